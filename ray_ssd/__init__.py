@@ -1,0 +1,49 @@
+"""Simulation-based Bayesian sample size determination.
+
+The names in `__all__` are the public API; every submodule is private. They load on first use, so that
+`ray-ssd --help` waits for neither Numba nor Ray.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from ray_ssd.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from ray_ssd.api.curve import curve
+    from ray_ssd.api.solve import Recommendation, solve
+    from ray_ssd.api.study import StudyResult, report_study, run_study
+    from ray_ssd.files.design import Design, load
+
+__all__ = [
+    "Design",
+    "InputError",
+    "Recommendation",
+    "RunError",
+    "StudyResult",
+    "curve",
+    "load",
+    "report_study",
+    "run_study",
+    "solve",
+]
+
+_HOMES = {
+    "files.design": ("Design", "load"),
+    "api.solve": ("Recommendation", "solve"),
+    "api.curve": ("curve",),
+    "api.study": ("StudyResult", "report_study", "run_study"),
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("ray-ssd")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"ray_ssd.{module}"), name)
+    raise AttributeError(f"module 'ray_ssd' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

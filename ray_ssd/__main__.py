@@ -1,0 +1,3 @@
+from ray_ssd.cli import main
+
+main()

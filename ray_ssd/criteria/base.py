@@ -1,0 +1,56 @@
+"""What every criterion provides: each trial's score, and how scores move with n.
+
+A score is a trial's posterior summary measured from its threshold, so the trial succeeds when its
+score is 0 or more. H(n) is the probability of that, and the root is where H(n) equals the target.
+"""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import ClassVar
+
+from scipy import special
+
+from ray_ssd.arrays import Floats, Ints
+from ray_ssd.criteria.proxies import Points
+from ray_ssd.models.base import Trials
+from ray_ssd.schema import Probability, Table
+
+
+class Criterion(Table):
+    """The `[criterion]` table."""
+
+    type: ClassVar[str]
+
+    target: Probability
+
+    @cached_property
+    def target_z(self) -> float:
+        return float(special.ndtri(self.target))
+
+    def successes_needed(self, draws: int) -> int:
+        """The fewest successes whose share of `draws` meets the target."""
+        return max(math.ceil(round(self.target * draws, 6)), 1)
+
+    @abstractmethod
+    def scores(self, trials: Trials) -> Floats:
+        """A finite score for each trial."""
+
+    @abstractmethod
+    def strata(self, trials: Trials) -> Floats | float:
+        """The function of the design values that sets how a trial's score moves with n."""
+
+    @abstractmethod
+    def drift(self, spread: Floats) -> Floats:
+        """In large samples, the change per unit of log n of the scores that lie at 0, at the root.
+
+        `spread` is the standard deviation of the scores there.
+        """
+
+    @abstractmethod
+    def proxy_points(self, scores: Floats, edges: Ints) -> Points:
+        """The scores (replicates, trials), sorted within bins, on the scale where the paper draws lines."""
+
+    @abstractmethod
+    def limiting_slopes(self, points: Points, strata: Floats) -> Points:
+        """The slopes of the lines through `points` as n grows; `strata` is each trial's stratum."""

@@ -1,0 +1,149 @@
+"""Power: Pr{ Pr(H1 | data) ≥ threshold } ≥ target.
+
+The score is Φ⁻¹(Pr(H1 | data)) − Φ⁻¹(threshold).
+"""
+
+import math
+from functools import cache, cached_property
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import ValidationInfo, field_validator, model_validator
+from scipy import special
+
+from ray_ssd.arrays import Floats, Ints
+from ray_ssd.criteria.base import Criterion
+from ray_ssd.criteria.proxies import Points
+from ray_ssd.jit import kernel, polynomial
+from ray_ssd.models.base import Trials
+from ray_ssd.schema import KeyProblem, Probability, Real, one_of
+
+
+class Power(Criterion):
+    type: ClassVar[str] = "power"
+
+    lower: Real | None = None
+    upper: Real | None = None
+    region: Annotated[str, one_of("inside", "outside")] = "inside"
+    threshold: Probability
+
+    @field_validator("lower", "upper", mode="before")
+    @classmethod
+    def _open_end(cls, value: object, info: ValidationInfo) -> object:
+        """The paper writes a missing bound as an infinite one."""
+        unbounded = -math.inf if info.field_name == "lower" else math.inf
+        return None if isinstance(value, float) and value == unbounded else value
+
+    @model_validator(mode="after")
+    def _is_a_hypothesis(self) -> Self:
+        if self.lower is None and self.upper is None:
+            raise KeyProblem("lower", "or upper is needed, to state H1. For θ > 0, write lower = 0.")
+        if self.lower is not None and self.upper is not None:
+            if self.lower > self.upper:
+                raise KeyProblem("lower", f"is {self.lower:g}, above upper ({self.upper:g}). Swap them.")
+            if self.lower == self.upper and self.region == "inside":
+                raise KeyProblem(
+                    "lower", 'equals upper, so H1 is empty. For a two-sided test, add region = "outside".'
+                )
+        if self.threshold < 0.5:
+            raise KeyProblem(
+                "threshold",
+                f"must be 0.5 or more, not {self.threshold:g}. It is the posterior probability that H1 "
+                f"must reach, not a significance level: did you mean {1 - self.threshold:g}?",
+            )
+        return self
+
+    @cached_property
+    def threshold_z(self) -> float:
+        return float(special.ndtri(self.threshold))
+
+    @cached_property
+    def _bounds(self) -> list[tuple[float, int]]:
+        """Each bound, with +1 if H1 lies above it and −1 if below."""
+        inward = 1 if self.region == "inside" else -1
+        return [(x, side) for x, side in ((self.lower, inward), (self.upper, -inward)) if x is not None]
+
+    def scores(self, trials: Trials) -> Floats:
+        sides = [
+            trials.posteriors.tail_score(x) if side > 0 else -trials.posteriors.tail_score(x)
+            for x, side in self._bounds
+        ]
+        if len(sides) == 1:
+            z = sides[0]
+        else:
+            z = _between(*sides) if self.region == "inside" else np.maximum(*sides)
+        z -= self.threshold_z
+        return z
+
+    def margins(self, theta: Floats | float) -> Floats | float:
+        """θ's distance from the nearest bound: positive in H1, negative outside it."""
+        gaps = [side * (theta - x) for x, side in self._bounds]
+        if len(gaps) == 1:
+            return gaps[0]
+        return (np.minimum if self.region == "inside" else np.maximum)(gaps[0], gaps[1])
+
+    def strata(self, trials: Trials) -> Floats | float:
+        """The effect size: the margin in asymptotic standard deviations at n = 1."""
+        return self.margins(trials.theta) / np.sqrt(trials.unit_variance)
+
+    def drift(self, spread: Floats) -> Floats:
+        # A trial's z is its effect size times √n, plus standard normal noise. Tweedie's formula gives
+        # the mean of the first part among the trials at the threshold; half of it is the rate in log n.
+        return np.maximum(self.threshold_z + self.target_z / np.maximum(spread, 1), 0.1) / 2
+
+    def proxy_points(self, scores: Floats, edges: Ints) -> Points:
+        """logit Pr(H1 | data) − logit(threshold), which is linear in n."""
+        logits = logit_of_score(scores + self.threshold_z)
+        logits -= logit_of_score(np.array([self.threshold_z]))
+        return Points(logits)
+
+    def limiting_slopes(self, points: Points, strata: Floats) -> Points:
+        return Points(strata * np.abs(strata) / 2)
+
+
+def _between(first: Floats, second: Floats) -> Floats:
+    """Φ⁻¹(Φ(first) + Φ(second) − 1), through whichever tail is the small one."""
+    near, far = np.minimum(first, second), np.maximum(first, second)
+    beyond = special.log_ndtr(-far)
+    z = np.empty_like(near)
+    inside = near > 1
+    z[inside] = -special.ndtri_exp(np.logaddexp(special.log_ndtr(-near[inside]), beyond[inside]))
+    within = special.log_ndtr(near[~inside])
+    kept = np.maximum(-np.expm1(np.minimum(beyond[~inside] - within, 0)), 1e-300)
+    z[~inside] = special.ndtri_exp(within + np.log(kept))
+    return z
+
+
+_NODES_PER_UNIT, _LAST_NODE = 32, 64
+LOGIT_ERROR = 1e-8
+
+
+def logit_of_score(z: Floats) -> Floats:
+    """logit Φ(z), finite for every z, to within LOGIT_ERROR·max(1, z²)."""
+    out = np.empty(z.shape)
+    _fill_logits(z.reshape(-1), _logit_table(), out.reshape(-1))
+    return out
+
+
+@cache
+def _logit_table() -> Floats:
+    """The coefficients of a cubic Hermite piece between each two nodes."""
+    z = np.arange(_LAST_NODE * _NODES_PER_UNIT + 1) / _NODES_PER_UNIT
+    upper, lower = special.log_ndtr(z), special.log_ndtr(-z)
+    value = upper - lower
+    slope = np.exp(-z * z / 2 - upper - lower) / math.sqrt(2 * math.pi) / _NODES_PER_UNIT
+    rise, start, end = np.diff(value), slope[:-1], slope[1:]
+    return np.column_stack([value[:-1], start, 3 * rise - 2 * start - end, start + end - 2 * rise])
+
+
+@kernel
+def _fill_logits(z: Floats, table: Floats, out: Floats) -> None:
+    for i in range(z.size):
+        size = abs(z[i])
+        if size < _LAST_NODE:
+            node = np.uint32(size * _NODES_PER_UNIT)
+            piece = (table[node, 0], table[node, 1], table[node, 2], table[node, 3])
+            logit = polynomial(size * _NODES_PER_UNIT - node, piece)
+        else:
+            logit = size * size / 2 + math.log(size * math.sqrt(2 * math.pi)) + 1 / (size * size)
+        out[i] = math.copysign(logit, z[i])

@@ -1,0 +1,127 @@
+"""The paper's linear proxy functions: a line for each order statistic, and the n where enough succeed.
+
+Plain lines are linear in n and succeed at 0 or above. Lines with medians are linear in log n: each gives
+the log of a score's distance from its bin's median, below it for the first half of the bin and above it
+for the second, and succeeds when that score is 0 or above.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ray_ssd.arrays import Floats, Ints
+from ray_ssd.jit import fma, kernel
+
+# The log distance of a score that equals its median. Such a line follows the median at every n.
+TIED = -700.0
+
+
+@dataclass(frozen=True)
+class Points:
+    """A number for each line (replicates, lines), and for each bin's median (replicates, bins) if any."""
+
+    values: Floats
+    medians: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Lines:
+    """One set of lines for each replicate, given by their values and slopes at the size `n`."""
+
+    n: Floats
+    at: Points
+    slopes: Points
+    edges: Ints
+
+    @classmethod
+    def through(cls, n0: Floats, first: Points, n1: Floats, second: Points, edges: Ints) -> "Lines":
+        if first.medians is None or second.medians is None:
+            slopes = second.values - first.values
+            slopes *= 1 / (n1 - n0)[:, None]
+            return cls(n0, first, Points(slopes), edges)
+        run = np.log(n1 / n0)
+        values, slopes = np.empty((2, *first.values.shape))
+        _fill_untied(first.values, second.values, run, values, slopes)
+        median_slopes = (second.medians - first.medians) / run[:, None]
+        return cls(n0, Points(values, first.medians), Points(slopes, median_slopes), edges)
+
+    def roots(self, needed: int, low: float, high: float) -> Floats:
+        """The real n at which the number of lines that succeed rises to `needed`, nearest to `self.n`.
+
+        It is −∞ where enough already succeed at `low`, and +∞ where too few do by `high`.
+        """
+        none = np.empty((self.n.size, 0))
+        at, slopes = ((p.values, none if p.medians is None else p.medians) for p in (self.at, self.slopes))
+        out = np.empty(self.n.size)
+        _fill_roots(self.n, *at, *slopes, self.edges, needed, low, high, out)
+        return out
+
+
+@kernel
+def _fill_untied(first: Floats, second: Floats, run: Floats, values: Floats, slopes: Floats) -> None:
+    for row in range(first.shape[0]):
+        inverse = 1 / run[row]
+        for i in range(first.shape[1]):
+            tied = min(first[row, i], second[row, i]) == TIED
+            values[row, i] = TIED if tied else first[row, i]
+            slopes[row, i] = 0.0 if tied else (second[row, i] - first[row, i]) * inverse
+
+
+@kernel
+def _count_above(values: Floats, slopes: Floats, start: int, stop: int, x: float, level: float) -> int:
+    count = 0
+    for i in range(np.uint64(start), np.uint64(stop)):
+        count += fma(slopes[i], x, values[i]) >= level
+    return count
+
+
+@kernel
+def _count_successes(line_set: tuple, edges: Ints, n: float) -> int:
+    anchor, values, slopes, medians, median_slopes = line_set
+    if medians.size == 0:
+        return _count_above(values, slopes, 0, values.size, n - anchor, 0.0)
+    x = math.log(n / anchor)
+    count = 0
+    for b in range(medians.size):
+        median = fma(median_slopes[b], x, medians[b])
+        level = math.log(max(abs(median), 1e-300))
+        start, middle, stop = edges[b], (edges[b] + edges[b + 1]) // 2, edges[b + 1]
+        if median >= 0:
+            count += stop - start - _count_above(values, slopes, start, middle, x, level)
+        else:
+            count += _count_above(values, slopes, middle, stop, x, level)
+    return count
+
+
+@kernel
+def _fill_roots(
+    anchors: Floats,
+    values: Floats,
+    medians: Floats,
+    slopes: Floats,
+    median_slopes: Floats,
+    edges: Ints,
+    needed: int,
+    low: float,
+    high: float,
+    out: Floats,
+) -> None:
+    for row in range(out.size):
+        line_set = (anchors[row], values[row], slopes[row], medians[row], median_slopes[row])
+        # Far from the simulated sizes, lines cross and the count may fall again: walk outward to a bracket.
+        near = far = anchors[row]
+        met = _count_successes(line_set, edges, near) >= needed
+        out[row] = -np.inf if met else np.inf
+        while far != (low if met else high):
+            near, far = far, max(far / 1.5, low) if met else min(far * 1.5, high)
+            if (_count_successes(line_set, edges, far) >= needed) != met:
+                below, above = min(near, far), max(near, far)
+                while above - below > 1e-6 * above:
+                    middle = (below + above) / 2
+                    if _count_successes(line_set, edges, middle) >= needed:
+                        above = middle
+                    else:
+                        below = middle
+                out[row] = above
+                break

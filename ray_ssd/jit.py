@@ -1,0 +1,97 @@
+"""Building blocks for kernels that vectorise and give the same bits on every machine.
+
+Kernels never use fast-math: it would let the vector body and the scalar tail of a loop round
+differently, and a result would then depend on the block size. They fuse multiply-adds by name
+instead, and take logarithms here, because a call to the C library stops a loop from vectorising.
+
+Numba's cache watches only a kernel's own file. After editing this one, delete the `__pycache__` folders.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, once per machine."""
+    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a scalar function into the kernels that call it."""
+    return cast(Function, numba.njit(forceinline=True, error_model="numpy")(function))
+
+
+@intrinsic
+def fma(_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, rounded once, in the precision of `a`."""
+    return a(a, a, a), lambda _c, builder, _s, args: builder.fma(*args)
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def typer(_context: Any, value: Any) -> Any:
+        return target(source), lambda c, builder, _s, args: builder.bitcast(args[0], c.get_value_type(target))
+
+    return intrinsic(typer)
+
+
+single_to_bits = _reinterpret(types.float32, types.int32)
+bits_to_single = _reinterpret(types.int32, types.float32)
+double_to_bits = _reinterpret(types.float64, types.int64)
+bits_to_double = _reinterpret(types.int64, types.float64)
+
+
+@intrinsic
+def polynomial(_context: Any, x: Any, coefficients: Any) -> Any:
+    """A polynomial in the precision of `x`, from a tuple of coefficients, constant term first.
+
+    Estrin's scheme, because the processor would idle through Horner's chain of dependent steps.
+    """
+
+    def build(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        terms = [
+            context.cast(builder, builder.extract_value(args[1], i), kind, x)
+            for i, kind in enumerate(coefficients)
+        ]
+        power = args[0]
+        while len(terms) > 1:
+            pairs = [
+                builder.fma(high, power, low) for low, high in zip(terms[::2], terms[1::2], strict=False)
+            ]
+            terms, power = pairs + terms[2 * len(pairs) :], builder.fmul(power, power)
+        return terms[0]
+
+    return x(x, coefficients), build
+
+
+# Both logarithms split x into 2^k·m with m in [√½, √2), then sum log m = 2·atanh((m − 1)/(m + 1)).
+_LOG_2 = math.log(2)
+_ATANH_SINGLE = tuple(2 / k for k in range(1, 10, 2))
+_ATANH_DOUBLE = tuple(2 / k for k in range(1, 18, 2))
+
+
+@inline
+def log_single(x: np.float32) -> np.float32:
+    """The logarithm of a positive, normal float32, to a relative error of 3e-7."""
+    bits = single_to_bits(x)
+    k = np.int32(np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23))
+    m = bits_to_single(np.int32(bits - np.int32(k << np.int32(23))))
+    s = (m - np.float32(1)) / (m + np.float32(1))
+    return fma(np.float32(k), _LOG_2, s * polynomial(s * s, _ATANH_SINGLE))
+
+
+@inline
+def log_double(x: float) -> float:
+    """The logarithm of a positive, normal float64, to a relative error of 2e-15."""
+    bits = double_to_bits(x)
+    k = (bits - 0x3FE6A09E667F3BCD) >> 52
+    m = bits_to_double(bits - (k << 52))
+    s = (m - 1.0) / (m + 1.0)
+    return fma(np.float64(np.int32(k)), _LOG_2, s * polynomial(s * s, _ATANH_DOUBLE))

@@ -1,0 +1,17 @@
+"""The limits on input, all far above real use. docs/files.md lists them for users."""
+
+MAX_FILE_BYTES = 1_000_000
+MAX_N = 10_000_000
+MAX_DRAWS = 100_000_000
+# The linear proxies hold every trial's summary at once; all other work goes in chunks.
+MAX_STORED_DRAWS = 10_000_000
+MAX_COVARIATES = 50
+MAX_SETTINGS = 500
+MAX_REPLICATES = 100_000_000
+MAX_BLOCK_SIZE = 1_000_000
+MAX_WORKERS = 100_000
+MAX_SEED = 2**63 - 1
+MAX_LABEL_LENGTH = 200
+MAX_CURVE_POINTS = 10_000
+# Squares and products of such numbers stay finite in double precision.
+MAX_MAGNITUDE = 1e30

@@ -1,0 +1,146 @@
+"""Design values: a fixed number, or a design prior that gives each trial its own."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator
+from scipy import special
+
+from ray_ssd import schema
+from ray_ssd.arrays import Floats, Words
+from ray_ssd.limits import MAX_MAGNITUDE
+from ray_ssd.variates.quantiles import uniforms
+
+# A design prior is cut to its value's valid range if that removes no more than this; otherwise it is refused.
+MAX_TRUNCATED_MASS = 0.001
+
+
+@dataclass(frozen=True)
+class _Kind:
+    parameters: tuple[str, str]
+    positive: tuple[bool, bool]
+    cdf: Callable[..., float]
+    quantile: Callable[..., Floats]
+
+
+_KINDS = {
+    "uniform": _Kind(
+        ("low", "high"),
+        (False, False),
+        lambda x, a, b: min(max((x - a) / (b - a), 0), 1),
+        lambda u, a, b: a + (b - a) * u,
+    ),
+    "normal": _Kind(
+        ("mean", "sd"),
+        (False, True),
+        lambda x, a, b: special.ndtr((x - a) / b),
+        lambda u, a, b: a + b * special.ndtri(u),
+    ),
+    "beta": _Kind(
+        ("a", "b"),
+        (True, True),
+        lambda x, a, b: special.betainc(a, b, min(max(x, 0), 1)),
+        lambda u, a, b: special.betaincinv(a, b, u),
+    ),
+    "gamma": _Kind(
+        ("shape", "rate"),
+        (True, True),
+        lambda x, a, b: special.gammainc(a, max(x, 0) * b),
+        lambda u, a, b: special.gammaincinv(a, u) / b,
+    ),
+    "lognormal": _Kind(
+        ("mu", "sigma"),
+        (False, True),
+        lambda x, a, b: special.ndtr((math.log(x) - a) / b) if x > 0 else 0,
+        lambda u, a, b: np.exp(a + b * special.ndtri(u)),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class DesignPrior:
+    """A two-parameter distribution, cut to [low, high]."""
+
+    kind: str
+    a: float
+    b: float
+    low: float = -MAX_MAGNITUDE
+    high: float = MAX_MAGNITUDE
+
+    @cached_property
+    def kept(self) -> tuple[float, float]:
+        """The uncut distribution's CDF at `low` and at `high`."""
+        cdf = _KINDS[self.kind].cdf
+        return float(cdf(self.low, self.a, self.b)), float(cdf(self.high, self.a, self.b))
+
+    def quantile(self, u: Floats) -> Floats:
+        start, stop = self.kept
+        if (start, stop) != (0, 1):
+            u = start + (stop - start) * u
+        return _KINDS[self.kind].quantile(u, self.a, self.b)
+
+    def __str__(self) -> str:
+        return f"{self.kind}({self.a:g}, {self.b:g})"
+
+
+Value = float | DesignPrior
+
+
+def _read_prior(table: Mapping[str, Any], low: float, high: float) -> DesignPrior:
+    if len(table) != 1:
+        raise ValueError("must be a number or one distribution, such as { normal = [7, 1] }.")
+    [(key, given)] = table.items()
+    name = schema.choose(key, _KINDS)
+    kind = _KINDS[name]
+    form = f"{name} = [{', '.join(kind.parameters)}]"
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError(f"needs two numbers, as {form}, not {schema.show(given)}.")
+    parameters = []
+    for label, is_positive, value in zip(kind.parameters, kind.positive, given, strict=True):
+        try:
+            parameters.append(schema.positive(value) if is_positive else schema.number(value))
+        except ValueError as error:
+            raise ValueError(f"has {form}, whose {label} {error}") from None
+    prior = DesignPrior(name, parameters[0], parameters[1], low, high)
+    if name == "uniform" and prior.a >= prior.b:
+        raise ValueError(f"has {form}, whose low must be below its high. For a fixed value, give a number.")
+    if (lost := 1 - (prior.kept[1] - prior.kept[0])) > MAX_TRUNCATED_MASS:
+        raise ValueError(
+            f"must lie between {low:g} and {high:g}, but {prior} puts {lost:.1%} of its mass outside. "
+            "Narrow it, or use lognormal or gamma for a positive value and beta for a probability."
+        )
+    return prior
+
+
+def read_value(read_number: Callable[[object], float], low: float, high: float) -> PlainValidator:
+    """A validator of a design value that must lie in [low, high]."""
+
+    def read(value: object) -> Value:
+        return _read_prior(value, low, high) if isinstance(value, Mapping) else read_number(value)
+
+    return PlainValidator(read)
+
+
+def write_value(value: Value) -> float | dict[str, list[float]]:
+    """A design value as a file holds it."""
+    return {value.kind: [value.a, value.b]} if isinstance(value, DesignPrior) else value
+
+
+_Written = PlainSerializer(write_value)
+RealValue = Annotated[Value, read_value(schema.number, -MAX_MAGNITUDE, MAX_MAGNITUDE), _Written]
+PositiveValue = Annotated[Value, read_value(schema.positive, 0, MAX_MAGNITUDE), _Written]
+
+
+def count_uncertain(values: Sequence[Value]) -> int:
+    """The number of words that `draw_values` takes."""
+    return sum(isinstance(value, DesignPrior) for value in values)
+
+
+def draw_values(values: Sequence[Value], words: Words) -> list[Floats | float]:
+    """Each value for a batch of trials. Design priors take the first rows of `words`, in order."""
+    rows = iter(words)
+    return [v.quantile(uniforms(next(rows))) if isinstance(v, DesignPrior) else v for v in values]
