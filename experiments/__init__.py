@@ -1,0 +1,1 @@
+"""The studies of the paper, and the scripts that measure every figure in the docs."""

@@ -1,0 +1,53 @@
+"""The `ray-ssd` command. Each command parses, calls the public API and prints."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import ray_ssd
+from ray_ssd.cli.curve import curve
+from ray_ssd.cli.example import example
+from ray_ssd.cli.solve import solve
+from ray_ssd.cli.study import report, study
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (example, solve, curve, study, report):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(ray_ssd.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulation-based Bayesian sample size determination.
+
+    Exit codes: 0 done, 2 bad input, 3 no recommendation, 130 interrupted.
+    """
+
+
+def main() -> None:
+    # A terminal that lacks a character must not lose a finished result.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # The kernels use one thread each; a pool of BLAS threads would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.getLogger("ray_ssd").addHandler(logging.StreamHandler())
+    try:
+        app(prog_name="ray-ssd")
+    except (ray_ssd.InputError, ray_ssd.RunError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, ray_ssd.InputError) else 3)

@@ -1,0 +1,86 @@
+"""A design or study, from a file or from plain objects."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ray_ssd.criteria import CRITERIA
+from ray_ssd.errors import InputError
+from ray_ssd.files.study import Study, read_study
+from ray_ssd.files.tables import located, pick
+from ray_ssd.files.toml import read_toml
+from ray_ssd.methods.sampler import Problem
+from ray_ssd.models import FAMILIES
+from ray_ssd.schema import KeyProblem, fold_keys, show, suggest
+
+_REQUIRED = ("model", "design", "criterion")
+_TABLES = (*_REQUIRED, "prior", "study")
+
+
+@dataclass(frozen=True)
+class Design:
+    """A validated design, with its study if it has one. Make one with `load`; only `to_dict` is public."""
+
+    problem: Problem
+    study: Study | None = None
+    source: str = field(default="design", compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables as plain objects, with every default filled in. `load` reads them back."""
+        model, criterion = self.problem.model, self.problem.criterion
+        tables = model.model_dump(mode="json", exclude_none=True)
+        tables["model"] = {"family": model.family, **tables["model"]}
+        tables["criterion"] = {"type": criterion.type, **criterion.model_dump(mode="json", exclude_none=True)}
+        return tables | ({"study": self.study.to_dict()} if self.study else {})
+
+
+Source = Design | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load(source: Source, *, study: bool = True) -> Design:
+    """Read a design or study from a TOML file, or from a dictionary with the same tables.
+
+    With `study=False` the `[study]` table is ignored. Raises `InputError` for any fault.
+
+    >>> design = load({
+    ...     "model": {"family": "linear"},
+    ...     "design": {"effect": 0.5, "sigma": 1},
+    ...     "criterion": {"type": "power", "lower": 0, "threshold": 0.975, "target": 0.8},
+    ... })
+    >>> design.to_dict()["model"]["allocation"]
+    1.0
+    """
+    if isinstance(source, Design):
+        return source
+    if isinstance(source, Mapping):
+        return _read(source, "design", study)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A design is a path or a dictionary of tables, not {show(source)}.")
+    return _read(read_toml(Path(source)), os.fspath(source), study)
+
+
+def _read(given: Mapping[str, Any], source: str, with_study: bool) -> Design:
+    with located(source):
+        tables = fold_keys(given)
+        for key, value in tables.items():
+            if key not in _TABLES and isinstance(value, Mapping | list):
+                raise KeyProblem(key, f"is not a known table. {suggest(key, _TABLES)}")
+            if key not in _TABLES:
+                raise KeyProblem(
+                    key, "stands above the first table. Move it under its heading, such as [design]."
+                )
+        for key in _REQUIRED:
+            if key not in tables:
+                raise KeyProblem(f"[{key}]", "is missing. Add it; `ray-ssd example` has files to copy from.")
+    with located(source, "model"):
+        tables["model"] = fold_keys(tables["model"])
+        family = pick(tables["model"], "family", FAMILIES)
+    with located(source):
+        model = family.model_validate({key: tables.get(key) for key in ("model", "design", "prior")})
+    with located(source, "criterion"):
+        keys = fold_keys(tables["criterion"])
+        criterion = pick(keys, "type", CRITERIA).model_validate(keys)
+    study = read_study(tables["study"], model, source) if with_study and "study" in tables else None
+    return Design(Problem(model, criterion), study, source)

@@ -1,0 +1,1 @@
+"""Tables, figures and HTML. This layer reads results, and never simulates."""

@@ -1,0 +1,63 @@
+"""A study's tables, as rows of text that each format only has to escape."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ray_ssd.files.study import Setting
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """The first `text_columns` columns hold words, and the rest numbers."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int
+
+
+def figure(value: float) -> str:
+    """A number for a table; a dash where there is none. Small ones get a third decimal."""
+    if pd.isna(value):
+        return "-"
+    return f"{value:.2f}" if value == 0 or abs(value) >= 0.1 else f"{value:.3f}"
+
+
+def best_and_worst(summary: pd.DataFrame, settings: Sequence[Setting]) -> TextTable:
+    """The paper's table. Any failure ranks a setting below all that have none; then RMSE decides."""
+    rows = []
+    for group, members in summary.groupby([s.method.group for s in settings], sort=False):
+        ranked = members.assign(fails=members["failed"] > 0).sort_values(["fails", "rmse"], kind="stable")
+        picks = {"only": 0} if len(ranked) == 1 else {"best": 0, "worst": -1}
+        for rank, place in picks.items():
+            row = ranked.iloc[place]
+            scores = [figure(row[name]) for name in ("rmse", "bias", "sd")]
+            rows.append([str(group), rank, row["setting"], *scores, f"{row['failed']:,}"])
+    return TextTable(["Method", "Rank", "Setting", "RMSE", "Bias", "SD", "Failed"], rows, 3)
+
+
+def every_setting(summary: pd.DataFrame) -> TextTable:
+    """Each score with its Monte Carlo standard error."""
+    header = ["Setting", "RMSE", "Bias", "SD", "Draws", "Replicates", "Failed", "Flagged"]
+    with_intervals = summary["coverage"].notna().any()
+    rows = []
+    for row in summary.to_dict("records"):
+        scores = [
+            figure(row[name]) + ("" if pd.isna(row[f"{name}_se"]) else f" ± {figure(row[f'{name}_se'])}")
+            for name in ("rmse", "bias", "sd")
+        ]
+        counts = [
+            "-" if pd.isna(row[name]) else f"{row[name]:,.0f}"
+            for name in ("draws", "replicates", "failed", "flagged")
+        ]
+        coverage = "-" if pd.isna(row["coverage"]) else f"{row['coverage']:.1%}"
+        intervals = [coverage, figure(row["half_width"])] if with_intervals else []
+        rows.append([row["setting"], *scores, *counts, *intervals])
+    return TextTable(header + ["Coverage", "Half-width"] * int(with_intervals), rows, 1)
+
+
+def summary_csv(summary: pd.DataFrame) -> str:
+    """A spreadsheet runs a cell that starts like a formula, so such a label gets a leading apostrophe."""
+    labels = summary["setting"].str.replace(r"^(?=[=+\-@])", "'", regex=True)
+    return summary.assign(setting=labels).to_csv(index=False, float_format="%.10g", lineterminator="\n")

@@ -1,0 +1,43 @@
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from ray_ssd.methods.robbins_monro import RobbinsMonro
+from tests.designs import POWER, POWER_ROOT, PRECISION, PRECISION_ROOT, problem, replicate
+
+
+def plain_chain(method, index):
+    sampler = method.sampler(problem(POWER), 1, range(index, index + 1))
+    n, iterates, seen = float(method.n0), [], defaultdict(list)
+    for r in range(1, method.draws + 1):
+        iterates.append(n)
+        seen[n].append(float(sampler.step(slice(None), np.array([n]))[0] >= 0))
+        response = np.mean(seen[n]) if method.variant == "bolstered" else seen[n][-1]
+        n -= method.c / (r + 1) ** method.b * (response - 0.8)
+        n = float(max(round(n) if method.variant == "bolstered" else n, 2))
+    return np.mean(iterates[method.burn_in :])
+
+
+@pytest.mark.parametrize("variant", ["continuous", "bolstered"])
+def test_chains_follow_the_recursion_written_plainly(variant):
+    method = RobbinsMonro(variant=variant, c=1000, b=2 / 3, n0=250, draws=1100, burn_in=130)
+    roots = method.run(method.sampler(problem(POWER), 1, range(40))).root
+    assert roots[[0, 17, 39]] == pytest.approx([plain_chain(method, index) for index in (0, 17, 39)])
+
+
+def test_stalled_and_unconverged_chains_are_flagged_and_converged_ones_are_not():
+    common = {"name": "robbins-monro", "b": "5/6", "n0": 100}
+    assert set(replicate(PRECISION, 30, c=15, **common)[0].flag) == {"unconverged"}
+    assert set(replicate(PRECISION, 30, c=500, **common)[0].flag) == {None}
+    assert set(replicate(PRECISION, 30, c=500, variant="bolstered", **common)[0].flag) == {"stalled"}
+
+
+@pytest.mark.parametrize(
+    ("design", "root", "tolerance"), [(POWER, POWER_ROOT, 15), (PRECISION, PRECISION_ROOT, 2.5)]
+)
+def test_a_tolerance_stops_chains_early_and_is_met(design, root, tolerance):
+    outcomes, sampler = replicate(design, 1000, "robbins-monro", c=1000, b="2/3", n0=250, tolerance=tolerance)
+    assert sampler.draws.mean() < 7000
+    assert np.unique(sampler.draws).size > 1
+    assert np.mean(np.abs(outcomes.root - root) <= tolerance) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 1000)
