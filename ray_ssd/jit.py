@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -71,27 +72,29 @@ def polynomial(_context: Any, x: Any, coefficients: Any) -> Any:
     return x(x, coefficients), build
 
 
-# Both logarithms split x into 2^k·m with m in [√½, √2), then sum log m = 2·atanh((m − 1)/(m + 1)).
+@intrinsic
+def local_matrix(_context: Any, side: Any) -> Any:
+    """Room on the stack for a flat square matrix, as wide as the tuple `side` is long.
+
+    Unlike an array, it can dissolve into registers.
+    """
+
+    def build(context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_value_type(types.float64), size=len(side) ** 2)
+
+    return types.CPointer(types.float64)(side), build
+
+
 _LOG_2 = math.log(2)
-_ATANH_SINGLE = tuple(2 / k for k in range(1, 10, 2))
-_ATANH_DOUBLE = tuple(2 / k for k in range(1, 18, 2))
-
-
-@inline
-def log_single(x: np.float32) -> np.float32:
-    """The logarithm of a positive, normal float32, to a relative error of 3e-7."""
-    bits = single_to_bits(x)
-    k = np.int32(np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23))
-    m = bits_to_single(np.int32(bits - np.int32(k << np.int32(23))))
-    s = (m - np.float32(1)) / (m + np.float32(1))
-    return fma(np.float32(k), _LOG_2, s * polynomial(s * s, _ATANH_SINGLE))
+_ATANH = tuple(2 / k for k in range(1, 18, 2))
 
 
 @inline
 def log_double(x: float) -> float:
     """The logarithm of a positive, normal float64, to a relative error of 2e-15."""
+    # x = 2^k·m with m in [√½, √2), and log m = 2·atanh((m − 1)/(m + 1)).
     bits = double_to_bits(x)
     k = (bits - 0x3FE6A09E667F3BCD) >> 52
     m = bits_to_double(bits - (k << 52))
     s = (m - 1.0) / (m + 1.0)
-    return fma(np.float64(np.int32(k)), _LOG_2, s * polynomial(s * s, _ATANH_DOUBLE))
+    return fma(np.float64(np.int32(k)), _LOG_2, s * polynomial(s * s, _ATANH))

@@ -13,5 +13,7 @@ MAX_WORKERS = 100_000
 MAX_SEED = 2**63 - 1
 MAX_LABEL_LENGTH = 200
 MAX_CURVE_POINTS = 10_000
+# The share of a custom model's trials that may fail before a run is ended.
+MAX_FAILURE_SHARE = 0.02
 # Squares and products of such numbers stay finite in double precision.
 MAX_MAGNITUDE = 1e30

@@ -120,6 +120,12 @@ def probability(value: object) -> float:
     return read
 
 
+def lost_share(value: object) -> float:
+    if (read := share(value)) > 0.99:
+        raise ValueError(f"must be a share from 0 to 0.99, not {show(value)}.")
+    return read
+
+
 def whole(low: int, high: int) -> Callable[[object], int]:
     """A reader of whole numbers from `low` to `high`, which also takes 1e4."""
 

@@ -7,15 +7,15 @@ import pandas as pd
 import pyarrow as pa
 
 from ray_ssd.api.arguments import argument
+from ray_ssd.api.reporting import conclude, true_n_of
 from ray_ssd.errors import InputError
 from ray_ssd.files.design import Design, Source, load
 from ray_ssd.files.study import Study, read_replicates
 from ray_ssd.limits import MAX_BLOCK_SIZE, MAX_WORKERS
 from ray_ssd.report import tables
-from ray_ssd.report.study_report import write_study_report
 from ray_ssd.schema import whole
 from ray_ssd.study.store import StudyFolder
-from ray_ssd.study.summary import batch_moments, summarise
+from ray_ssd.study.summary import batch_moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +68,8 @@ def run_study(
         workers = argument("workers", workers, whole(1, MAX_WORKERS))
     if block_size is not None:
         block_size = argument("block size", block_size, whole(1, MAX_BLOCK_SIZE))
-    if (true_n := study.true_n) is None:
-        raise InputError(f"{design.source}: study.true_n is missing. Add the root to score against.")
+    design.problem.model.try_once()
+    true_n = true_n_of(design)
     folder = StudyFolder(out)
     folder.claim(design)
 
@@ -93,8 +93,7 @@ def report_study(folder: str | os.PathLike[str]) -> StudyResult:
     stored = StudyFolder(folder)
     design = stored.stored_design()
     assert design.study is not None
-    assert design.study.true_n is not None
-    true_n = design.study.true_n
+    true_n = true_n_of(design)
     parts = (table for setting in design.study.settings for table in stored.tables(setting))
     moments = [row for table in parts for row in batch_moments(table, true_n).to_pylist()]
     return _conclude(stored, design, true_n, moments)
@@ -102,6 +101,4 @@ def report_study(folder: str | os.PathLike[str]) -> StudyResult:
 
 def _conclude(folder: StudyFolder, design: Design, true_n: float, moments: list[dict]) -> StudyResult:
     assert design.study is not None
-    summary = summarise(moments, design.study.settings, true_n)
-    write_study_report(folder, design, true_n, summary)
-    return StudyResult(str(folder.path), true_n, summary, design.study)
+    return StudyResult(str(folder.path), true_n, conclude(folder, design, true_n, moments), design.study)

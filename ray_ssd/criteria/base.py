@@ -7,14 +7,14 @@ score is 0 or more. H(n) is the probability of that, and the root is where H(n) 
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from scipy import special
 
-from ray_ssd.arrays import Floats, Ints
+from ray_ssd.arrays import Floats, Ints, Singles
 from ray_ssd.criteria.proxies import Points
 from ray_ssd.models.base import Trials
-from ray_ssd.schema import Probability, Table
+from ray_ssd.schema import Probability, Table, one_of
 
 
 class Criterion(Table):
@@ -23,6 +23,7 @@ class Criterion(Table):
     type: ClassVar[str]
 
     target: Probability
+    interval: Annotated[str, one_of("equal-tailed", "hdi")] = "equal-tailed"
 
     @cached_property
     def target_z(self) -> float:
@@ -37,7 +38,7 @@ class Criterion(Table):
         """A finite score for each trial."""
 
     @abstractmethod
-    def strata(self, trials: Trials) -> Floats | float:
+    def strata(self, trials: Trials) -> Floats | float | None:
         """The function of the design values that sets how a trial's score moves with n."""
 
     @abstractmethod
@@ -48,9 +49,11 @@ class Criterion(Table):
         """
 
     @abstractmethod
-    def proxy_points(self, scores: Floats, edges: Ints) -> Points:
+    def proxy_points(self, scores: Singles, edges: Ints) -> Points:
         """The scores (replicates, trials), sorted within bins, on the scale where the paper draws lines."""
 
     @abstractmethod
-    def limiting_slopes(self, points: Points, strata: Floats) -> Points:
-        """The slopes of the lines through `points` as n grows; `strata` is each trial's stratum."""
+    def limiting_slopes(
+        self, points: Points, scores: Singles, strata: Singles | None, n: float, edges: Ints
+    ) -> Points:
+        """The slopes of the lines through `points` as n grows; they are those of `scores`, at size n."""

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator, model_validator
 from scipy import special
 
-from ray_ssd.arrays import Floats, Ints
+from ray_ssd.arrays import Floats, Ints, Singles
 from ray_ssd.criteria.base import Criterion
 from ray_ssd.criteria.proxies import Points
 from ray_ssd.jit import kernel, polynomial
@@ -51,6 +51,8 @@ class Power(Criterion):
                 f"must be 0.5 or more, not {self.threshold:g}. It is the posterior probability that H1 "
                 f"must reach, not a significance level: did you mean {1 - self.threshold:g}?",
             )
+        if self.interval == "hdi" and self.threshold == 0.5:
+            raise KeyProblem("threshold", 'must be above 0.5 with interval = "hdi", whose level is 2γ − 1.')
         return self
 
     @cached_property
@@ -64,6 +66,8 @@ class Power(Criterion):
         return [(x, side) for x, side in ((self.lower, inward), (self.upper, -inward)) if x is not None]
 
     def scores(self, trials: Trials) -> Floats:
+        if self.interval == "hdi":
+            return self._clearances(trials)
         sides = [
             trials.posteriors.tail_score(x) if side > 0 else -trials.posteriors.tail_score(x)
             for x, side in self._bounds
@@ -75,6 +79,16 @@ class Power(Criterion):
         z -= self.threshold_z
         return z
 
+    def _clearances(self, trials: Trials) -> Floats:
+        """How far the highest-density interval of level 2γ − 1 lies inside H1.
+
+        The unit makes this the usual score when the posterior is normal.
+        """
+        low, high = trials.posteriors.interval(2 * self.threshold - 1, True)
+        gaps = [low - x if side > 0 else x - high for x, side in self._bounds]
+        gap = np.min(gaps, axis=0) if self.region == "inside" else np.max(gaps, axis=0)
+        return np.clip(2 * self.threshold_z * gap / np.maximum(high - low, 1e-200), -1e6, 1e6)
+
     def margins(self, theta: Floats | float) -> Floats | float:
         """θ's distance from the nearest bound: positive in H1, negative outside it."""
         gaps = [side * (theta - x) for x, side in self._bounds]
@@ -82,8 +96,10 @@ class Power(Criterion):
             return gaps[0]
         return (np.minimum if self.region == "inside" else np.maximum)(gaps[0], gaps[1])
 
-    def strata(self, trials: Trials) -> Floats | float:
+    def strata(self, trials: Trials) -> Floats | float | None:
         """The effect size: the margin in asymptotic standard deviations at n = 1."""
+        if trials.theta is None or trials.unit_variance is None:
+            return None
         return self.margins(trials.theta) / np.sqrt(trials.unit_variance)
 
     def drift(self, spread: Floats) -> Floats:
@@ -91,14 +107,26 @@ class Power(Criterion):
         # the mean of the first part among the trials at the threshold; half of it is the rate in log n.
         return np.maximum(self.threshold_z + self.target_z / np.maximum(spread, 1), 0.1) / 2
 
-    def proxy_points(self, scores: Floats, edges: Ints) -> Points:
+    def proxy_points(self, scores: Singles, edges: Ints) -> Points:
         """logit Pr(H1 | data) − logit(threshold), which is linear in n."""
-        logits = logit_of_score(scores + self.threshold_z)
-        logits -= logit_of_score(np.array([self.threshold_z]))
+        logits = np.empty_like(scores)
+        offset = float(special.logit(self.threshold))
+        _fill_logits(scores.reshape(-1), self.threshold_z, offset, _logit_table(), logits.reshape(-1))
         return Points(logits)
 
-    def limiting_slopes(self, points: Points, strata: Floats) -> Points:
-        return Points(strata * np.abs(strata) / 2)
+    def limiting_slopes(
+        self, points: Points, scores: Singles, strata: Singles | None, n: float, edges: Ints
+    ) -> Points:
+        """Half the squared effect size, averaged over each bin; it is negative outside H1."""
+        if strata is None:
+            # A trial's z is its effect size times √n, plus noise with a median of zero.
+            strata = ((np.median(scores, axis=1, keepdims=True) + self.threshold_z) / n**0.5).astype(
+                np.float32
+            )
+        slopes, sizes = strata * np.abs(strata) * np.float32(0.5), np.diff(edges)
+        if strata.shape[1] > 1:
+            slopes = (np.add.reduceat(slopes, edges[:-1], axis=1) / sizes).astype(np.float32)
+        return Points(slopes.repeat(sizes, axis=1))
 
 
 def _between(first: Floats, second: Floats) -> Floats:
@@ -115,14 +143,6 @@ def _between(first: Floats, second: Floats) -> Floats:
 
 
 _NODES_PER_UNIT, _LAST_NODE = 32, 64
-LOGIT_ERROR = 1e-8
-
-
-def logit_of_score(z: Floats) -> Floats:
-    """logit Φ(z), finite for every z, to within LOGIT_ERROR·max(1, z²)."""
-    out = np.empty(z.shape)
-    _fill_logits(z.reshape(-1), _logit_table(), out.reshape(-1))
-    return out
 
 
 @cache
@@ -137,13 +157,15 @@ def _logit_table() -> Floats:
 
 
 @kernel
-def _fill_logits(z: Floats, table: Floats, out: Floats) -> None:
-    for i in range(z.size):
-        size = abs(z[i])
+def _fill_logits(scores: Singles, shift: float, offset: float, table: Floats, out: Singles) -> None:
+    """logit Φ(score + shift) − offset: finite for every score, and as exact as a float32 can hold."""
+    for i in range(scores.size):
+        z = scores[i] + shift
+        size = abs(z)
         if size < _LAST_NODE:
             node = np.uint32(size * _NODES_PER_UNIT)
             piece = (table[node, 0], table[node, 1], table[node, 2], table[node, 3])
             logit = polynomial(size * _NODES_PER_UNIT - node, piece)
         else:
             logit = size * size / 2 + math.log(size * math.sqrt(2 * math.pi)) + 1 / (size * size)
-        out[i] = math.copysign(logit, z[i])
+        out[i] = math.copysign(logit, z) - offset

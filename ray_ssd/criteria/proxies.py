@@ -10,18 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ray_ssd.arrays import Floats, Ints
-from ray_ssd.jit import fma, kernel
+from ray_ssd.arrays import Floats, Ints, Singles
+from ray_ssd.jit import fma, inline, kernel
 
 # The log distance of a score that equals its median. Such a line follows the median at every n.
-TIED = -700.0
+TIED = np.float32(-700)
 
 
 @dataclass(frozen=True)
 class Points:
     """A number for each line (replicates, lines), and for each bin's median (replicates, bins) if any."""
 
-    values: Floats
+    values: Singles
     medians: Floats | None = None
 
 
@@ -38,10 +38,10 @@ class Lines:
     def through(cls, n0: Floats, first: Points, n1: Floats, second: Points, edges: Ints) -> "Lines":
         if first.medians is None or second.medians is None:
             slopes = second.values - first.values
-            slopes *= 1 / (n1 - n0)[:, None]
+            slopes *= (1 / (n1 - n0)[:, None]).astype(np.float32)
             return cls(n0, first, Points(slopes), edges)
         run = np.log(n1 / n0)
-        values, slopes = np.empty((2, *first.values.shape))
+        values, slopes = np.empty((2, *first.values.shape), np.float32)
         _fill_untied(first.values, second.values, run, values, slopes)
         median_slopes = (second.medians - first.medians) / run[:, None]
         return cls(n0, Points(values, first.medians), Points(slopes, median_slopes), edges)
@@ -59,21 +59,21 @@ class Lines:
 
 
 @kernel
-def _fill_untied(first: Floats, second: Floats, run: Floats, values: Floats, slopes: Floats) -> None:
+def _fill_untied(first: Singles, second: Singles, run: Floats, values: Singles, slopes: Singles) -> None:
     for row in range(first.shape[0]):
-        inverse = 1 / run[row]
+        inverse = np.float32(1 / run[row])
         for i in range(first.shape[1]):
             tied = min(first[row, i], second[row, i]) == TIED
             values[row, i] = TIED if tied else first[row, i]
-            slopes[row, i] = 0.0 if tied else (second[row, i] - first[row, i]) * inverse
+            slopes[row, i] = np.float32(0) if tied else (second[row, i] - first[row, i]) * inverse
 
 
-@kernel
-def _count_above(values: Floats, slopes: Floats, start: int, stop: int, x: float, level: float) -> int:
-    count = 0
+@inline
+def _count_above(values: Singles, slopes: Singles, start: int, stop: int, x: float, level: float) -> int:
+    count = np.int32(0)
     for i in range(np.uint64(start), np.uint64(stop)):
-        count += fma(slopes[i], x, values[i]) >= level
-    return count
+        count = np.int32(count + (fma(slopes[i], np.float32(x), values[i]) >= np.float32(level)))
+    return int(count)
 
 
 @kernel
@@ -97,9 +97,9 @@ def _count_successes(line_set: tuple, edges: Ints, n: float) -> int:
 @kernel
 def _fill_roots(
     anchors: Floats,
-    values: Floats,
+    values: Singles,
     medians: Floats,
-    slopes: Floats,
+    slopes: Singles,
     median_slopes: Floats,
     edges: Ints,
     needed: int,

@@ -11,12 +11,12 @@ from ray_ssd.errors import InputError
 from ray_ssd.files.study import Study, read_study
 from ray_ssd.files.tables import located, pick
 from ray_ssd.files.toml import read_toml
-from ray_ssd.methods.sampler import Problem
+from ray_ssd.methods.problem import Problem
 from ray_ssd.models import FAMILIES
 from ray_ssd.schema import KeyProblem, fold_keys, show, suggest
 
-_REQUIRED = ("model", "design", "criterion")
-_TABLES = (*_REQUIRED, "prior", "study")
+_REQUIRED = ("model", "criterion")
+_TABLES = ("model", "design", "prior", "criterion", "study")
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,13 @@ def load(source: Source, *, study: bool = True) -> Design:
     if isinstance(source, Design):
         return source
     if isinstance(source, Mapping):
-        return _read(source, "design", study)
+        return _read(source, "design", Path(), study)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A design is a path or a dictionary of tables, not {show(source)}.")
-    return _read(read_toml(Path(source)), os.fspath(source), study)
+    return _read(read_toml(Path(source)), os.fspath(source), Path(source).parent, study)
 
 
-def _read(given: Mapping[str, Any], source: str, with_study: bool) -> Design:
+def _read(given: Mapping[str, Any], source: str, folder: Path, with_study: bool) -> Design:
     with located(source):
         tables = fold_keys(given)
         for key, value in tables.items():
@@ -78,7 +78,9 @@ def _read(given: Mapping[str, Any], source: str, with_study: bool) -> Design:
         tables["model"] = fold_keys(tables["model"])
         family = pick(tables["model"], "family", FAMILIES)
     with located(source):
-        model = family.model_validate({key: tables.get(key) for key in ("model", "design", "prior")})
+        model = family.model_validate(
+            {key: tables.get(key) for key in ("model", "design", "prior")}, context={"folder": folder}
+        )
     with located(source, "criterion"):
         keys = fold_keys(tables["criterion"])
         criterion = pick(keys, "type", CRITERIA).model_validate(keys)

@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from ray_ssd.methods.outcomes import Outcomes
-from ray_ssd.methods.sampler import Problem, Sampler
+from ray_ssd.methods.problem import Problem
+from ray_ssd.methods.sampler import Sampler
 from ray_ssd.models.base import Model
 from ray_ssd.schema import KeyProblem, Table
 from ray_ssd.variates.streams import derive_key

@@ -1,67 +1,75 @@
 """The memory of bolstered Robbins-Monro: for each chain, the outcomes seen so far at each n."""
 
+from typing import Any
+
 import numpy as np
 
 from ray_ssd.arrays import Floats, Ints
-from ray_ssd.jit import kernel
+from ray_ssd.jit import inline, kernel
 
-_KEY, _TRIALS, _SUCCESSES = range(3)
+_SIZE, _TRIALS, _SUCCESSES, _USED = range(4)
 
 
 class History:
-    """Each chain's tally at its current n, and one hash table for the tallies at the sizes it has left."""
+    """Each chain's tally at its current n, and a hash table of its tallies at the sizes it has left.
+
+    A size's slot is its last bits, so the small moves of a chain stay within a cache line.
+    """
 
     def __init__(self, chains: int) -> None:
-        self._current = np.zeros((chains, 3), np.int64)
-        self._table = np.zeros((1024, 3), np.int64)
-        self._used = 0
+        self._current = np.zeros((4, chains), np.int32)
+        self._tables = np.zeros((chains, 64, 3), np.int32)
 
     def responses(self, rows: Ints, n: Floats, scores: Floats) -> Floats:
         """Record one trial for each chain, and give the share of successes among all its trials at that n."""
-        while 2 * (self._used + rows.size) > len(self._table):
-            grown = np.zeros((2 * len(self._table), 3), np.int64)
-            _move(self._table, grown)
-            self._table = grown
         out = np.empty(rows.size)
-        self._used += _record(rows, n, scores, self._current, self._table, out)
+        most_used = _record(rows, n, scores, self._current, self._tables, out)
+        chains, slots, _ = self._tables.shape
+        if 4 * most_used > 3 * slots:
+            self._tables, old = np.zeros((chains, 2 * slots, 3), np.int32), self._tables
+            _move(old, self._tables)
         return out
 
 
-@kernel
-def _slot(table: Ints, key: int) -> int:
-    """Where `key` is or belongs. The table's length is a power of two, and key 0 marks an empty slot."""
-    slot = (key * 0x2545F4914F6CDD1D >> 32) & (len(table) - 1)
-    while table[slot, _KEY] != key and table[slot, _KEY] != 0:
-        slot = (slot + 1) & (len(table) - 1)
+@inline
+def _slot(tables: np.ndarray, row: Any, size: Any) -> int:
+    """Where `size` is or belongs. A table's length is a power of two, and size 0 marks an empty slot."""
+    slot, stride = size & (tables.shape[1] - 1), 0
+    while tables[row, slot, _SIZE] != size and tables[row, slot, _SIZE] != 0:
+        stride += 1
+        slot = (slot + stride) & (tables.shape[1] - 1)
     return slot
 
 
 @kernel
-def _move(old: Ints, new: Ints) -> None:
-    for entry in range(len(old)):
-        if old[entry, _KEY]:
-            slot = _slot(new, old[entry, _KEY])
-            for column in range(3):
-                new[slot, column] = old[entry, column]
+def _move(old: np.ndarray, new: np.ndarray) -> None:
+    for row in range(old.shape[0]):
+        for entry in range(old.shape[1]):
+            if old[row, entry, _SIZE]:
+                slot = _slot(new, row, old[row, entry, _SIZE])
+                for column in range(3):
+                    new[row, slot, column] = old[row, entry, column]
 
 
 @kernel
-def _record(rows: Ints, n: Floats, scores: Floats, current: Ints, table: Ints, out: Floats) -> int:
-    """Returns the number of slots newly used."""
-    added = 0
+def _record(
+    rows: Ints, n: Floats, scores: Floats, current: np.ndarray, tables: np.ndarray, out: Floats
+) -> int:
+    """Returns the most slots in use by a chain that moved."""
+    most_used = 0
     for i in range(rows.size):
-        row = np.uint64(rows[i])
-        key = rows[i] << 32 | np.int64(n[i])
-        if key != current[row, _KEY]:
-            if current[row, _KEY]:
-                slot = _slot(table, current[row, _KEY])
-                added += table[slot, _KEY] == 0
-                for column in range(3):
-                    table[slot, column] = current[row, column]
-            slot = _slot(table, key)
-            current[row, _KEY] = key
-            current[row, _TRIALS], current[row, _SUCCESSES] = table[slot, _TRIALS], table[slot, _SUCCESSES]
-        current[row, _TRIALS] += 1
-        current[row, _SUCCESSES] += scores[i] >= 0
-        out[i] = current[row, _SUCCESSES] / current[row, _TRIALS]
-    return added
+        row, size = np.uint64(rows[i]), np.int64(n[i])
+        if size != current[_SIZE, row]:
+            slot = _slot(tables, row, np.int64(current[_SIZE, row]))
+            current[_USED, row] += tables[row, slot, _SIZE] == 0
+            most_used = max(most_used, current[_USED, row])
+            for column in range(3):
+                tables[row, slot, column] = current[column, row]
+            slot = _slot(tables, row, size)
+            for column in range(3):
+                current[column, row] = tables[row, slot, column]
+            current[_SIZE, row] = size
+        current[_TRIALS, row] += 1
+        current[_SUCCESSES, row] += scores[i] >= 0
+        out[i] = current[_SUCCESSES, row] / current[_TRIALS, row]
+    return most_used

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ray_ssd.methods.sampler import Problem, Sampler
+from ray_ssd.methods.problem import Problem
+from ray_ssd.methods.sampler import Sampler
 from ray_ssd.variates.streams import derive_key
 
 

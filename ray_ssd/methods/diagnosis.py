@@ -2,7 +2,7 @@
 
 from ray_ssd.limits import MAX_N
 from ray_ssd.methods.outcomes import Flag, Status
-from ray_ssd.methods.sampler import Problem
+from ray_ssd.methods.problem import Problem
 
 _MESSAGES: dict[Status | Flag, str] = {
     Status.MET_AT_MINIMUM: (

@@ -10,8 +10,8 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from ray_ssd.arrays import Floats, Ints
-from ray_ssd.criteria.proxies import Lines, Points
+from ray_ssd.arrays import Floats, Ints, Singles
+from ray_ssd.criteria.proxies import Lines
 from ray_ssd.limits import MAX_N, MAX_STORED_DRAWS
 from ray_ssd.methods.base import Method
 from ray_ssd.methods.binning import bin_edges, sort_within_bins
@@ -57,20 +57,20 @@ class LinearProxies(Method):
     def _roots(self, sampler: Sampler, rows: Ints) -> Floats:
         search = sampler.criterion.successes_needed(self.draws), float(sampler.model.min_n), float(MAX_N)
         n0 = np.full(rows.size, float(self.n0))
-        first, strata, edges = self._sample(sampler, rows, n0)
+        scores, strata, edges = self._sample(sampler, rows, n0)
+        first = sampler.criterion.proxy_points(scores, edges)
         if self.n1 is None:
-            slopes = sampler.criterion.limiting_slopes(first, _bin_means(strata, edges))
+            slopes = sampler.criterion.limiting_slopes(first, scores, strata, self.n0, edges)
             n1 = self._second_size(Lines(n0, first, slopes, edges).roots(*search), sampler.model.min_n)
         else:
             n1 = np.full(rows.size, float(self.n1))
-        second, _, _ = self._sample(sampler, rows, n1)
+        second = sampler.criterion.proxy_points(self._sample(sampler, rows, n1)[0], edges)
         return Lines.through(n0, first, n1, second, edges).roots(*search)
 
-    def _sample(self, sampler: Sampler, rows: Ints, n: Floats) -> tuple[Points, Floats, Ints]:
+    def _sample(self, sampler: Sampler, rows: Ints, n: Floats) -> tuple[Singles, Singles | None, Ints]:
         scores, strata = sampler.scores(rows, n, self.draws)
-        edges = bin_edges(self.draws, self.bins if strata.shape[1] > 1 else 1)
-        scores, strata = sort_within_bins(scores, strata, edges)
-        return sampler.criterion.proxy_points(scores, edges), strata, edges
+        edges = bin_edges(self.draws, 1 if strata is None or strata.shape[1] == 1 else self.bins)
+        return *sort_within_bins(scores, strata, edges), edges
 
     def _second_size(self, guess: Floats, min_n: int) -> Floats:
         """The guess, kept a tenth of n0 or more away from n0: over a shorter run, slopes are mostly noise."""
@@ -78,10 +78,3 @@ class LinearProxies(Method):
         n1 = np.ceil(np.clip(np.where(guess == np.inf, 10 * self.n0, guess), min_n, MAX_N))
         down = ((n1 < self.n0) & (self.n0 - gap >= min_n)) | (self.n0 + gap > MAX_N)
         return np.where(down, np.minimum(n1, self.n0 - gap), np.maximum(n1, self.n0 + gap))
-
-
-def _bin_means(strata: Floats, edges: Ints) -> Floats:
-    """For each line, the mean stratum of its bin."""
-    sizes = np.diff(edges)
-    means = strata if strata.shape[1] == 1 else np.add.reduceat(strata, edges[:-1], axis=1) / sizes
-    return means.repeat(sizes, axis=1)

@@ -1,40 +1,48 @@
 """A method's only source of trials. It keys their randomness, counts them, and keeps memory bounded."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ray_ssd.arrays import Floats, Ints
-from ray_ssd.criteria.base import Criterion
-from ray_ssd.models.base import Model, Trials
+from ray_ssd.arrays import Floats, Ints, Singles, Words
+from ray_ssd.errors import RunError
+from ray_ssd.limits import MAX_FAILURE_SHARE
+from ray_ssd.methods.problem import Problem, Scored
 from ray_ssd.variates.streams import Key, stream_words
 
 # Words simulated at once: enough to hide Python's overhead, few enough to stay in the processor's cache.
 _CHUNK_WORDS = 120_000
 
 
-@dataclass(frozen=True)
-class Problem:
-    """What a method solves."""
+class Visit(NamedTuple):
+    """Trials that one replicate simulated together, at one size."""
 
-    model: Model
-    criterion: Criterion
+    row: int
+    n: float
+    trials: int
+    successes: int
 
 
 class Sampler:
     """Trials for a block of replicates, each known by its row.
 
     A trial's position in its replicate's stream is the number of trials that replicate has drawn before,
-    so a replicate meets the same trials alone as in any block.
+    so a replicate meets the same trials alone as in any block. Set `path` to a list to record the search.
     """
 
     def __init__(self, problem: Problem, key: Key, replicates: range) -> None:
-        self.model, self.criterion = problem.model, problem.criterion
+        self.problem, self.model, self.criterion = problem, problem.model, problem.criterion
         self.key = key
         self.replicates = np.arange(replicates.start, replicates.stop, dtype=np.uint32)
         self.draws = np.zeros(len(replicates), np.uint32)
+        self.failures = np.zeros(len(replicates), np.int64)
+        self.first_failure: str | None = None
+        self.path: list[Visit] | None = None
         self.chunk = max(_CHUNK_WORDS // self.model.dimension, 256)
+        # Once glibc has freed a block this large, it keeps the memory of smaller ones instead of
+        # returning it to the system after every chunk. Page faults would otherwise double a trial's cost.
+        np.empty(16 * 2**20, np.uint8)
 
     @property
     def size(self) -> int:
@@ -43,44 +51,67 @@ class Sampler:
     def step(self, rows: Ints | slice, n: Floats) -> Floats:
         """The score of one new trial for each row, at that row's n."""
         words = stream_words(self.key, self.replicates[rows], self.draws[rows], self.model.dimension)
-        self.draws[rows] += 1
-        return self.criterion.scores(self.model.simulate(n, words))
+        return self._score(rows, n, words).scores
 
-    def scores(self, rows: Ints, n: Floats, count: int) -> tuple[Floats, Floats]:
+    def scores(self, rows: Ints, n: Floats, count: int) -> tuple[Singles, Singles | None]:
         """The scores and the strata of `count` new trials for each row, as (rows, count).
 
-        Strata that no trial differs in come back as a single column.
+        They are float32, which sort twice as fast. Strata that no trial differs in are a single column.
         """
-        scores, strata = np.empty((2, rows.size, count))
-        for where, trials in self._batches(rows, n, count):
-            block = scores[where]
-            block[:] = self.criterion.scores(trials).reshape(block.shape)
-            stratum = np.asarray(self.criterion.strata(trials))
-            if stratum.ndim:
-                strata[where] = stratum.reshape(block.shape)
-            else:
-                strata = np.full((rows.size, 1), stratum)
-        return scores, strata
+        scores, varying = np.empty((2, rows.size, count), np.float32)
+        for where, batch in self._batches(rows, n, count, with_strata=True):
+            shape = scores[where].shape
+            scores[where] = batch.scores.reshape(shape)
+            if isinstance(batch.strata, np.ndarray):
+                varying[where] = batch.strata.reshape(shape)
+        if isinstance(batch.strata, np.ndarray):
+            return scores, varying
+        return scores, None if batch.strata is None else np.full((rows.size, 1), batch.strata, np.float32)
 
     def successes(self, rows: Ints, n: Floats, count: int) -> Ints:
         """How many of `count` new trials succeed, for each row."""
         totals = np.zeros(rows.size, np.int64)
-        for (part, _), trials in self._batches(rows, n, count):
-            met = self.criterion.scores(trials) >= 0
-            totals[part] += [np.count_nonzero(row) for row in met.reshape(totals[part].size, -1)]
+        for (part, _), batch in self._batches(rows, n, count, with_strata=False):
+            met = (batch.scores >= 0).reshape(totals[part].size, -1)
+            totals[part] += [np.count_nonzero(row) for row in met]
         return totals
 
-    def _batches(self, rows: Ints, n: Floats, count: int) -> Iterator[tuple[tuple[slice, slice], Trials]]:
+    def _batches(
+        self, rows: Ints, n: Floats, count: int, with_strata: bool
+    ) -> Iterator[tuple[tuple[slice, slice], Scored]]:
         height, width = max(self.chunk // count, 1), min(count, self.chunk)
         for top in range(0, rows.size, height):
             part = slice(top, top + height)
             for left in range(0, count, width):
-                offsets = np.arange(left, min(left + width, count), dtype=np.uint32)
+                offsets = np.arange(min(width, count - left), dtype=np.uint32)
                 positions = np.add.outer(self.draws[rows[part]], offsets).reshape(-1)
                 replicates = self.replicates[rows[part]].repeat(offsets.size)
                 words = stream_words(self.key, replicates, positions, self.model.dimension)
-                yield (
-                    (part, slice(left, left + width)),
-                    self.model.simulate(n[part].repeat(offsets.size), words),
-                )
-        self.draws[rows] += count
+                yield (part, slice(left, left + width)), self._score(rows[part], n[part], words, with_strata)
+
+    def _score(self, rows: Ints | slice, n: Floats, words: Words, with_strata: bool = False) -> Scored:
+        """Simulate the columns of `words`, an equal run of them for each row, and keep the accounts."""
+        each = words.shape[1] // n.size
+        batch = self.problem.score(n if each == 1 else n.repeat(each), words, with_strata)
+        self.draws[rows] += each
+        if self.path is not None:
+            met = (batch.scores >= 0).reshape(n.size, each).sum(axis=1)
+            visited = zip(np.arange(self.size)[rows].tolist(), n.tolist(), met.tolist(), strict=True)
+            self.path += [Visit(row, size, each, successes) for row, size, successes in visited]
+        if batch.failures is not None:
+            self.failures[rows] += batch.failures.reshape(n.size, each).sum(axis=1)
+            self.first_failure = self.first_failure or batch.failure
+            # Stop as soon as the limit is passed beyond doubt; whoever ends the run applies it exactly.
+            failures, draws = int(self.failures.sum()), int(self.draws.sum())
+            if failures > MAX_FAILURE_SHARE * draws + 5 * np.sqrt(MAX_FAILURE_SHARE * draws) + 5:
+                check_failures(failures, draws, self.first_failure)
+        return batch
+
+
+def check_failures(failures: int, draws: int, first: str | None) -> None:
+    """Raise RunError if so many trials failed that those left may not stand for all."""
+    if failures > MAX_FAILURE_SHARE * (draws + failures):
+        raise RunError(
+            f"The model failed in {failures:,} of {draws + failures:,} trials, above the limit of "
+            f"{MAX_FAILURE_SHARE:.0%}, so there is no recommendation." + (f"\n{first}" if first else "")
+        )

@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from ray_ssd.arrays import Floats
-from ray_ssd.schema import Table, within
+from ray_ssd.models.base import Options
+from ray_ssd.schema import within
 
 
-class TwoGroups(Table):
+class TwoGroups(Options):
     """The `[model]` table of a two-group family."""
 
     allocation: Annotated[float, BeforeValidator(within(0.001, 1000))] = 1.0

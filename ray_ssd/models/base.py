@@ -2,54 +2,83 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Annotated, ClassVar, Protocol
 
-from ray_ssd.arrays import Floats, Words
-from ray_ssd.schema import Table
+from pydantic import BeforeValidator
+
+from ray_ssd.arrays import Floats, Ints, Words
+from ray_ssd.schema import Table, lost_share
 
 
 class Posteriors(Protocol):
-    """The posteriors of θ in a batch of trials; every method returns a value for each trial."""
+    """The posteriors of θ in a batch of trials. Methods return new arrays, with a value for each trial."""
 
     def tail_score(self, x: float) -> Floats:
-        """Φ⁻¹(Pr(θ > x)). On this scale, probabilities too near 0 or 1 for a float stay ordered."""
+        """Φ⁻¹(Pr(θ > x)), always finite. On this scale, probabilities too near 0 or 1 stay ordered."""
 
-    def length(self, level: float) -> Floats:
-        """The length of the credible interval."""
+    def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:
+        """The ends of the credible interval: highest-density if `hdi`, otherwise equal-tailed."""
+
+    def length(self, level: float, hdi: bool) -> Floats:
+        """The length of that interval."""
 
 
 @dataclass(frozen=True)
 class Trials:
-    """A batch of simulated trials. A value that all of them share is held as a float."""
+    """A batch of simulated trials. A value that all of them share is a float, and an unknown one None."""
 
     posteriors: Posteriors
-    theta: Floats | float
+    theta: Floats | float | None = None
     """The θ that generated each trial."""
-    unit_variance: Floats | float
+    unit_variance: Floats | float | None = None
     """v, where v / n is the asymptotic variance of θ's estimate."""
+    failures: Ints | None = None
+    """For each trial, the attempts that failed and were set aside before it succeeded."""
+    failure: str | None = None
+    """The first of those failures, described for the user."""
+
+
+class Options(Table):
+    """The keys of `[model]` that every family has."""
+
+    dropout: Annotated[float, BeforeValidator(lost_share)] = 0.0
 
 
 class Model(Table):
-    """A family's `[model]`, `[design]` and `[prior]` tables, and the simulation that they define."""
+    """A family's `[model]`, `[design]` and `[prior]` tables, and the simulation that they define.
+
+    A model is a pure function: a trial depends on its own n and its own column of words, and on nothing else.
+    """
 
     family: ClassVar[str]
     continuous: ClassVar[bool] = False
     """Whether a real-valued n has a meaning."""
+    discrete: ClassVar[bool] = False
+    """Whether the data are counts, so that scores lie on a lattice and H(n) is saw-toothed."""
+    seeded: ClassVar[bool] = False
+    """Whether words only seed a generator. Such trials are dear, and gain nothing from Sobol' points."""
+
+    model: Options
 
     @property
     def trial_seconds(self) -> float:
         """A rough cost of one trial. It sizes blocks, and never changes a result."""
-        return 7e-9 * self.dimension
+        return 5e-9 * self.dimension
 
     @property
     @abstractmethod
     def dimension(self) -> int:
-        """The number of random words that one trial takes."""
+        """The number of random words that one trial takes, the most influential first."""
 
     @property
     @abstractmethod
     def min_n(self) -> int:
         """The smallest n with a proper posterior."""
+
+    @property
+    @abstractmethod
+    def estimand(self) -> str:
+        """θ in words, such as "the hazard ratio"."""
 
     @abstractmethod
     def groups(self, n: int) -> tuple[int, ...]:
@@ -58,3 +87,14 @@ class Model(Table):
     @abstractmethod
     def simulate(self, n: Floats, words: Words) -> Trials:
         """One trial for each entry of `n`, from the matching column of `words`."""
+
+    def thetas(self, words: Words) -> Floats | float | None:
+        """The `theta` that `simulate` would give for these words, without simulating."""
+        return None
+
+    def every_outcome(self, n: int) -> tuple[Trials, Floats] | None:
+        """The trials that can occur at n and their probabilities, where summing them is cheap."""
+        return None
+
+    def try_once(self) -> None:
+        """Raise RunError now if the model cannot simulate, before a long run depends on it."""

@@ -77,11 +77,10 @@ class DesignPrior:
         cdf = _KINDS[self.kind].cdf
         return float(cdf(self.low, self.a, self.b)), float(cdf(self.high, self.a, self.b))
 
-    def quantile(self, u: Floats) -> Floats:
-        start, stop = self.kept
-        if (start, stop) != (0, 1):
-            u = start + (stop - start) * u
-        return _KINDS[self.kind].quantile(u, self.a, self.b)
+    def draw(self, words: Words) -> Floats:
+        if self.kind == "uniform":
+            return uniforms(words, max(self.a, self.low), min(self.b, self.high))
+        return _KINDS[self.kind].quantile(uniforms(words, *self.kept), self.a, self.b)
 
     def __str__(self) -> str:
         return f"{self.kind}({self.a:g}, {self.b:g})"
@@ -132,7 +131,7 @@ def write_value(value: Value) -> float | dict[str, list[float]]:
 
 _Written = PlainSerializer(write_value)
 RealValue = Annotated[Value, read_value(schema.number, -MAX_MAGNITUDE, MAX_MAGNITUDE), _Written]
-PositiveValue = Annotated[Value, read_value(schema.positive, 0, MAX_MAGNITUDE), _Written]
+PositiveValue = Annotated[Value, read_value(schema.positive, 0.0, MAX_MAGNITUDE), _Written]
 
 
 def count_uncertain(values: Sequence[Value]) -> int:
@@ -143,4 +142,4 @@ def count_uncertain(values: Sequence[Value]) -> int:
 def draw_values(values: Sequence[Value], words: Words) -> list[Floats | float]:
     """Each value for a batch of trials. Design priors take the first rows of `words`, in order."""
     rows = iter(words)
-    return [v.quantile(uniforms(next(rows))) if isinstance(v, DesignPrior) else v for v in values]
+    return [v.draw(next(rows)) if isinstance(v, DesignPrior) else v for v in values]

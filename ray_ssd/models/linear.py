@@ -23,7 +23,7 @@ from ray_ssd.models.design_priors import (
     count_uncertain,
     draw_values,
 )
-from ray_ssd.models.linear_kernel import fill_posteriors
+from ray_ssd.models.linear_kernel import posteriors
 from ray_ssd.models.student import Student
 from ray_ssd.schema import KeyProblem, Listed, Positive, Real, Table
 from ray_ssd.variates.quantiles import chi_squares, normals
@@ -81,15 +81,15 @@ class Linear(Model):
         return [design.sigma, design.effect, design.intercept, *per_covariate]
 
     @cached_property
-    def _constants(self) -> tuple[Floats, Ints, Floats, Floats, float, float]:
+    def _constants(self) -> tuple[Floats, Ints, tuple[float, ...], tuple[float, ...], float, float]:
         """The kernel's arguments that no trial changes."""
         fixed = np.array([np.nan if isinstance(v, DesignPrior) else v for v in self._values])
         size = len(self.design.covariates) + 2
         if prior := self.prior:
-            analysis = np.array(prior.mean), 1 / np.array(prior.variance), 2 * prior.shape, 2 * prior.scale
+            analysis = prior.mean, tuple(1 / v for v in prior.variance), 2 * prior.shape, 2 * prior.scale
         else:
             # The reference prior, 1/σ², is the limit with no precision and a shape of −size/2.
-            analysis = np.zeros(size), np.zeros(size), -float(size), 0.0
+            analysis = (0.0,) * size, (0.0,) * size, -float(size), 0.0
         return fixed, np.flatnonzero(np.isnan(fixed)), *analysis
 
     @cached_property
@@ -102,6 +102,13 @@ class Linear(Model):
         needed = len(self.design.covariates) + 3
         return next(n for n in range(1, needed) if sum(self.groups(n)) >= needed)
 
+    @property
+    def estimand(self) -> str:
+        return "the difference in means, treated less control"
+
+    def thetas(self, words: Words) -> Floats | float:
+        return draw_values(self._values[:2], words)[1]
+
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)
 
@@ -112,6 +119,5 @@ class Linear(Model):
         z = normals(words[uncertain.size :])
         treated = self.model.treated(n)
         chi = chi_squares(z[1 : len(self.design.covariates) + 2], n + treated - 2)
-        out = np.empty((3, n.size))
-        fill_posteriors(n, treated, z, chi, drawn, *self._constants, out)
-        return Trials(Student(*out), values[1], values[0] ** 2 * (1 + 1 / self.model.allocation))
+        student = Student(*posteriors(n, treated, z, chi, drawn, *self._constants))
+        return Trials(student, values[1], values[0] ** 2 * (1 + 1 / self.model.allocation))

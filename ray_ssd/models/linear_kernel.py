@@ -10,112 +10,115 @@ u is the difference of the group means times √(n₀n₁/N); g is the grand mea
 matrix. Eliminating the covariates leaves a 2 × 2 matrix that holds θ's posterior. Using the error in place
 of the outcome avoids cancellation when the coefficients are large against σ.
 
-Every innermost loop runs over the trials of a tile, so all of them vectorise for any number of covariates.
+The prior arrives as tuples, whose length is part of their type. The kernel is therefore compiled for each
+number of covariates, and for a few of them the small loops unroll and the loop over trials vectorises.
 """
 
 import numpy as np
 
 from ray_ssd.arrays import Floats, Ints, Singles
-from ray_ssd.jit import fma, kernel
+from ray_ssd.jit import fma, inline, kernel, local_matrix
 
-_TILE = 256
+_TILE = 512
 _SIGMA, _EFFECT, _INTERCEPT, _COVARIATES = range(4)
 
 
 @kernel
-def fill_posteriors(
+def posteriors(
     control: Floats,
     treated: Floats,
     z: Singles,
-    chi: Floats,
+    chi: Singles,
     drawn: Floats,
     fixed: Floats,
     uncertain: Ints,
-    prior_mean: Floats,
-    prior_precision: Floats,
+    prior_mean: tuple[float, ...],
+    prior_precision: tuple[float, ...],
     prior_df: float,
     prior_squares: float,
-    out: Floats,
-) -> None:
-    """Write the location, scale and degrees of freedom of each trial's posterior into `out`.
+) -> tuple[Floats, Floats, Floats]:
+    """The location, scale and degrees of freedom of each trial's posterior.
 
-    The rows of `z` are: the error's mean difference; those behind `chi` (the error's first); the error's
-    grand mean; then for each covariate its mean difference, its grand mean and its row of L.
+    `fixed` holds the design values, of which the rows `uncertain` come from `drawn` instead. The rows of
+    `z` are: the error's mean difference; those behind `chi` (the error's first); the error's grand mean;
+    then for each covariate its mean difference, its grand mean and its row of L.
     """
-    p = chi.shape[0] - 1
-    width = min(_TILE, control.size)
-    values = np.empty((fixed.size, width))
+    size = len(prior_mean)
+    p = size - 2
+    values = np.empty((fixed.size, _TILE))
     for row in range(fixed.size):
-        values[row] = fixed[row]
-    gram = np.empty((p + 2, p + 2, width))
-    vectors = np.empty((2, p + 2, width))
-    # L with the error first, so that its χ² alone carries most of the residual variance.
-    factor = np.empty((p + 1, p + 1, width))
-    weights = np.empty((2, width))
+        values[row, : control.size] = fixed[row]
+    location, scale, df = np.empty(control.size), np.empty(control.size), np.empty(control.size)
+    gram, factor, vectors = local_matrix(prior_mean), local_matrix(prior_mean), local_matrix(prior_mean)
     for start in range(0, control.size, _TILE):
         first, count = np.uint64(start), np.uint64(min(_TILE, control.size - start))
         for row in range(uncertain.size):
-            target = uncertain[row]
+            target = np.uint64(uncertain[row])
             for i in range(count):
                 values[target, i] = drawn[row, first + i]
-
         for i in range(count):
-            n0, n1 = control[first + i], treated[first + i]
+            trial = first + i
+            n0, n1, sigma = control[trial], treated[trial], values[_SIGMA, i]
             total = n0 + n1
-            inverse = 1 / total
-            weights[0, i] = np.sqrt(inverse)
-            weights[1, i] = total * prior_precision[0] / (total + prior_precision[0])
-            vectors[0, p, i] = np.sqrt(n0 * n1 * inverse)
-            vectors[1, p, i] = n1 * inverse
-        for i in range(count):
-            sigma = values[_SIGMA, i]
-            vectors[0, p + 1, i] = sigma * z[0, first + i]
-            offset = values[_INTERCEPT, i] - prior_mean[0]
-            vectors[1, p + 1, i] = fma(sigma * weights[0, i], z[p + 2, first + i], offset)
-            factor[0, 0, i] = sigma * np.sqrt(chi[0, first + i])
-        row = p + 3
-        for j in range(p):
-            mean, sd = _COVARIATES + 3 * j, _COVARIATES + 3 * j + 1
-            for i in range(count):
-                vectors[0, j, i] = values[sd, i] * z[row, first + i]
-                vectors[1, j, i] = fma(values[sd, i] * weights[0, i], z[row + 1, first + i], values[mean, i])
-                factor[j + 1, j + 1, i] = values[sd, i] * np.sqrt(chi[j + 1, first + i])
-            for k in range(j + 1):
-                for i in range(count):
-                    factor[j + 1, k, i] = values[sd, i] * z[row + 2 + k, first + i]
-            row += j + 3
+            shared = 1 / (total * (total + prior_precision[0]))
+            inverse, kappa = (
+                shared * (total + prior_precision[0]),
+                shared * total * total * prior_precision[0],
+            )
+            # It scales random variates, which are no more exact than a float32 themselves.
+            mean_sd = np.sqrt(np.float32(inverse))
 
-        for a in range(p + 2):
-            for b in range(a, p + 2):
-                for i in range(count):
-                    between = vectors[0, a, i] * vectors[0, b, i]
-                    gram[a, b, i] = fma(weights[1, i] * vectors[1, a, i], vectors[1, b, i], between)
-                if a != p and b != p:
-                    left, right = (a + 1) % (p + 2), (b + 1) % (p + 2)
-                    for k in range(min(left, right) + 1):
-                        for i in range(count):
-                            gram[a, b, i] = fma(factor[left, k, i], factor[right, k, i], gram[a, b, i])
-        for j in range(p + 1):
-            source, entry = (_COVARIATES + 3 * j + 2, j + 2) if j < p else (_EFFECT, 1)
-            precision, centre = prior_precision[entry], prior_mean[entry]
-            for i in range(count):
-                gap = values[source, i] - centre
-                gram[j, j, i] += precision
-                gram[j, p + 1, i] -= precision * gap
-                gram[p + 1, p + 1, i] = fma(precision * gap, gap, gram[p + 1, p + 1, i])
+            # `vectors` holds u, then g. `factor` is L with the error first, so that one χ² carries most of
+            # the residual variance.
+            vectors[p], vectors[size + p] = np.sqrt(n0 * n1 * inverse), n1 * inverse
+            vectors[p + 1] = sigma * z[0, trial]
+            vectors[size + p + 1] = fma(
+                sigma, mean_sd * z[p + 2, trial], values[_INTERCEPT, i] - prior_mean[0]
+            )
+            factor[0] = sigma * np.sqrt(chi[0, trial])
+            for j in range(p):
+                row, sd = p + 3 + j * (j + 5) // 2, values[_COVARIATES + 3 * j + 1, i]
+                vectors[j] = sd * z[row, trial]
+                vectors[size + j] = fma(sd, mean_sd * z[row + 1, trial], values[_COVARIATES + 3 * j, i])
+                factor[(j + 1) * size + j + 1] = sd * np.sqrt(chi[j + 1, trial])
+                for k in range(j + 1):
+                    factor[(j + 1) * size + k] = sd * z[row + 2 + k, trial]
 
-        for j in range(p):
-            for i in range(count):
-                weights[0, i] = -1 / gram[j, j, i]
-            for a in range(j + 1, p + 2):
-                for b in range(a, p + 2):
-                    for i in range(count):
-                        gram[a, b, i] = fma(gram[j, a, i] * weights[0, i], gram[j, b, i], gram[a, b, i])
-        for i in range(count):
-            inverse = 1 / gram[p, p, i]
-            shift = gram[p, p + 1, i] * inverse
-            squares = max(fma(-shift, gram[p, p + 1, i], gram[p + 1, p + 1, i]), 1e-200) + prior_squares
-            df = control[first + i] + treated[first + i] + prior_df
-            out[0, first + i] = values[_EFFECT, i] + shift
-            out[1, first + i] = np.sqrt(squares * inverse / df)
-            out[2, first + i] = df
+            _cross_products(gram, vectors, kappa, factor, size)
+            for j in range(p + 1):
+                source, entry = (_COVARIATES + 3 * j + 2, j + 2) if j < p else (_EFFECT, 1)
+                precision, gap = prior_precision[entry], values[source, i] - prior_mean[entry]
+                gram[j * size + j] += precision
+                gram[j * size + p + 1] -= precision * gap
+                gram[size * size - 1] = fma(precision * gap, gap, gram[size * size - 1])
+            _eliminate_covariates(gram, size)
+
+            degrees = total + prior_df
+            shared = 1 / (gram[p * size + p] * degrees)
+            shift = gram[p * size + p + 1] * shared * degrees
+            squares = max(fma(-shift, gram[p * size + p + 1], gram[size * size - 1]), 1e-200)
+            location[trial] = values[_EFFECT, i] + shift
+            scale[trial], df[trial] = np.sqrt((squares + prior_squares) * shared), degrees
+    return location, scale, df
+
+
+@inline
+def _cross_products(gram: Floats, vectors: Floats, kappa: float, factor: Floats, size: int) -> None:
+    """The upper triangle of u·uᵀ + κ·g·gᵀ + L·Lᵀ. Treatment does not vary within groups, so L lacks it."""
+    for a in range(size):
+        for b in range(a, size):
+            entry = fma(kappa * vectors[size + a], vectors[size + b], vectors[a] * vectors[b])
+            if a != size - 2 and b != size - 2:
+                left, right = (a + 1 if a < size - 1 else 0), (b + 1 if b < size - 1 else 0)
+                for k in range(min(left, right) + 1):
+                    entry = fma(factor[left * size + k], factor[right * size + k], entry)
+            gram[a * size + b] = entry
+
+
+@inline
+def _eliminate_covariates(gram: Floats, size: int) -> None:
+    for j in range(size - 2):
+        pivot = -1 / gram[j * size + j]
+        for a in range(j + 1, size):
+            for b in range(a, size):
+                gram[a * size + b] = fma(gram[j * size + a] * pivot, gram[j * size + b], gram[a * size + b])

@@ -32,7 +32,11 @@ class Student:
             out[few] = np.copysign(special.ndtri(tail), t)
         return out
 
-    def length(self, level: float) -> Floats:
+    def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:
+        half = self.length(level, hdi) / 2
+        return self.location - half, self.location + half
+
+    def length(self, level: float, hdi: bool) -> Floats:
         z = float(special.ndtri((1 + level) / 2))
         min_df = max(SERIES_MIN_DF, 8 * z * z)
         out = np.empty(self.df.size)

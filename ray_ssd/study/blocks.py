@@ -10,7 +10,8 @@ import pyarrow as pa
 from ray_ssd.files.study import Setting
 from ray_ssd.methods.base import ChainMethod
 from ray_ssd.methods.outcomes import Outcomes
-from ray_ssd.methods.sampler import Problem, Sampler
+from ray_ssd.methods.problem import Problem
+from ray_ssd.methods.sampler import Sampler
 
 SCHEMA = pa.schema(
     [
@@ -24,6 +25,7 @@ SCHEMA = pa.schema(
         ("flag", pa.string()),
         ("lower", pa.float64()),
         ("upper", pa.float64()),
+        ("failed_trials", pa.int64()),
     ]
 )
 # Chains share Python's overhead at every step, so they gain from larger blocks than other methods do.
@@ -51,6 +53,7 @@ class Block:
             "setting": [self.setting.label] * sampler.size,
             "method": [self.setting.method.name] * sampler.size,
             "replicate": sampler.replicates.astype(np.int64),
+            "failed_trials": sampler.failures,
             "draws": sampler.draws.astype(np.int64),
             **{name: getattr(outcomes, name) for name in ("root", "n", "status", "flag", "lower", "upper")},
         }

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ray_ssd.files.study import Study
 from ray_ssd.methods.base import ChainMethod
-from ray_ssd.methods.sampler import Problem
+from ray_ssd.methods.problem import Problem
 from ray_ssd.study import blocks, driver, runtime
 from ray_ssd.study.dataset import dataset_moments
 from ray_ssd.study.progress import Progress

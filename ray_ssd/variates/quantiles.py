@@ -3,42 +3,46 @@
 A word w stands for the probability (w + ½) / 2³², so a normal variate reaches ±6.34.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats, Singles, Words
-from ray_ssd.jit import fma, inline, kernel, log_single, polynomial
+from ray_ssd.jit import bits_to_single, fma, inline, kernel, polynomial, single_to_bits
 
-# With x = 2u − 1, Φ⁻¹(u)/x is this polynomial in √(2 − log(1 − x²)) − 3.25: a weighted least-squares
-# fit over the whole range of a word, so the loop has no branch for the tails.
-_NORMAL = (
-    3.90193154, 1.57095792, -0.0366345439, 0.00140876168, 0.00912382316, -0.00936999438, 0.00632288112,
-    -0.00221116177, -0.00137951027, 0.00153801175, 8.69688878e-06, -0.000321393965, 1.68895123e-05,
-    2.66707299e-05,
-)  # fmt: skip
-NORMAL_RELATIVE_ERROR = 2e-6
-_TILE = 2048
+NORMAL_ERROR = 1e-6
+# A normal quantile is interpolated between nodes that halve their spacing with each halving of the tail.
+# Those are the float32 numbers whose last bits are zero, so a number's leading bits index its piece.
+_DROPPED_BITS = 15
+_FIRST_NODE = int(np.float32(0.5).view(np.int32)) >> _DROPPED_BITS
+_TILE = 1024
 
-# From here up, the Cornish-Fisher χ² variate of z has a probability within the bound of Φ(z).
+# From here up, the Cornish-Fisher χ² variate of z has a probability within the bound of Φ(z), before its
+# rounding to a float32. Below, SciPy's quantile function takes over.
 SERIES_MIN_DF = 30.0
 CHI_SQUARE_PROBABILITY_ERROR = 1e-7
 
 
-def uniforms(words: Words) -> Floats:
-    """Variates on the open interval (0, 1)."""
-    return (words.astype(np.float64) + 0.5) * 2.0**-32
-
-
-def normals(words: Words) -> Singles:
-    """Standard normal variates, within NORMAL_RELATIVE_ERROR of the exact quantiles."""
-    out = np.empty(words.shape, np.float32)
-    _fill_normals(words.reshape(-1), out.reshape(-1))
+@kernel
+def uniforms(words: Words, low: float, high: float) -> Floats:
+    """Variates on the open interval (low, high), from a row of words."""
+    out, step = np.empty(words.size), (high - low) * 2.0**-32
+    for i in range(words.size):
+        out[i] = fma(words[i] + 0.5, step, low)
     return out
 
 
-def chi_squares(z: Singles, df: Floats) -> Floats:
+def normals(words: Words) -> Singles:
+    """Standard normal variates, within NORMAL_ERROR of the exact quantiles."""
+    out = np.empty(words.shape, np.float32)
+    _fill_normals(words.reshape(-1), _normal_pieces(), out.reshape(-1))
+    return out
+
+
+def chi_squares(z: Singles, df: Floats) -> Singles:
     """χ² variates from the normal variates `z` (rows, trials); row j has df − j degrees of freedom."""
-    out = np.empty(z.shape)
+    out = np.empty(z.shape, np.float32)
     if _fill_chi_squares(z, df, out):
         rows, trials = np.nonzero(df - np.arange(len(z))[:, None] < SERIES_MIN_DF)
         tail = special.ndtr(z[rows, trials].astype(np.float64))
@@ -46,30 +50,46 @@ def chi_squares(z: Singles, df: Floats) -> Floats:
     return out
 
 
+@cache
+def _normal_pieces() -> np.ndarray:
+    """For each piece, its intercept and slope in the rank as two float32, packed to be fetched as one."""
+    codes = np.arange(_FIRST_NODE, _FIRST_NODE + (32 << 23 - _DROPPED_BITS) + 2, dtype=np.int32)
+    ranks = (codes << _DROPPED_BITS).view(np.float32).astype(np.float64)
+    z = special.ndtri(ranks * 2.0**-32)
+    slopes = np.diff(z) / np.diff(ranks)
+    # A chord lies to one side of the curve; this shift gives each piece's error a mean of zero.
+    sag = special.ndtri((ranks[:-1] + ranks[1:]) * 2.0**-33) - (z[:-1] + z[1:]) / 2
+    pieces = np.column_stack([z[:-1] - slopes * ranks[:-1] + 2 / 3 * sag, slopes])
+    return pieces.astype(np.float32).view(np.int64).reshape(-1)
+
+
 @inline
-def _rank(word: np.uint32) -> np.int32:
+def _rank(word: np.uint32) -> np.float32:
     """A word's distance from the nearer end of its range: a float32 then holds both tails equally well."""
-    return np.int32(np.int32(word) ^ np.int32(np.int32(word) >> np.int32(31)))
+    return np.float32(np.int32(np.int32(word) ^ np.int32(np.int32(word) >> np.int32(31)))) + np.float32(0.5)
 
 
 @kernel
-def _fill_normals(words: Words, out: Singles) -> None:
-    # Two short loops overlap better in the processor than one long one.
+def _fill_normals(words: Words, pieces: np.ndarray, out: Singles) -> None:
+    # The look-up cannot vectorise, so it has a loop to itself between two that do.
+    index, fetched = np.empty(_TILE, np.uint32), np.empty(_TILE, np.int64)
+    pairs = fetched.view(np.float32)
     for start in range(0, words.size, _TILE):
-        first, stop = np.uint64(start), np.uint64(min(start + _TILE, words.size))
-        for i in range(first, stop):
-            tail = fma(np.float32(_rank(words[i])), 2.0**-31, 2.0**-32)
-            out[i] = log_single(tail * (np.float32(2) - tail))
-        for i in range(first, stop):
-            x = fma(np.float32(np.int32(np.int32(0x7FFFFFFF) - _rank(words[i]))), 2.0**-31, 2.0**-32)
-            size = x * polynomial(np.sqrt(np.float32(2) - out[i]) - np.float32(3.25), _NORMAL)
-            out[i] = size if np.int32(words[i]) < np.int32(0) else -size
+        first, count = np.uint64(start), np.uint64(min(_TILE, words.size - start))
+        for i in range(count):
+            index[i] = (single_to_bits(_rank(words[first + i])) >> _DROPPED_BITS) - _FIRST_NODE
+        for i in range(count):
+            fetched[i] = pieces[index[i]]
+        for i in range(count):
+            word = words[first + i]
+            lower = fma(_rank(word), pairs[i + i + np.uint64(1)], pairs[i + i])
+            out[first + i] = bits_to_single(np.int32(single_to_bits(lower) ^ (word & 0x80000000)))
 
 
 @inline
-def _chi_square(z: np.float32, df: float) -> float:
+def _chi_square(z: np.float32, df: np.float32) -> np.float32:
     """The Cornish-Fisher series in powers of 1/√(2·df)."""
-    root = np.sqrt(np.float32(2 * df))
+    root = np.sqrt(df + df)
     y = z * z
     terms = (
         polynomial(y, (-2 / 3, 2 / 3)),
@@ -83,12 +103,14 @@ def _chi_square(z: np.float32, df: float) -> float:
 
 
 @kernel
-def _fill_chi_squares(z: Singles, df: Floats, out: Floats) -> int:
+def _fill_chi_squares(z: Singles, df: Floats, out: Singles) -> int:
     """Returns how many trials lie outside the series' range."""
     outside = 0
     for row in range(z.shape[0]):
-        for i in range(z.shape[1]):
-            out[row, i] = _chi_square(z[row, i], df[i] - row)
-    for i in range(df.size):
-        outside += df[i] - (z.shape[0] - 1) < SERIES_MIN_DF
+        # With no double in it, the second loop takes twice as many trials an instruction.
+        for i in range(df.size):
+            out[row, i] = df[i] - row
+            outside += df[i] - row < SERIES_MIN_DF
+        for i in range(df.size):
+            out[row, i] = _chi_square(z[row, i], out[row, i])
     return outside

@@ -3,7 +3,6 @@ import pytest
 from scipy import special, stats
 
 import ray_ssd
-from ray_ssd.criteria import power
 from tests.designs import T_TEST, assert_share, changed, problem, simulate
 
 HYPOTHESES = {
@@ -41,7 +40,9 @@ def test_the_two_sided_test_has_the_power_that_pwr_publishes():
     assert_share(ray_ssd.curve(design, 30, draws=10**6)["probability"][0], 0.4779, 10**6, errors=3)
 
 
-def test_logits_meet_their_bound():
-    z = np.concatenate([np.linspace(-70, 70, 100_001), [1e3, -1e5]])
-    error = power.logit_of_score(z) - (special.log_ndtr(z) - special.log_ndtr(-z))
-    assert (np.abs(error) < power.LOGIT_ERROR * np.maximum(1, z * z)).all()
+def test_proxy_points_are_logits_of_the_posterior_probability():
+    scores = np.concatenate([np.linspace(-70, 70, 100_001), [1e3, -1e5]], dtype=np.float32)
+    z = scores.astype(float) + special.ndtri(0.975)
+    exact = special.log_ndtr(z) - special.log_ndtr(-z) - special.logit(0.975)
+    points = problem(T_TEST).criterion.proxy_points(scores[None], np.array([0, z.size]))
+    np.testing.assert_allclose(points.values[0], exact, rtol=1e-7, atol=1e-8)

@@ -12,7 +12,7 @@ from tests.designs import POWER, PRECISION, changed, problem, replicate
 def binned(sampler, n, bins):
     scores, strata = sampler.scores(np.array([0]), np.array([float(n)]), 1000)
     order = np.argsort(np.broadcast_to(strata[0], 1000), kind="stable")
-    return np.sort(scores[0][order].reshape(bins, -1), axis=1)
+    return np.sort(scores[0][order].astype(float).reshape(bins, -1), axis=1)
 
 
 def power_share(first, second, n):
@@ -51,6 +51,6 @@ def test_a_start_beside_the_root_does_not_make_the_slope_noise():
 
 @given(st.lists(st.integers(0, 6), min_size=5, max_size=60), st.integers(2, 5))
 def test_bins_follow_the_ranks_of_strata_even_with_ties(values, bins):
-    strata = np.array([values], float)
+    strata = np.array([values], np.float32)
     scores, _ = sort_within_bins(strata.copy(), strata, bin_edges(len(values), bins))
     assert scores[0].tolist() == sorted(values)

@@ -24,4 +24,4 @@ def test_lengths_meet_their_bound(df):
     posterior = student.Student(np.zeros(1), np.full(1, 3.0), np.full(1, float(df)))
     for level in [*np.linspace(0.05, 0.99, 48), 0.999, 0.999999]:
         exact = 6 * stats.t.ppf((1 + level) / 2, df)
-        assert posterior.length(level)[0] == pytest.approx(exact, rel=student.LENGTH_RELATIVE_ERROR)
+        assert posterior.length(level, False)[0] == pytest.approx(exact, rel=student.LENGTH_RELATIVE_ERROR)

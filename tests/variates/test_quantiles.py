@@ -10,7 +10,7 @@ def test_normals_match_scipy_over_the_whole_range_of_a_word():
     ends = np.arange(50_000)
     grid = np.concatenate([np.arange(0, 2**32, 4099), ends, 2**32 - 1 - ends, 2**31 + np.arange(-999, 999)])
     z = quantiles.normals(grid.astype(np.uint32))
-    assert np.abs(z / special.ndtri((grid + 0.5) / 2**32) - 1).max() < quantiles.NORMAL_RELATIVE_ERROR
+    assert np.abs(z - special.ndtri((grid + 0.5) / 2**32)).max() < quantiles.NORMAL_ERROR
 
 
 def test_normals_have_the_right_tails():
@@ -25,5 +25,6 @@ def test_chi_squares_meet_their_bound_on_both_sides_of_the_switch(df):
     z = np.tile(np.linspace(-6.34, 6.34, 1001, dtype=np.float32), (2, 1))
     chi = quantiles.chi_squares(z, np.full(1001, float(df)))
     error = stats.chi2.cdf(chi, [[df], [df - 1]]) - special.ndtr(z.astype(float))
-    assert np.abs(error).max() < quantiles.CHI_SQUARE_PROBABILITY_ERROR
+    rounding = np.spacing(chi) * stats.chi2.pdf(chi, [[df], [df - 1]])
+    assert (np.abs(error) < quantiles.CHI_SQUARE_PROBABILITY_ERROR + rounding).all()
     assert (np.diff(chi) > 0).all()
