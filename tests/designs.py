@@ -2,12 +2,11 @@
 
 import copy
 import math
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
 import numpy as np
+from scipy import optimize, stats
 
 import ray_ssd
 from ray_ssd.files.study import read_method
@@ -28,7 +27,9 @@ T_TEST = {
     "design": {"effect": 0.5, "sigma": 1},
     "criterion": {"type": "power", "lower": 0, "threshold": 0.975, "target": 0.8},
 }
-T_TEST_ROOT = 63.7658
+T_TEST_ROOT = optimize.brentq(
+    lambda n: stats.nct.sf(stats.t.ppf(0.975, 2 * n - 2), 2 * n - 2, math.sqrt(n / 8)) - 0.8, 10, 100
+)
 
 
 def changed(base, **tables):
@@ -65,8 +66,3 @@ def simulate(design, n, count):
 
 def assert_share(observed, expected, count, errors=4):
     assert abs(observed - expected) <= errors * math.sqrt(expected * (1 - expected) / count)
-
-
-def run_cli(*arguments, **options):
-    command = [sys.executable, "-m", "ray_ssd", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=600, check=False, **options)

@@ -1,96 +1,96 @@
 """One recommendation."""
 
-import html
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import replace
 from typing import Any
 
 from ray_ssd.api.arguments import argument
+from ray_ssd.api.recommendation import Recommendation
 from ray_ssd.criteria.power import Power
 from ray_ssd.files.design import Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_method, read_seed
 from ray_ssd.files.tables import located
-from ray_ssd.methods.diagnosis import explain
-from ray_ssd.methods.outcomes import Flag, Status
-from ray_ssd.report.words import sizes_in_words
+from ray_ssd.methods.auto import Auto
+from ray_ssd.methods.base import Method
+from ray_ssd.methods.calibration import calibration_of
+from ray_ssd.methods.curve import estimate_probability
+from ray_ssd.methods.diagnosis import explain, find_obstacle
+from ray_ssd.methods.outcomes import Status
+from ray_ssd.methods.problem import Problem
+from ray_ssd.methods.runs import Run, run_once
+from ray_ssd.models.base import Model
 from ray_ssd.schema import fold_keys
 
 
-@dataclass(frozen=True)
-class Recommendation:
-    """What `solve` found. Unless `status` is "ok", there is no n, and `message` says why."""
-
-    n: int | None
-    """The size of the control group, or of the only group."""
-    root: float | None
-    """The real n at which the success probability equals the target."""
-    n_total: int | None
-    groups: tuple[int, ...] | None
-    """The size of each group, the control group first."""
-    interval: tuple[float, float] | None
-    """A 95% Monte Carlo interval for the root, from the methods that have one."""
-    threshold: float | None
-    draws: int
-    """The number of trials simulated."""
-    method: str
-    status: str
-    seed: int
-    message: str | None
-    """Why there is no n; or, with one, a reason for caution."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """The fields, as `solve --json` prints them."""
-        return asdict(self)
-
-    def __str__(self) -> str:
-        if self.groups is None:
-            return f"No recommendation ({self.status}). {self.message}"
-        interval = (
-            ""
-            if self.interval is None
-            else ", 95% Monte Carlo interval {:.2f} to {:.2f}".format(*self.interval)
-        )
-        lines = [
-            f"n = {self.n:,}: {sizes_in_words(self.groups)}.",
-            f"Root {self.root:.2f}{interval}.",
-            f"Method {self.method}, {self.draws:,} simulated trials, seed {self.seed}.",
-        ]
-        return "\n".join(lines + [f"Caution: {self.message}"] * bool(self.message))
-
-    def _repr_html_(self) -> str:
-        cells = ((key, html.escape(str(value))) for key, value in self.to_dict().items() if value is not None)
-        return f"<table>{''.join(f'<tr><th>{key}</th><td>{value}</td></tr>' for key, value in cells)}</table>"
-
-
 def solve(
-    design: Source, method: str = "linear", *, seed: int = DEFAULT_SEED, **parameters: Any
+    design: Source, method: str = "auto", *, seed: int = DEFAULT_SEED, **parameters: Any
 ) -> Recommendation:
     """The smallest n that meets the design's criterion. Other keywords are the method's parameters.
 
     The same seed gives the same answer, which is also replicate 0 of that setting in a study.
 
+        ray_ssd.solve("design.toml").n
         ray_ssd.solve("design.toml", "bisection", upper=500).n
     """
-    problem = load(design, study=False).problem
+    design = load(design, study=False)
     seed = argument("seed", seed, read_seed)
     with located(f"method {method}"):
-        setting = read_method({**fold_keys(parameters), "name": method}, problem.model)
-    sampler = setting.sampler(problem, seed, range(1))
-    outcomes = setting.run(sampler)
-    status, flag = Status(outcomes.status[0]), outcomes.flag[0]
-    n = int(outcomes.n[0]) if status is Status.OK else None
-    groups = None if n is None else problem.model.groups(n)
-    lower, upper = float(outcomes.lower[0]), float(outcomes.upper[0])
-    return Recommendation(
-        n=n,
-        root=None if n is None else float(outcomes.root[0]),
-        n_total=sum(groups) if groups else None,
-        groups=groups,
-        interval=None if math.isnan(lower) else (lower, upper),
+        setting = read_method({**fold_keys(parameters), "name": method}, design.stated.model)
+    design.stated.model.try_once()
+    return recommend(design.stated, design.null, setting, seed)
+
+
+def recommend(problem: Problem, null: Model | None, setting: Method, seed: int) -> Recommendation:
+    blank = Recommendation(Status.OK.value, setting.name, seed)
+    if obstacle := find_obstacle(problem):
+        return replace(
+            blank, status=obstacle.status.value, message=obstacle.message, ceiling=obstacle.ceiling
+        )
+    if calibration := calibration_of(problem, null, seed):
+        run, threshold = calibration.solve()
+        problem = calibration.at(threshold)
+        if run.status is Status.OK and setting != Auto():
+            run = run_once(setting, problem, seed)
+    else:
+        run = run_once(setting, problem, seed)
+    result = replace(
+        blank,
+        status=run.status.value,
         threshold=problem.criterion.threshold if isinstance(problem.criterion, Power) else None,
-        draws=int(sampler.draws[0]),
-        method=setting.name,
-        status=status.value,
-        seed=seed,
-        message=explain(Flag(flag) if flag else status, problem),
+        draws=run.draws,
+        failed_trials=run.failures,
+        message=_message(run, problem),
     )
+    if run.status is not Status.OK:
+        return result
+    groups, dropout = problem.model.groups(run.n), problem.model.model.dropout
+    result = replace(
+        result,
+        n=run.n,
+        root=run.root,
+        interval=run.interval,
+        n_stable=run.n_stable,
+        groups=groups,
+        n_total=sum(groups),
+    )
+    if dropout:
+        enrol = tuple(math.ceil(round(size / (1 - dropout), 9)) for size in groups)
+        result = replace(result, enrol=enrol, enrol_total=sum(enrol))
+    if null:
+        error = estimate_probability(
+            replace(problem, model=null), run.n, 10_000 if null.seeded else 1_000_000, seed
+        )
+        result = replace(result, type_i_error=error.value, type_i_error_se=error.error)
+    return result
+
+
+def _message(run: Run, problem: Problem) -> str | None:
+    notes = [explain(run.flag or run.status, problem)]
+    if run.status is Status.OK and run.draws and problem.model.every_outcome(problem.model.min_n):
+        notes.append(
+            "With counts the curve is saw-toothed. This n follows its trend, so a size nearby may be "
+            "the first to meet the target, and this one may just miss it."
+        )
+    if run.failures:
+        notes.append(f"{run.failures:,} trials failed and were left out.\n{run.first_failure or ''}".strip())
+    return " ".join(filter(None, notes)) or None

@@ -10,7 +10,7 @@ from ray_ssd.cli.shared import File, Json, Seed, print_json
 
 def solve(
     file: File,
-    method: Annotated[str, typer.Option(metavar="NAME", help="The SSD method.")] = "linear",
+    method: Annotated[str, typer.Option(metavar="NAME", help="The SSD method.")] = "auto",
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A parameter of the method.")
     ] = None,

@@ -49,6 +49,10 @@ class Criterion(Table):
         """
 
     @abstractmethod
+    def log_ratio(self, quantile: Floats) -> Floats:
+        """log(root / n) from the scores' 1 − target quantile at n, for large n and fixed design values."""
+
+    @abstractmethod
     def proxy_points(self, scores: Singles, edges: Ints) -> Points:
         """The scores (replicates, trials), sorted within bins, on the scale where the paper draws lines."""
 

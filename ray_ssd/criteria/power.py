@@ -5,7 +5,7 @@ The score is Φ⁻¹(Pr(H1 | data)) − Φ⁻¹(threshold).
 
 import math
 from functools import cache, cached_property
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import ValidationInfo, field_validator, model_validator
@@ -25,7 +25,8 @@ class Power(Criterion):
     lower: Real | None = None
     upper: Real | None = None
     region: Annotated[str, one_of("inside", "outside")] = "inside"
-    threshold: Probability
+    threshold: Probability | None = None
+    type_i_error: Probability | None = None
 
     @field_validator("lower", "upper", mode="before")
     @classmethod
@@ -45,7 +46,18 @@ class Power(Criterion):
                 raise KeyProblem(
                     "lower", 'equals upper, so H1 is empty. For a two-sided test, add region = "outside".'
                 )
-        if self.threshold < 0.5:
+        if self.threshold is None and self.type_i_error is None:
+            raise KeyProblem("threshold", "is missing. Add it, as 0.975, or give type_i_error in its place.")
+        if self.type_i_error is not None:
+            if self.threshold is not None:
+                raise KeyProblem("type_i_error", "chooses the threshold, which is also given. Remove one.")
+            if self.type_i_error >= min(self.target, 0.5):
+                raise KeyProblem("type_i_error", "must be below the target and below 0.5, as 0.05 is.")
+            if self.interval == "hdi":
+                raise KeyProblem(
+                    "type_i_error", 'cannot calibrate interval = "hdi". Give a threshold instead.'
+                )
+        elif self.threshold is not None and self.threshold < 0.5:
             raise KeyProblem(
                 "threshold",
                 f"must be 0.5 or more, not {self.threshold:g}. It is the posterior probability that H1 "
@@ -55,8 +67,22 @@ class Power(Criterion):
             raise KeyProblem("threshold", 'must be above 0.5 with interval = "hdi", whose level is 2γ − 1.')
         return self
 
+    def with_threshold(self, threshold: float) -> "Power":
+        """This criterion with a calibrated threshold, which a sceptical prior can put below one half."""
+        fields: dict[str, Any] = {**self.model_dump(), "threshold": threshold, "type_i_error": None}
+        return Power.model_construct(**fields)
+
+    @property
+    def hypothesis(self) -> str:
+        """H1, as a formula."""
+        if self.lower is not None and self.lower == self.upper:
+            return f"θ ≠ {self.lower:g}"
+        sides = [f"θ {'>' if side > 0 else '<'} {x:g}" for x, side in self._bounds]
+        return (" and " if self.region == "inside" else " or ").join(sides)
+
     @cached_property
     def threshold_z(self) -> float:
+        assert self.threshold is not None, "the threshold has not been calibrated"
         return float(special.ndtri(self.threshold))
 
     @cached_property
@@ -84,7 +110,7 @@ class Power(Criterion):
 
         The unit makes this the usual score when the posterior is normal.
         """
-        low, high = trials.posteriors.interval(2 * self.threshold - 1, True)
+        low, high = trials.posteriors.interval(2 * float(special.ndtr(self.threshold_z)) - 1, True)
         gaps = [low - x if side > 0 else x - high for x, side in self._bounds]
         gap = np.min(gaps, axis=0) if self.region == "inside" else np.max(gaps, axis=0)
         return np.clip(2 * self.threshold_z * gap / np.maximum(high - low, 1e-200), -1e6, 1e6)
@@ -106,6 +132,11 @@ class Power(Criterion):
         # A trial's z is its effect size times √n, plus standard normal noise. Tweedie's formula gives
         # the mean of the first part among the trials at the threshold; half of it is the rate in log n.
         return np.maximum(self.threshold_z + self.target_z / np.maximum(spread, 1), 0.1) / 2
+
+    def log_ratio(self, quantile: Floats) -> Floats:
+        # The mean of z grows as √n, and is `needed` at the root.
+        needed = max(self.threshold_z + self.target_z, 0.5)
+        return -2 * np.log(np.maximum(1 + quantile / needed, 0.02))
 
     def proxy_points(self, scores: Singles, edges: Ints) -> Points:
         """logit Pr(H1 | data) − logit(threshold), which is linear in n."""

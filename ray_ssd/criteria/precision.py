@@ -32,6 +32,9 @@ class Precision(Criterion):
     def drift(self, spread: Floats) -> Floats:
         return np.full_like(spread, 0.5)
 
+    def log_ratio(self, quantile: Floats) -> Floats:
+        return -2 * quantile
+
     def proxy_points(self, scores: Singles, edges: Ints) -> Points:
         """Each bin's median, and the log of each score's distance from it; both are linear in log n."""
         middle = edges[:-1] + edges[1:]

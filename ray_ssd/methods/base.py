@@ -32,10 +32,9 @@ class Method(Table):
     def check(self, model: Model) -> None:
         """Raise KeyProblem if a parameter does not suit the model."""
         for key in ("n0", "n1", "upper"):
-            if (n := getattr(self, key, None)) is not None and n < model.min_n:
-                raise KeyProblem(
-                    key, f"is {n}, below this model's smallest valid size. Use {model.min_n} or more."
-                )
+            if (n := getattr(self, key, None)) is not None and not model.min_n <= n <= model.max_n:
+                valid = f"from {model.min_n:,} to {model.max_n:,}"
+                raise KeyProblem(key, f"is {n:,}, outside this model's valid sizes. Use one {valid}.")
 
     def content(self) -> dict[str, object]:
         """What identifies the setting. Defaults are left out, so that a new parameter changes no stream."""

@@ -6,7 +6,6 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import field_validator
 
-from ray_ssd.limits import MAX_N
 from ray_ssd.methods.base import Method
 from ray_ssd.methods.outcomes import Outcomes, Status
 from ray_ssd.methods.sampler import Sampler
@@ -32,27 +31,27 @@ class Incremental(Method):
             )
         return steps
 
-    @property
-    def limit(self) -> int:
+    def limit(self, model: Model) -> int:
         """The largest n that the search may simulate."""
-        return min(MAX_STRIDES * self.steps[0], MAX_N)
+        return min(MAX_STRIDES * self.steps[0], model.max_n)
 
     def seconds(self, model: Model) -> float:
         return 5 * len(self.steps) * self.draws * model.trial_seconds
 
     def run(self, sampler: Sampler) -> Outcomes:
         min_n, needed = sampler.model.min_n, sampler.criterion.successes_needed(self.draws)
+        limit = self.limit(sampler.model)
         # `low` is the last size that missed the target, `high` the smallest that has met it.
-        low, high = np.zeros(sampler.size, np.int64), np.full(sampler.size, self.limit + 1)
+        low, high = np.zeros(sampler.size, np.int64), np.full(sampler.size, limit + 1)
         rows = np.arange(sampler.size)
         for step in self.steps:
             while (moving := rows[np.maximum(low[rows] + step, min_n) < high[rows]]).size:
                 n = np.maximum(low[moving] + step, min_n)
                 met = sampler.successes(moving, n.astype(float), self.draws) >= needed
                 high[moving[met]], low[moving[~met]] = n[met], n[~met]
-            rows = np.flatnonzero(high <= self.limit)
+            rows = np.flatnonzero(high <= limit)
         outcomes = Outcomes.blank(sampler.size)
         outcomes.root[:] = high
         outcomes.fail(high == min_n, Status.MET_AT_MINIMUM)
-        outcomes.fail(high > self.limit, Status.NOT_REACHED)
+        outcomes.fail(high > limit, Status.NOT_REACHED)
         return outcomes

@@ -12,11 +12,13 @@ from pydantic import BeforeValidator, model_validator
 
 from ray_ssd.arrays import Floats, Ints, Singles
 from ray_ssd.criteria.proxies import Lines
-from ray_ssd.limits import MAX_N, MAX_STORED_DRAWS
+from ray_ssd.limits import MAX_STORED_DRAWS
 from ray_ssd.methods.base import Method
 from ray_ssd.methods.binning import bin_edges, sort_within_bins
-from ray_ssd.methods.outcomes import Outcomes, Status
+from ray_ssd.methods.linear_interval import Reading, intervals, read_sample
+from ray_ssd.methods.outcomes import Flag, Outcomes, Status
 from ray_ssd.methods.sampler import Sampler
+from ray_ssd.methods.ties import spread_ties
 from ray_ssd.models.base import Model
 from ray_ssd.schema import KeyProblem, Size, whole
 
@@ -46,35 +48,44 @@ class LinearProxies(Method):
 
     def run(self, sampler: Sampler) -> Outcomes:
         outcomes = Outcomes.blank(sampler.size)
+        readings = np.empty((2, 3, sampler.size))
         height = max(2 * sampler.chunk // self.draws, 1)
         for top in range(0, sampler.size, height):
             rows = np.arange(top, min(top + height, sampler.size))
-            outcomes.root[rows] = self._roots(sampler, rows)
+            outcomes.root[rows], readings[:, :, rows] = self._roots(sampler, rows)
+        ends = intervals(Reading(*readings[0]), Reading(*readings[1]), outcomes.root)
+        outcomes.lower, outcomes.upper = np.clip(ends, sampler.model.min_n, sampler.model.max_n)
+        outcomes.flag[outcomes.upper == sampler.model.max_n] = Flag.UNBOUNDED.value
         outcomes.fail(outcomes.root == -np.inf, Status.MET_AT_MINIMUM)
         outcomes.fail(outcomes.root == np.inf, Status.NOT_REACHED)
         return outcomes
 
-    def _roots(self, sampler: Sampler, rows: Ints) -> Floats:
-        search = sampler.criterion.successes_needed(self.draws), float(sampler.model.min_n), float(MAX_N)
+    def _roots(self, sampler: Sampler, rows: Ints) -> tuple[Floats, list[Reading]]:
+        criterion, model = sampler.criterion, sampler.model
+        search = criterion.successes_needed(self.draws), float(model.min_n), float(model.max_n)
         n0 = np.full(rows.size, float(self.n0))
         scores, strata, edges = self._sample(sampler, rows, n0)
-        first = sampler.criterion.proxy_points(scores, edges)
+        first = criterion.proxy_points(scores, edges)
         if self.n1 is None:
-            slopes = sampler.criterion.limiting_slopes(first, scores, strata, self.n0, edges)
-            n1 = self._second_size(Lines(n0, first, slopes, edges).roots(*search), sampler.model.min_n)
+            slopes = criterion.limiting_slopes(first, scores, strata, self.n0, edges)
+            n1 = self.second_size(Lines(n0, first, slopes, edges).roots(*search), model)
         else:
             n1 = np.full(rows.size, float(self.n1))
-        second = sampler.criterion.proxy_points(self._sample(sampler, rows, n1)[0], edges)
-        return Lines.through(n0, first, n1, second, edges).roots(*search)
+        later, _, _ = self._sample(sampler, rows, n1)
+        roots = Lines.through(n0, first, n1, criterion.proxy_points(later, edges), edges).roots(*search)
+        return roots, [read_sample(criterion, n0, scores, edges), read_sample(criterion, n1, later, edges)]
 
     def _sample(self, sampler: Sampler, rows: Ints, n: Floats) -> tuple[Singles, Singles | None, Ints]:
         scores, strata = sampler.scores(rows, n, self.draws)
         edges = bin_edges(self.draws, 1 if strata is None or strata.shape[1] == 1 else self.bins)
-        return *sort_within_bins(scores, strata, edges), edges
+        scores, strata = sort_within_bins(scores, strata, edges)
+        if sampler.model.discrete or sampler.model.seeded:
+            spread_ties(scores, edges)
+        return scores, strata, edges
 
-    def _second_size(self, guess: Floats, min_n: int) -> Floats:
+    def second_size(self, guess: Floats, model: Model) -> Floats:
         """The guess, kept a tenth of n0 or more away from n0: over a shorter run, slopes are mostly noise."""
         gap = math.ceil(self.n0 / 10)
-        n1 = np.ceil(np.clip(np.where(guess == np.inf, 10 * self.n0, guess), min_n, MAX_N))
-        down = ((n1 < self.n0) & (self.n0 - gap >= min_n)) | (self.n0 + gap > MAX_N)
+        n1 = np.ceil(np.clip(np.where(guess == np.inf, 10 * self.n0, guess), model.min_n, model.max_n))
+        down = ((n1 < self.n0) & (self.n0 - gap >= model.min_n)) | (self.n0 + gap > model.max_n)
         return np.where(down, np.minimum(n1, self.n0 - gap), np.maximum(n1, self.n0 + gap))

@@ -6,6 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from ray_ssd.arrays import Floats
+from ray_ssd.models.base import Model
 
 
 class Status(StrEnum):
@@ -16,6 +17,8 @@ class Status(StrEnum):
     BEYOND_LIMIT = "beyond-limit"
     NOT_BRACKETED = "not-bracketed"
     NOT_REACHED = "not-reached"
+    ABOVE_CEILING = "above-ceiling"
+    NOT_IN_HYPOTHESIS = "not-in-hypothesis"
 
 
 class Flag(StrEnum):
@@ -23,6 +26,8 @@ class Flag(StrEnum):
 
     STALLED = "stalled"
     UNCONVERGED = "unconverged"
+    UNBOUNDED = "unbounded"
+    BUDGET_SPENT = "budget-spent"
 
 
 @dataclass
@@ -34,6 +39,8 @@ class Outcomes:
     upper: Floats
     status: np.ndarray
     flag: np.ndarray
+    n_stable: int | None = None
+    """Set by an exact answer, which every replicate shares."""
 
     @classmethod
     def blank(cls, size: int) -> "Outcomes":
@@ -44,7 +51,22 @@ class Outcomes:
         self.root[rows] = self.lower[rows] = self.upper[rows] = np.nan
         self.status[rows], self.flag[rows] = status.value, None
 
+    def record(
+        self, row: int, root: float, interval: tuple[float, float], model: Model, flag: Flag | None
+    ) -> None:
+        """A root with its interval, both cut to the model's range. An end of that range is no answer."""
+        if not model.min_n < root < model.max_n:
+            self.fail(row, Status.MET_AT_MINIMUM if root <= model.min_n else Status.BEYOND_LIMIT)
+            return
+        flag = Flag.UNBOUNDED if interval[1] >= model.max_n else flag
+        self.root[row], (self.lower[row], self.upper[row]) = root, interval
+        self.flag[row] = flag and flag.value
+
     @property
     def n(self) -> Floats:
-        """The first whole size at or above each root."""
-        return np.ceil(self.root - 1e-9)
+        return round_up(self.root)
+
+
+def round_up(root: Floats | float) -> Floats:
+    """The first whole size at or above a root."""
+    return np.ceil(np.asarray(root) - 1e-9)

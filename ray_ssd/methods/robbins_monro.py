@@ -16,7 +16,7 @@ from scipy import special
 
 from ray_ssd.arrays import Bools, Floats
 from ray_ssd.jit import fma, kernel
-from ray_ssd.limits import MAX_DRAWS, MAX_N
+from ray_ssd.limits import MAX_DRAWS
 from ray_ssd.methods.base import ChainMethod, Chains
 from ray_ssd.methods.bolstering import History
 from ray_ssd.methods.outcomes import Flag, Outcomes, Status
@@ -95,7 +95,12 @@ class AveragedChains(Chains):
     def advance(self) -> None:
         setting, sampler = self.setting, self.sampler
         rows = slice(None) if self.running == sampler.size else self.rows
-        fixed = sampler.criterion.target, float(sampler.model.min_n), self.history is not None
+        fixed = (
+            sampler.criterion.target,
+            float(sampler.model.min_n),
+            float(sampler.model.max_n),
+            self.history is not None,
+        )
         self.sums[_MOVES] = 0
         for step in range(self.steps + 1, min(self.steps + SEGMENT, setting.draws) + 1):
             scores = sampler.step(rows, self.n)
@@ -147,6 +152,7 @@ def _take_step(
     gain: float,
     target: float,
     min_n: float,
+    max_n: float,
     bolstered: bool,
     sums: Floats,
 ) -> None:
@@ -158,9 +164,9 @@ def _take_step(
         response = responses[i] if bolstered else np.float64(responses[i] >= 0)
         proposed = fma(-gain, response - target, n[i])
         proposed = np.rint(proposed) if bolstered else proposed
-        kept = min(max(proposed, min_n), np.float64(MAX_N))
+        kept = min(max(proposed, min_n), max_n)
         sums[_N, i] += n[i]
         sums[_MOVES, i] += kept != n[i]
         sums[_AT_MINIMUM, i] += kept == min_n
-        sums[_AT_LIMIT, i] += kept == MAX_N
+        sums[_AT_LIMIT, i] += kept == max_n
         n[i] = kept

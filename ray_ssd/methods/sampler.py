@@ -9,6 +9,7 @@ from ray_ssd.arrays import Floats, Ints, Singles, Words
 from ray_ssd.errors import RunError
 from ray_ssd.limits import MAX_FAILURE_SHARE
 from ray_ssd.methods.problem import Problem, Scored
+from ray_ssd.variates.sobol import scramble
 from ray_ssd.variates.streams import Key, stream_words
 
 # Words simulated at once: enough to hide Python's overhead, few enough to stay in the processor's cache.
@@ -52,6 +53,25 @@ class Sampler:
         """The score of one new trial for each row, at that row's n."""
         words = stream_words(self.key, self.replicates[rows], self.draws[rows], self.model.dimension)
         return self._score(rows, n, words).scores
+
+    def batch(self, row: int, n: int, count: int, sobol: bool = False) -> Floats:
+        """The scores of `count` new trials for one row; with `sobol`, they form one scrambled net."""
+        return np.concatenate([part.scores for part in self._parts(row, n, count, sobol, with_strata=False)])
+
+    def stratified_batch(self, row: int, n: int, count: int, sobol: bool) -> tuple[Floats, Floats | None]:
+        """The same, and the trials' strata where these vary."""
+        scores, strata, _, _ = zip(*self._parts(row, n, count, sobol, with_strata=True), strict=True)
+        return np.concatenate(scores), np.concatenate(strata) if np.ndim(strata[0]) else None
+
+    def _parts(self, row: int, n: int, count: int, sobol: bool, with_strata: bool) -> Iterator[Scored]:
+        rows, size = np.array([row]), np.array([float(n)])
+        positions = self.draws[row] + np.arange(count, dtype=np.uint32)
+        words = stream_words(self.key, self.replicates[rows].repeat(count), positions, self.model.dimension)
+        words = scramble(words) if sobol else words
+        for left in range(0, count, self.chunk):
+            yield self._score(
+                rows, size, np.ascontiguousarray(words[:, left : left + self.chunk]), with_strata
+            )
 
     def scores(self, rows: Ints, n: Floats, count: int) -> tuple[Singles, Singles | None]:
         """The scores and the strata of `count` new trials for each row, as (rows, count).

@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, Protocol
 from pydantic import BeforeValidator
 
 from ray_ssd.arrays import Floats, Ints, Words
+from ray_ssd.limits import MAX_N
 from ray_ssd.schema import Table, lost_share
 
 
@@ -74,6 +75,11 @@ class Model(Table):
     @abstractmethod
     def min_n(self) -> int:
         """The smallest n with a proper posterior."""
+
+    @property
+    def max_n(self) -> int:
+        """The largest n that may be simulated."""
+        return MAX_N
 
     @property
     @abstractmethod

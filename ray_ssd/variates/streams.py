@@ -1,12 +1,11 @@
 """Keyed random streams from Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011).
 
 Philox is a cipher, not a sequence: a trial's words are a function of the key and of the counter
-(position, replicate, block, purpose). No state exists that a worker, a block size or a retry could disturb.
+(position, replicate, block, 0). No state exists that a worker, a block size or a retry could disturb.
 """
 
 import hashlib
 import json
-from enum import IntEnum
 
 import numpy as np
 
@@ -16,25 +15,16 @@ from ray_ssd.jit import inline, kernel
 Key = tuple[int, int]
 
 
-class Purpose(IntEnum):
-    """The last word of the counter, which keeps the uses of one key apart."""
-
-    TRIALS = 0
-    SCRAMBLING = 1
-
-
 def derive_key(seed: int, content: object) -> Key:
     """The key of a seed and of anything that JSON can hold, such as a setting's parameters."""
     digest = hashlib.sha256(json.dumps([seed, content], sort_keys=True).encode()).digest()
     return int.from_bytes(digest[:4], "little"), int.from_bytes(digest[4:8], "little")
 
 
-def stream_words(
-    key: Key, replicates: Words, positions: Words, dimension: int, purpose: Purpose = Purpose.TRIALS
-) -> Words:
+def stream_words(key: Key, replicates: Words, positions: Words, dimension: int) -> Words:
     """`dimension` words for each (replicate, position) pair, as an array (dimension, pairs)."""
     words = np.empty((-(-dimension // 4) * 4, positions.size), np.uint32)
-    _fill(key[0], key[1], replicates, positions, int(purpose), words)
+    _fill(key[0], key[1], replicates, positions, words)
     return words[:dimension]
 
 
@@ -59,9 +49,9 @@ def philox(counter: tuple, key0: int, key1: int) -> tuple:
 
 
 @kernel
-def _fill(key0: int, key1: int, replicates: Words, positions: Words, purpose: int, out: Words) -> None:
+def _fill(key0: int, key1: int, replicates: Words, positions: Words, out: Words) -> None:
     for block in range(out.shape[0] // 4):
         a, b, c, d = out[4 * block], out[4 * block + 1], out[4 * block + 2], out[4 * block + 3]
         for i in range(positions.size):
-            counter = (positions[i], replicates[i], np.uint32(block), np.uint32(purpose))
+            counter = (positions[i], replicates[i], np.uint32(block), np.uint32(0))
             a[i], b[i], c[i], d[i] = philox(counter, key0, key1)

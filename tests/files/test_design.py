@@ -46,7 +46,7 @@ FAULTS = [
     (with_method(name="bisection", uper=9), r"study.methods.uper \(entry 2\) .* Did you mean upper?"),
     (with_method(name="bisection", upper=9, lable="x"), "Did you mean label?"),
     (with_method(name="bisection", upper=9, draws=1e12), "draws .* from 1 to 100,000,000"),
-    (with_method(name="linear", n0=1), "n0 .* smallest valid size. Use 2 or more"),
+    (with_method(name="linear", n0=1), "n0 .* valid sizes. Use one from 2 to"),
     (with_method(name="linear", n0=9, n1=9), "n1 .* equals n0"),
     (with_method(name="robbins-monro", c=1, b=0.7, n0=9, draws=500), "burn_in .* leaves none"),
     (with_method(name="incremental", steps=[1, 10]), "steps .* must be decreasing"),

@@ -1,9 +1,13 @@
 import numpy as np
 import pytest
 
-from tests.designs import POWER, PRECISION, T_TEST, T_TEST_ROOT, changed, replicate
+from ray_ssd.files.study import read_method
+from tests.designs import POWER, PRECISION, T_TEST, T_TEST_ROOT, changed, problem, replicate
 
 SETTINGS = {
+    "sobol": {"name": "auto", "draws": 2000},
+    "random": {"name": "auto", "draws": 2000, "variates": "random", "n0": 900},
+    "guided": {"name": "guided", "draws": 1500, "n0": 7},
     "fixed": {"name": "linear", "n0": 50, "n1": 80, "draws": 2000},
     "selected": {"name": "linear", "n0": 40, "draws": 2000},
     "continuous": {"name": "robbins-monro", "c": 200, "b": 0.7, "n0": 50, "draws": 1500, "burn_in": 300},
@@ -48,6 +52,19 @@ def test_a_target_out_of_reach_gives_no_root(setting, effect):
     outcomes, _ = replicate(changed(T_TEST, design={"effect": effect}), 3, **setting)
     assert "ok" not in outcomes.status
     assert np.isnan(outcomes.root).all()
+
+
+@every_setting
+def test_only_the_continuous_chain_simulates_at_a_real_n(setting):
+    task = problem(POWER)
+    method = read_method(dict(setting), task.model)
+    sampler = method.sampler(task, 1, range(2))
+    sampler.path = []
+    method.run(sampler)
+    assert sum(visit.trials for visit in sampler.path) == sampler.draws.sum()
+    assert all(visit.n.is_integer() for visit in sampler.path) == (
+        method.group != "robbins-monro, continuous"
+    )
 
 
 @every_setting

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ray_ssd.variates.streams import Purpose, derive_key, philox, stream_words
+from ray_ssd.variates.streams import derive_key, philox, stream_words
 from tests.designs import words
 
 
@@ -25,9 +25,9 @@ def test_philox_gives_the_published_answers(counter, key, expected):
 
 def test_the_vector_loop_gives_the_cipher_of_each_counter():
     replicates, positions = np.arange(37, dtype=np.uint32) * 7, np.arange(37, dtype=np.uint32) + 2**31
-    block = stream_words((5, 2**32 - 1), replicates, positions, 7, Purpose.SCRAMBLING)
+    block = stream_words((5, 2**32 - 1), replicates, positions, 7)
     for i in range(37):
-        counters = [tuple(np.uint32([positions[i], replicates[i], part, 1])) for part in (0, 1)]
+        counters = [tuple(np.uint32([positions[i], replicates[i], part, 0])) for part in (0, 1)]
         assert list(block[:, i]) == [word for c in counters for word in philox(c, 5, 2**32 - 1)][:7]
 
 

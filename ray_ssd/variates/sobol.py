@@ -1,0 +1,42 @@
+"""Sobol' points under Owen's nested uniform scrambling, keyed like the pseudo-random streams.
+
+SciPy's own scrambling is linear. That has the same variance, but its errors have heavy tails, which would
+break an interval built from a few independent scramblings.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ray_ssd.arrays import Words
+from ray_ssd.jit import kernel
+
+
+@lru_cache(maxsize=32)
+def _cells(dimension: int, count: int) -> Words:
+    """For each of the first `count` points, the cell of width 1/count that it occupies on each axis."""
+    from scipy.stats import qmc  # Late: it takes as long to load as all the rest.
+
+    points = qmc.Sobol(dimension, scramble=False).random(count)
+    return np.ascontiguousarray(points.T * count, np.uint32)
+
+
+def scramble(words: Words) -> Words:
+    """One scrambled net from random words (dimension, count), where count is a power of two."""
+    out = np.empty_like(words)
+    _scramble(_cells(*words.shape), words, out)
+    return out
+
+
+@kernel
+def _scramble(cells: Words, words: Words, out: Words) -> None:
+    """Word i's lowest bit flips the digit at node i of the tree of cells; its top bits place point i."""
+    count = cells.shape[1]
+    digits = round(np.log2(count))
+    images = np.zeros(2 * count, np.uint32)
+    for axis in range(cells.shape[0]):
+        for node in range(1, count):
+            flipped = 2 * images[node] + (words[axis, node] & 1)
+            images[2 * node], images[2 * node + 1] = flipped, flipped ^ 1
+        for i in range(count):
+            out[axis, i] = (images[count + cells[axis, i]] << (32 - digits)) | (words[axis, i] >> digits)
