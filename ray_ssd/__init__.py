@@ -11,8 +11,10 @@ from ray_ssd.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from ray_ssd.api.curve import curve
-    from ray_ssd.api.solve import Recommendation, solve
+    from ray_ssd.api.recommendation import Recommendation
+    from ray_ssd.api.solve import solve
     from ray_ssd.api.study import StudyResult, report_study, run_study
+    from ray_ssd.api.theory import Theory, predict_mcsd
     from ray_ssd.files.design import Design, load
 
 __all__ = [
@@ -21,8 +23,10 @@ __all__ = [
     "Recommendation",
     "RunError",
     "StudyResult",
+    "Theory",
     "curve",
     "load",
+    "predict_mcsd",
     "report_study",
     "run_study",
     "solve",
@@ -30,7 +34,9 @@ __all__ = [
 
 _HOMES = {
     "files.design": ("Design", "load"),
-    "api.solve": ("Recommendation", "solve"),
+    "api.recommendation": ("Recommendation",),
+    "api.solve": ("solve",),
+    "api.theory": ("Theory", "predict_mcsd"),
     "api.curve": ("curve",),
     "api.study": ("StudyResult", "report_study", "run_study"),
 }

@@ -25,7 +25,7 @@ def print_table(table: "TextTable") -> None:
     widths = [max(map(cell_len, column)) for column in zip(table.header, *table.rows, strict=True)]
     for row in (table.header, ["-" * width for width in widths], *table.rows):
         cells = []
-        for index, (cell, width) in enumerate(zip(row, widths, strict=True)):
+        for cell, width, numeric in zip(row, widths, table.numeric, strict=True):
             padding = " " * (width - cell_len(cell))
-            cells.append(cell + padding if index < table.text_columns else padding + cell)
+            cells.append(padding + cell if numeric else cell + padding)
         print("  ".join(cells).rstrip())

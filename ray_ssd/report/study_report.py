@@ -1,42 +1,73 @@
 """Everything that a study's folder holds besides its recommendations."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import pandas as pd
 import pyarrow.compute as pc
 
 from ray_ssd.files.design import Design
-from ray_ssd.report import mcsd, tables
+from ray_ssd.report import exports, panels, tables
 from ray_ssd.report.assumptions import assumptions
+from ray_ssd.report.diagnostics import Trace, draw_quantiles, draw_traces
 from ray_ssd.report.html import render
+from ray_ssd.report.mcsd import Shape, draw_mcsd
 from ray_ssd.study.store import StudyFolder
+from ray_ssd.theory.prediction import Prediction
 
 
-def write_study_report(folder: StudyFolder, design: Design, true_n: float, summary: pd.DataFrame) -> None:
+def write_study_report(
+    folder: StudyFolder,
+    design: Design,
+    true_n: float,
+    summary: pd.DataFrame,
+    predictions: Sequence[Prediction],
+    traces: Sequence[Trace],
+) -> None:
     study = design.study
     assert study is not None
-    folder.write("summary.csv", tables.summary_csv(summary).encode())
+    folder.write("summary.csv", exports.summary_csv(summary).encode())
+    texts = {
+        "best_and_worst": tables.best_and_worst(summary, study.settings),
+        "every_setting": tables.every_setting(summary),
+        "theory": tables.theory_against_simulation(summary, predictions),
+    }
+    for name, table in texts.items():
+        folder.write(f"tables/{name}.md", exports.markdown(table).encode())
+        folder.write(f"tables/{name}.tex", exports.latex(table).encode())
+
     shapes, troubles = [], []
-    for setting in study.settings:
-        rows = folder.read(setting, ["root", "status", "flag"])
-        shapes.append(mcsd.Shape.of(setting, pc.drop_null(rows["root"]).to_numpy()))
+    for setting, prediction in zip(study.settings, predictions, strict=True):
+        shapes.append(
+            Shape.of(setting, prediction, pc.drop_null(folder.read(setting, ["root"])["root"]).to_numpy())
+        )
         for column, kind in (("status", "failed"), ("flag", "flagged")):
-            for entry in pc.value_counts(rows[column]).to_pylist():
+            for entry in pc.value_counts(folder.read(setting, [column])[column]).to_pylist():
                 if entry["values"] not in (None, "ok"):
                     troubles.append([setting.label, f"{kind}: {entry['values']}", f"{entry['counts']:,}"])
-    pictures = mcsd.draw_panels(shapes, true_n)
-    for picture in pictures:
+    draw = partial(draw_mcsd, true_n=true_n)
+    figures = {
+        "mcsd": panels.each_panel("mcsd", "The distribution of the root", shapes, draw),
+        "quantiles": panels.each_panel(
+            "quantiles", "A normal quantile plot of the root", shapes, draw_quantiles
+        ),
+        "traces": panels.each_panel(
+            "trace", "The paths of chains", traces, partial(draw_traces, true_n=true_n)
+        ),
+    }
+    for picture in (picture for pictures in figures.values() for picture in pictures):
         folder.write(f"figures/{picture.name}.svg", picture.svg)
-    folder.write("figures/mcsd.png", mcsd.draw_overview(shapes, true_n))
+    folder.write("figures/mcsd.png", panels.overview(shapes, draw))
     page = render(
         "study.html.j2",
         study=study,
         true_n=true_n,
         stored=int(summary["replicates"].sum()),
         failed=int(summary["failed"].sum()),
-        best_and_worst=tables.best_and_worst(summary, study.settings),
-        every_setting=tables.every_setting(summary),
-        troubles=tables.TextTable(["Setting", "Outcome", "Replicates"], troubles, 2),
-        panels=pictures,
+        troubles=tables.TextTable(["Setting", "Outcome", "Replicates"], troubles, "llr"),
         assumptions=assumptions(design),
         versions=folder.manifest()["versions"],
+        **texts,
+        **figures,
     )
     folder.write("report.html", page)

@@ -6,20 +6,30 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ray_ssd.files.study import Setting
+from ray_ssd.theory.prediction import Prediction
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """The first `text_columns` columns hold words, and the rest numbers."""
+    """`columns` has an "l" for each column of words and an "r" for each of numbers.
+
+    A count in its place means that many columns of words, and then numbers.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    text_columns: int
+    columns: str | int
+
+    @property
+    def numeric(self) -> list[bool]:
+        if isinstance(self.columns, int):
+            return [index >= self.columns for index in range(len(self.header))]
+        return [kind == "r" for kind in self.columns]
 
 
-def figure(value: float) -> str:
+def figure(value: float | None) -> str:
     """A number for a table; a dash where there is none. Small ones get a third decimal."""
-    if pd.isna(value):
+    if value is None or pd.isna(value):
         return "-"
     return f"{value:.2f}" if value == 0 or abs(value) >= 0.1 else f"{value:.3f}"
 
@@ -57,7 +67,26 @@ def every_setting(summary: pd.DataFrame) -> TextTable:
     return TextTable(header + ["Coverage", "Half-width"] * int(with_intervals), rows, 1)
 
 
-def summary_csv(summary: pd.DataFrame) -> str:
-    """A spreadsheet runs a cell that starts like a formula, so such a label gets a leading apostrophe."""
-    labels = summary["setting"].str.replace(r"^(?=[=+\-@])", "'", regex=True)
-    return summary.assign(setting=labels).to_csv(index=False, float_format="%.10g", lineterminator="\n")
+def predictions(table: pd.DataFrame) -> TextTable:
+    """The table of `predict_mcsd`."""
+    needed = ["Draws needed"] if "draws_needed" in table else []
+    rows = [
+        [
+            row["setting"],
+            *(figure(row[name]) for name in ("mean", "bias", "sd")),
+            *("-" if pd.isna(row["draws_needed"]) else f"{row['draws_needed']:,}" for _ in needed),
+            "" if pd.isna(row["note"]) else row["note"],
+        ]
+        for row in table.to_dict("records")
+    ]
+    return TextTable(
+        ["Setting", "Mean", "Bias", "SD", *needed, "Note"], rows, "lrrr" + "r" * len(needed) + "l"
+    )
+
+
+def theory_against_simulation(summary: pd.DataFrame, predicted: Sequence[Prediction]) -> TextTable:
+    rows = [
+        [row["setting"], *map(figure, (row["mean"], theory.mean, row["sd"], theory.sd)), theory.note or ""]
+        for row, theory in zip(summary.to_dict("records"), predicted, strict=True)
+    ]
+    return TextTable(["Setting", "Mean", "In theory", "SD", "In theory", "Note"], rows, "lrrrrl")

@@ -1,0 +1,113 @@
+"""The root, slope and curve of a design to high accuracy, each with its Monte Carlo error."""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import special
+
+from ray_ssd.arrays import Floats
+from ray_ssd.errors import RunError
+from ray_ssd.methods.auto import Auto
+from ray_ssd.methods.axis import Axis
+from ray_ssd.methods.curve import Probability
+from ray_ssd.methods.diagnosis import explain, find_obstacle
+from ray_ssd.methods.exact import exact_sum
+from ray_ssd.methods.outcomes import Status
+from ray_ssd.methods.problem import Problem
+from ray_ssd.methods.runs import Run, run_once
+from ray_ssd.methods.sampler import Sampler
+from ray_ssd.methods.search import local_spread
+from ray_ssd.variates.streams import derive_key
+
+# The trials for the root, and those in each of the batches at one size: for a cheap and a seeded model.
+_ROOT_DRAWS, _SEEDED_ROOT_DRAWS = 2_500_000, 100_000
+_BATCHES, _BATCH, _SEEDED_BATCH = 8, 2**15, 2_500
+# Near the root, the curve's nodes are this far apart in Φ⁻¹(H); further out they spread.
+_SPACING, _SPREADING = 0.15, 6
+
+
+def reference_run(problem: Problem) -> Run:
+    """Raises RunError where the design has no root."""
+    if obstacle := find_obstacle(problem):
+        raise RunError(f"The design has no root ({obstacle.status}). {obstacle.message}")
+    run = run_once(Auto(draws=_SEEDED_ROOT_DRAWS if problem.model.seeded else _ROOT_DRAWS), problem, seed=0)
+    if run.status is not Status.OK:
+        raise RunError(f"The design has no root ({run.status}). {explain(run.status, problem)}")
+    return run
+
+
+class Reference:
+    """It simulates only what is asked for. `normal_approximation` is read by the theory of searches."""
+
+    def __init__(self, problem: Problem, normal_approximation: bool = False) -> None:
+        self.problem, self.normal_approximation = problem, normal_approximation
+        self.target, self._axis = problem.criterion.target, Axis(problem.model)
+        run = reference_run(problem)
+        assert run.interval
+        self.root, self.root_error = run.root, (run.interval[1] - run.interval[0]) / 2 / 1.96
+        self.summed = run.draws == 0
+        self.nodes: dict[int, Probability] = {}
+        self.sample = lru_cache(maxsize=2)(self._sample)
+        self._probabilities: dict[int, float] = {}
+
+    def _sample(self, n: int) -> tuple[Floats, Floats | None]:
+        """Scores (batches, trials) at n, and their strata if these vary. Every n has the same variates."""
+        model = self.problem.model
+        sampler = Sampler(self.problem, derive_key(0, "reference"), range(1))
+        size = _SEEDED_BATCH if model.seeded else _BATCH
+        batches = [sampler.stratified_batch(0, n, size, not model.seeded) for _ in range(_BATCHES)]
+        strata = None if batches[0][1] is None else np.array([strata for _, strata in batches])
+        return np.array([scores for scores, _ in batches]), strata
+
+    def probability(self, n: int) -> float:
+        """H(n): summed where that is possible, and elsewhere a cubic through the four nearest nodes."""
+        if n not in self._probabilities:
+            exact = exact_sum(self.problem, n) if self.summed else None
+            self._probabilities[n] = exact.probability if exact else self._interpolate(n)
+        return self._probabilities[n]
+
+    @cached_property
+    def derivatives(self) -> tuple[float, float, float]:
+        """H′ at the root, its standard error, and H″, from a cubic through Φ⁻¹(H) at the nearest nodes."""
+        sizes = self._around(self.root, 3)
+        z = np.array([self._z(n) for n in sizes])
+        errors = np.array([self.nodes[n].error for n in sizes]) / _density(z)
+        offsets = self._axis.x(sizes.astype(float)) - self._axis.at(self.root)
+        solver = np.linalg.pinv(offsets[:, None] ** np.arange(4))
+        _, first, second, _ = solver @ z
+        target_z = self.problem.criterion.target_z
+        density = float(_density(np.array(target_z))) / self.root
+        bend = density / self.root * (2 * second - first - target_z * first**2)
+        return float(density * first), density * float(np.linalg.norm(solver[1] * errors)), float(bend)
+
+    @cached_property
+    def _grid(self) -> np.ndarray:
+        """The sizes at which H may be simulated."""
+        criterion, model = self.problem.criterion, self.problem.model
+        spread = local_spread(self.sample(math.ceil(self.root))[0][0], criterion.target_z)
+        step = min(_SPACING * spread / float(criterion.drift(np.array([spread]))[0]), 0.25)
+        offsets = np.clip(step * _SPREADING * np.sinh(np.arange(-120, 121) / _SPREADING), -20, 20)
+        return np.unique(np.clip(np.rint(self.root * np.exp(offsets)), model.min_n, model.max_n)).astype(int)
+
+    def _around(self, n: float, each_side: int) -> np.ndarray:
+        start = min(
+            max(int(np.searchsorted(self._grid, n)) - each_side, 0), max(self._grid.size - 2 * each_side, 0)
+        )
+        return self._grid[start : start + 2 * each_side]
+
+    def _z(self, n: int) -> float:
+        if n not in self.nodes:
+            shares = (self.sample(n)[0] >= 0).mean(axis=1)
+            self.nodes[int(n)] = Probability(shares.mean(), shares.std(ddof=1) / math.sqrt(shares.size))
+        return float(special.ndtri(min(max(self.nodes[n].value, 1e-7), 1 - 1e-7)))
+
+    def _interpolate(self, n: int) -> float:
+        sizes = self._around(n, 2)
+        offsets = self._axis.x(sizes.astype(float)) - self._axis.at(n)
+        z = np.linalg.solve(np.vander(offsets, increasing=True), [self._z(size) for size in sizes])[0]
+        return float(special.ndtr(z))
+
+
+def _density(z: Floats) -> Floats:
+    return np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
