@@ -36,7 +36,7 @@ def run(
                 yield blocks.Block(problem, study.seed, setting, replicates)
 
     with runtime.connected(workers, address):
-        cpus = workers or runtime.cluster_cpus()
+        cpus = runtime.Capacity(workers).cpus()
         with Progress(sum(missing.values()), seconds, show_progress) as progress:
             # One after the other: actors that held every CPU would starve the tasks, and then the Dataset.
             driver.run_tasks(plan(False, cpus), 2 * cpus, folder, progress)

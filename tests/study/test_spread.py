@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+
+from ray_ssd.files.study import read_method
+from ray_ssd.study.spread import spread
+from tests.designs import POWER, PRECISION, problem, words
+
+pytestmark = pytest.mark.usefixtures("local_ray")
+
+
+@pytest.mark.parametrize("design", [POWER, PRECISION], ids=["shared strata", "varying strata"])
+@pytest.mark.parametrize("count", [1, 3, 1001])
+def test_a_spread_batch_is_exactly_the_local_one(design, count):
+    local = problem(design)
+    batch = np.arange(count) + 50.0, words(local.model.dimension, count), True
+    with spread(local, 2, None) as remote:
+        found, expected = remote.score(*batch), local.score(*batch)
+    np.testing.assert_equal(tuple(found), tuple(expected))
+    assert list(map(type, found)) == list(map(type, expected))
+
+
+def test_a_method_finds_the_same_root():
+    local = problem(PRECISION)
+    method = read_method({"name": "linear", "n0": 150, "draws": 500}, local.model)
+    with spread(local, None, None) as remote:
+        found = method.run(method.sampler(remote, 1, range(1)))
+    assert found.root == method.run(method.sampler(local, 1, range(1))).root
