@@ -11,11 +11,11 @@ from ray_ssd.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from ray_ssd.api.curve import curve
-    from ray_ssd.api.recommendation import Recommendation
     from ray_ssd.api.solve import solve
     from ray_ssd.api.study import StudyResult, report_study, run_study
     from ray_ssd.api.theory import Theory, predict_mcsd
     from ray_ssd.files.design import Design, load
+    from ray_ssd.report.recommendation import Recommendation
 
 __all__ = [
     "Design",
@@ -34,7 +34,7 @@ __all__ = [
 
 _HOMES = {
     "files.design": ("Design", "load"),
-    "api.recommendation": ("Recommendation",),
+    "report.recommendation": ("Recommendation",),
     "api.solve": ("solve",),
     "api.theory": ("Theory", "predict_mcsd"),
     "api.curve": ("curve",),

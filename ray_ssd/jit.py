@@ -87,6 +87,7 @@ def local_matrix(_context: Any, side: Any) -> Any:
 
 _LOG_2 = math.log(2)
 _ATANH = tuple(2 / k for k in range(1, 18, 2))
+_ATANH_SINGLE = _ATANH[:5]
 
 
 @inline
@@ -98,3 +99,13 @@ def log_double(x: float) -> float:
     m = bits_to_double(bits - (k << 52))
     s = (m - 1.0) / (m + 1.0)
     return fma(np.float64(np.int32(k)), _LOG_2, s * polynomial(s * s, _ATANH))
+
+
+@inline
+def log_single(x: np.float32) -> np.float32:
+    """The same for a float32, to a relative error of 3e-7, and for twice as many numbers at a time."""
+    bits = single_to_bits(x)
+    k = np.int32(np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23))
+    m = bits_to_single(np.int32(bits - np.int32(k << np.int32(23))))
+    s = (m - np.float32(1)) / (m + np.float32(1))
+    return fma(np.float32(k), _LOG_2, s * polynomial(s * s, _ATANH_SINGLE))

@@ -1,15 +1,18 @@
 """One recommendation."""
 
+import logging
 import math
+import os
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
 from ray_ssd.api.arguments import argument
-from ray_ssd.api.recommendation import Recommendation
 from ray_ssd.criteria.power import Power
 from ray_ssd.files.design import Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_method, read_seed
 from ray_ssd.files.tables import located
+from ray_ssd.limits import MAX_WORKERS
 from ray_ssd.methods.auto import Auto
 from ray_ssd.methods.base import Method
 from ray_ssd.methods.calibration import calibration_of
@@ -19,33 +22,68 @@ from ray_ssd.methods.outcomes import Status
 from ray_ssd.methods.problem import Problem
 from ray_ssd.methods.runs import Run, run_once
 from ray_ssd.models.base import Model
-from ray_ssd.schema import fold_keys
+from ray_ssd.report.recommendation import Recommendation
+from ray_ssd.schema import fold_keys, whole
+
+_log = logging.getLogger(__name__)
 
 
 def solve(
-    design: Source, method: str = "auto", *, seed: int = DEFAULT_SEED, **parameters: Any
+    design: Source,
+    method: str = "auto",
+    *,
+    seed: int = DEFAULT_SEED,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    **parameters: Any,
 ) -> Recommendation:
     """The smallest n that meets the design's criterion. Other keywords are the method's parameters.
 
-    The same seed gives the same answer, which is also replicate 0 of that setting in a study.
+    The same seed gives the same answer, which is also replicate 0 of that setting in a study. `out` names a
+    folder for a report. `workers` or `address` spreads the trials of a logistic or custom model over Ray.
 
         ray_ssd.solve("design.toml").n
         ray_ssd.solve("design.toml", "bisection", upper=500).n
     """
     design = load(design, study=False)
     seed = argument("seed", seed, read_seed)
+    workers = None if workers is None else argument("workers", workers, whole(1, MAX_WORKERS))
     with located(f"method {method}"):
         setting = read_method({**fold_keys(parameters), "name": method}, design.stated.model)
+    if out is not None:
+        from ray_ssd.api import protocol  # Late: it loads Matplotlib and pandas.
+
+        protocol.check_folder(out, design)
     design.stated.model.try_once()
-    return recommend(design.stated, design.null, setting, seed)
+    with _spread(design.stated, workers, address) as problem:
+        result, problem = _recommend(problem, design.null, setting, seed)
+        if out is not None and result.n is not None:
+            protocol.write_protocol(out, design, problem, setting, result)
+    return result
 
 
-def recommend(problem: Problem, null: Model | None, setting: Method, seed: int) -> Recommendation:
+def _spread(problem: Problem, workers: int | None, address: str | None) -> AbstractContextManager[Problem]:
+    if workers is None and address is None:
+        return nullcontext(problem)
+    if not problem.model.seeded:
+        _log.warning(
+            "The %s family is solved here, in less time than Ray takes to start.", problem.model.family
+        )
+        return nullcontext(problem)
+    from ray_ssd.study.spread import spread
+
+    return spread(problem, workers, address)
+
+
+def _recommend(
+    problem: Problem, null: Model | None, setting: Method, seed: int
+) -> tuple[Recommendation, Problem]:
+    """The result, and the problem with the threshold that it was found with."""
     blank = Recommendation(Status.OK.value, setting.name, seed)
     if obstacle := find_obstacle(problem):
-        return replace(
-            blank, status=obstacle.status.value, message=obstacle.message, ceiling=obstacle.ceiling
-        )
+        status, message = obstacle.status.value, obstacle.message
+        return replace(blank, status=status, message=message, ceiling=obstacle.ceiling), problem
     if calibration := calibration_of(problem, null, seed):
         run, threshold = calibration.solve()
         problem = calibration.at(threshold)
@@ -62,7 +100,7 @@ def recommend(problem: Problem, null: Model | None, setting: Method, seed: int) 
         message=_message(run, problem),
     )
     if run.status is not Status.OK:
-        return result
+        return result, problem
     groups, dropout = problem.model.groups(run.n), problem.model.model.dropout
     result = replace(
         result,
@@ -81,7 +119,7 @@ def recommend(problem: Problem, null: Model | None, setting: Method, seed: int) 
             replace(problem, model=null), run.n, 10_000 if null.seeded else 1_000_000, seed
         )
         result = replace(result, type_i_error=error.value, type_i_error_se=error.error)
-    return result
+    return result, problem
 
 
 def _message(run: Run, problem: Problem) -> str | None:

@@ -16,14 +16,23 @@ def solve(
     ] = None,
     seed: Seed = "1",
     json: Json = False,
+    out: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Write a report for a protocol here.")
+    ] = None,
+    workers: Annotated[
+        str | None, typer.Option(metavar="K", help="Spread a dear model's trials over K processes.")
+    ] = None,
+    address: Annotated[
+        str | None, typer.Option(metavar="A", help="Spread them over this Ray cluster.")
+    ] = None,
 ) -> None:
     """Recommend a sample size."""
-    options: dict[str, Any] = {"seed": seed}
+    options: dict[str, Any] = {"seed": seed, "out": out, "workers": workers, "address": address}
     result = ray_ssd.solve(file, method, **options, **_parameters(settings or []))
     if json:
         print_json(result.to_dict())
     elif result.n is not None:
-        print(result)
+        print(f"{result}\nReport: {out}/report.html" if out else result)
     if result.n is None:
         raise ray_ssd.RunError(str(result))
 

@@ -10,7 +10,7 @@ import numpy as np
 from ray_ssd.arrays import Floats, Ints, Singles
 from ray_ssd.criteria.base import Criterion
 from ray_ssd.criteria.proxies import TIED, Points
-from ray_ssd.jit import kernel, log_double
+from ray_ssd.jit import kernel, log_double, log_single
 from ray_ssd.models.base import Trials
 from ray_ssd.schema import Positive, Probability
 
@@ -60,7 +60,7 @@ def _to_scores(lengths: Floats, allowed: float) -> None:
 def _fill_log_distances(scores: Singles, edges: Ints, medians: Floats, out: Singles) -> None:
     for row in range(scores.shape[0]):
         for b in range(edges.size - 1):
-            median = medians[row, b]
+            median = np.float32(medians[row, b])
             for i in range(np.uint64(edges[b]), np.uint64(edges[b + 1])):
                 distance = abs(scores[row, i] - median)
-                out[row, i] = log_double(distance) if distance > 1e-14 else TIED
+                out[row, i] = log_single(distance) if distance > np.float32(1e-14) else TIED

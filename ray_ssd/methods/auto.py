@@ -10,7 +10,6 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, ClassVar
 
-import numpy as np
 from pydantic import BeforeValidator
 
 from ray_ssd.limits import MAX_DRAWS
@@ -26,8 +25,8 @@ from ray_ssd.schema import Positive, Size, one_of, whole
 
 # Without `draws`, a run ends here at the latest. A seeded model's trials cost thousands of times more.
 BUDGET, SEEDED_BUDGET = 2_000_000, 20_000
-# n is settled when an interval of this confidence holds no whole number. It is looked at many times.
-_SETTLED = 0.9999
+# n is settled when the 95% interval, stretched this many times about the root, holds no whole number.
+_SETTLED = 2.5
 _MAX_NET_WORDS = 2**23
 
 
@@ -75,14 +74,17 @@ class Auto(Method):
             for size in sizes:
                 batches.add(size)
             answer = batches.answer(may_stop)
+            low, high = answer.interval
             if self.tolerance is not None:
-                stopped = np.ptp(answer.interval(0.95)) / 2 <= self.tolerance
+                stopped = (high - low) / 2 <= self.tolerance
             elif may_stop:
-                stopped = len({math.ceil(end) for end in answer.interval(_SETTLED)}) == 1
+                stopped = (
+                    len({math.ceil(answer.root + _SETTLED * (end - answer.root)) for end in (low, high)}) == 1
+                )
             if stopped:
                 break
         flag = Flag.BUDGET_SPENT if may_stop and not stopped else None
-        outcomes.record(row, answer.root, answer.interval(0.95), model, flag)
+        outcomes.record(row, answer.root, answer.interval, model, flag)
 
 
 def _rounds(budget: int, may_stop: bool, sobol: bool, dimension: int) -> Iterator[list[int]]:

@@ -1,7 +1,7 @@
 """The evidence that `auto` gathers for one replicate: batches around the root, and what they say of it."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -24,20 +24,9 @@ _COARSE_STEP = 0.05
 _NUMERICAL_BIAS = 5e-7
 
 
-@dataclass(frozen=True)
-class Answer:
-    axis: Axis
-    curve: LocalCurve
-    bias: float
-    df: float
-
-    @property
-    def root(self) -> float:
-        return self.axis.n(self.curve.root)
-
-    def interval(self, confidence: float) -> tuple[float, float]:
-        low, high = self.curve.interval(float(special.stdtrit(self.df, (1 + confidence) / 2)), self.bias)
-        return self.axis.n(low), self.axis.n(high)
+class Answer(NamedTuple):
+    root: float
+    interval: tuple[float, float]
 
 
 class Batches:
@@ -88,9 +77,7 @@ class Batches:
         bias = _NUMERICAL_BIAS + gap * math.sqrt(2 * math.pi) * math.exp(self._target_z**2 / 2)
         if not self.sobol:
             gain = covariance[-1, -1] / covariance[rung, rung] if rung != smoothing.PLAIN else 1.0
-            return Answer(
-                self._axis, self._fit(rung, sizes * min(gain, 2)), bias, local_curve.DEGREES_OF_FREEDOM
-            )
+            return self._conclude(self._fit(rung, sizes * min(gain, 2)), bias, local_curve.DEGREES_OF_FREEDOM)
         # Each net's variance comes from the scatter of the largest nets about the curve.
         worth = (sizes / sizes.max()) ** _BEST_RATE * sizes.max() ** 2
         # A plain count cannot be known more finely than its own rounding, nor is a net worse than no net.
@@ -100,12 +87,15 @@ class Batches:
             df = max(float(np.sum(1 - curve.leverages[main])), 1.0)
             scatter = max(float(np.sum(curve.residuals[main] ** 2)) / df, 1e-3)
             worth *= np.clip(worth, sizes, most)[main][0] / worth[main][0] / scatter
-        return Answer(
-            self._axis,
+        return self._conclude(
             self._fit(rung, np.clip(worth, sizes, most)),
             bias,
             max(df / 2, min(df, 5)) if may_stop else df,
         )
+
+    def _conclude(self, curve: LocalCurve, bias: float, df: float) -> Answer:
+        low, high = curve.interval(float(special.stdtrit(df, 0.975)), bias)
+        return Answer(self._axis.n(curve.root), (self._axis.n(low), self._axis.n(high)))
 
     def _scatter(self, means: Floats, main: np.ndarray) -> Floats:
         """The covariance of the rungs' means over the largest nets, with their trend in x removed."""

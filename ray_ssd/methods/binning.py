@@ -7,7 +7,7 @@ import numpy as np
 from ray_ssd.arrays import Ints, Singles
 from ray_ssd.jit import kernel
 
-_BELOW = 2**16
+_BUCKETS = 1024
 
 
 def bin_edges(draws: int, bins: int) -> Ints:
@@ -15,41 +15,45 @@ def bin_edges(draws: int, bins: int) -> Ints:
 
 
 def sort_within_bins(scores: Singles, strata: Singles | None, edges: Ints) -> tuple[Singles, Singles | None]:
-    """The scores, binned by the rank of their strata and sorted in each bin; and the strata, sorted."""
+    """The scores and the strata, both binned by the rank of the strata, and the scores sorted in each bin."""
     if strata is not None and edges.size > 2:
-        # Finding the cuts by a plain sort and then dealing the scores is faster than an argsort.
-        ranked, binned = np.sort(strata, axis=1), np.empty_like(scores)
-        _deal(scores, strata, np.ascontiguousarray(ranked[:, edges[1:-1] - 1]), edges, binned)
-        scores, strata = binned, ranked
-    for start, stop in pairwise(edges):
+        scores, strata = _deal(scores, strata, strata.min(axis=1), strata.max(axis=1), edges)
+    for start, stop in pairwise(edges.tolist()):
         scores[:, start:stop].sort(axis=1)
     return scores, strata
 
 
 @kernel
-def _deal(scores: Singles, strata: Singles, cuts: Singles, edges: Ints, out: Singles) -> None:
-    """`cuts` holds the largest stratum of each bin but the last."""
+def _deal(
+    scores: Singles, strata: Singles, lows: Singles, highs: Singles, edges: Ints
+) -> tuple[Singles, Singles]:
+    """A counting sort into narrow buckets, which is several times as fast as ranking every trial.
+
+    Only the few buckets that straddle the edge of a bin are then put in order.
+    """
+    binned_scores, binned_strata = np.empty_like(scores), np.empty_like(strata)
     count = scores.shape[1]
-    bins, tied = np.empty(count, np.uint32), np.empty(count, np.uint64)
+    buckets, ends = np.empty(count, np.uint32), np.empty(_BUCKETS, np.uint32)
     for row in range(scores.shape[0]):
-        # The high half of a word counts the cuts below a stratum, and the low half those that equal it.
-        bins[:] = 0
-        for cut in cuts[row]:
-            for i in range(count):
-                bins[i] += np.uint32(_BELOW if strata[row, i] > cut else 0) | np.uint32(strata[row, i] == cut)
-        free, ties = edges[:-1].astype(np.uint32), 0
+        low, scale = lows[row], np.float32((_BUCKETS - 1) / max(highs[row] - lows[row], 1e-30))
         for i in range(count):
-            if bins[i] % _BELOW:
-                tied[ties] = i
-                ties += 1
-            else:
-                b = np.uint32(bins[i] // _BELOW)
-                out[row, free[b]] = scores[row, i]
-                free[b] += 1
-        # A stratum equal to a cut may belong on either side of it. In order, these fill the places left.
-        last = 0
-        for i in tied[:ties][np.argsort(strata[row][tied[:ties]], kind="mergesort")]:
-            while free[last] == edges[last + 1]:
-                last += 1
-            out[row, free[last]] = scores[row, i]
-            free[last] += 1
+            buckets[i] = min(np.uint32(np.int32((strata[row, i] - low) * scale)), np.uint32(_BUCKETS - 1))
+        ends[:] = 0
+        for i in range(count):
+            ends[buckets[i]] += 1
+        total = np.uint32(0)
+        for bucket in range(_BUCKETS):
+            ends[bucket], total = total, np.uint32(total + ends[bucket])
+        for i in range(count):
+            place = ends[buckets[i]]
+            binned_scores[row, place], binned_strata[row, place] = scores[row, i], strata[row, i]
+            ends[buckets[i]] = place + 1
+        stop = np.int64(0)
+        for edge in edges[1:-1]:
+            if edge >= stop:
+                straddler = np.searchsorted(ends, np.uint32(edge), side="right")
+                start, stop = np.int64(ends[straddler - 1] if straddler else 0), np.int64(ends[straddler])
+                order = start + np.argsort(binned_strata[row, start:stop], kind="mergesort")
+                binned_scores[row, start:stop] = binned_scores[row][order]
+                binned_strata[row, start:stop] = binned_strata[row][order]
+    return binned_scores, binned_strata

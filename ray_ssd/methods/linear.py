@@ -49,7 +49,7 @@ class LinearProxies(Method):
     def run(self, sampler: Sampler) -> Outcomes:
         outcomes = Outcomes.blank(sampler.size)
         readings = np.empty((2, 3, sampler.size))
-        height = max(2 * sampler.chunk // self.draws, 1)
+        height = max(4 * sampler.chunk // self.draws, 1)
         for top in range(0, sampler.size, height):
             rows = np.arange(top, min(top + height, sampler.size))
             outcomes.root[rows], readings[:, :, rows] = self._roots(sampler, rows)

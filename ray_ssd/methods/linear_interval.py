@@ -61,9 +61,17 @@ def intervals(first: Reading, second: Reading, root: Floats) -> Floats:
 
 @kernel
 def _count_below(scores: Singles, edges: Ints, value: float, places: Ints) -> int:
+    """Also leaves in `places` where each bin's first score at or above `value` stands."""
+    count = 0
     for b in range(places.size):
-        places[b] = edges[b] + np.searchsorted(scores[edges[b] : edges[b + 1]], value)
-    return places.sum() - edges[:-1].sum()
+        # A binary search whose only branch is the loop's own, which the processor predicts.
+        place, width = edges[b], edges[b + 1] - edges[b]
+        while width > 1:
+            place += width // 2 * (scores[np.uint64(place + width // 2 - 1)] < value)
+            width -= width // 2
+        places[b] = place + (scores[place] < value)
+        count += places[b] - edges[b]
+    return count
 
 
 @kernel

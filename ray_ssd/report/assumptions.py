@@ -11,7 +11,7 @@ def assumptions(design: Design) -> TextTable:
     tables = design.to_dict()
     tables.pop("study", None)
     rows = [list(row) for name, table in tables.items() for row in _rows(name, table)]
-    if "prior" not in tables:
+    if "prior" not in tables and design.stated.model.family != "custom":
         rows.append(["[prior]", "", "the family's reference prior"])
     return TextTable(["Table", "Key", "Value"], rows, 3)
 

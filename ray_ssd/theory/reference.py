@@ -64,7 +64,8 @@ class Reference:
         """H(n): summed where that is possible, and elsewhere a cubic through the four nearest nodes."""
         if n not in self._probabilities:
             exact = exact_sum(self.problem, n) if self.summed else None
-            self._probabilities[n] = exact.probability if exact else self._interpolate(n)
+            found = exact.probability if exact else special.ndtr(self._interpolate(n) - self._shared_error)
+            self._probabilities[n] = float(found)
         return self._probabilities[n]
 
     @cached_property
@@ -102,11 +103,17 @@ class Reference:
             self.nodes[int(n)] = Probability(shares.mean(), shares.std(ddof=1) / math.sqrt(shares.size))
         return float(special.ndtri(min(max(self.nodes[n].value, 1e-7), 1 - 1e-7)))
 
-    def _interpolate(self, n: int) -> float:
+    def _interpolate(self, n: float) -> float:
         sizes = self._around(n, 2)
         offsets = self._axis.x(sizes.astype(float)) - self._axis.at(n)
-        z = np.linalg.solve(np.vander(offsets, increasing=True), [self._z(size) for size in sizes])[0]
-        return float(special.ndtr(z))
+        return float(
+            np.linalg.solve(np.vander(offsets, increasing=True), [self._z(size) for size in sizes])[0]
+        )
+
+    @cached_property
+    def _shared_error(self) -> float:
+        """The nodes share their variates, and so most of their error. The root is far better known."""
+        return self._interpolate(self.root) - self.problem.criterion.target_z
 
 
 def _density(z: Floats) -> Floats:

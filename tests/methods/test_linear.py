@@ -6,6 +6,8 @@ from scipy import special
 
 from ray_ssd.methods.binning import bin_edges, sort_within_bins
 from ray_ssd.methods.linear import LinearProxies
+from ray_ssd.methods.linear_interval import _order_statistics
+from ray_ssd.methods.ties import spread_ties
 from tests.designs import POWER, PRECISION, changed, problem, replicate
 
 
@@ -54,3 +56,17 @@ def test_bins_follow_the_ranks_of_strata_even_with_ties(values, bins):
     strata = np.array([values], np.float32)
     scores, _ = sort_within_bins(strata.copy(), strata, bin_edges(len(values), bins))
     assert scores[0].tolist() == sorted(values)
+
+
+@given(st.lists(st.integers(-9, 9), min_size=6, max_size=60), st.integers(1, 5))
+def test_order_statistics_of_pooled_bins_match_a_full_sort(values, bins):
+    edges = bin_edges(len(values), bins)
+    scores, _ = sort_within_bins(np.array([values], np.float32), None, edges)
+    ranks = 0, len(values) // 3, len(values) - 1
+    assert _order_statistics(scores, edges, *ranks)[:, 0].tolist() == [sorted(values)[rank] for rank in ranks]
+
+
+def test_spreading_ties_keeps_the_order_and_every_success():
+    scores = np.array([[-3, -3, -1, -1, 2, 2, 2, 2, 4, 4]], np.float32)
+    spread_ties(scores, np.array([0, 10]))
+    assert scores[0].tolist() == [-3, -2, -1, -0.5, 2, 2.5, 3, 3.5, 4, 4]

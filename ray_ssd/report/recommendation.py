@@ -47,6 +47,10 @@ class Recommendation:
     def __str__(self) -> str:
         if self.groups is None:
             return f"No recommendation ({self.status}). {self.message}"
+        return "\n".join(self._lines() + [f"Caution: {self.message}"] * bool(self.message))
+
+    def _lines(self) -> list[str]:
+        assert self.groups is not None
         lines = [f"n = {self.n:,}: {sizes_in_words(self.groups)}."]
         if self.enrol:
             lines.append(f"To allow for dropout, enrol {sizes_in_words(self.enrol)}.")
@@ -65,7 +69,7 @@ class Recommendation:
             lines.append(f"Method {self.method}, {self.draws:,} simulated trials, seed {self.seed}.")
         else:
             lines.append("Summed exactly over every outcome, with no Monte Carlo error.")
-        return "\n".join(lines + [f"Caution: {self.message}"] * bool(self.message))
+        return lines
 
     def _repr_html_(self) -> str:
         cells = ((key, html.escape(str(value))) for key, value in self.to_dict().items() if value is not None)

@@ -1,0 +1,26 @@
+"""Every figure in docs/performance.md, from one run on an otherwise idle machine.
+
+python -m experiments.benchmark [PART]...
+"""
+
+import sys
+
+from experiments import speed
+
+PARTS = {
+    "study": speed.in_a_study,
+    "others": speed.against_others,
+    "families": speed.in_each_family,
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - PARTS.keys():
+        sys.exit(f"Unknown part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
+    for name in names or PARTS:
+        print(f"\n{name}\n")
+        PARTS[name]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

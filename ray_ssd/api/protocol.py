@@ -1,0 +1,65 @@
+"""The folder that `solve` writes for a protocol: what it computes, and its way to the disk."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+
+from ray_ssd.api.sensitivity import sensitivity
+from ray_ssd.errors import InputError, RunError
+from ray_ssd.files.design import Design
+from ray_ssd.methods.base import Method
+from ray_ssd.methods.curve import estimate_probability
+from ray_ssd.methods.problem import Problem
+from ray_ssd.report.protocol import protocol_files
+from ray_ssd.report.recommendation import Recommendation
+from ray_ssd.versions import versions
+
+_RECORD = "recommendation.json"
+_CURVE_DRAWS, _SEEDED_CURVE_DRAWS = 40_000, 800
+
+
+def check_folder(out: str | os.PathLike[str], design: Design) -> None:
+    """Before any work: the folder must be new, empty, or hold an earlier report on this very design."""
+    path = Path(out)
+    try:
+        if path.exists() and any(path.iterdir()):
+            if json.loads((path / _RECORD).read_bytes())["design"] != design.to_dict():
+                raise InputError(f"{path}: holds the report of another design. Choose another --out folder.")
+        elif not os.access(
+            next(folder for folder in (path, *path.absolute().parents) if folder.exists()), os.W_OK
+        ):
+            raise InputError(f"{path}: cannot be written. Choose another --out folder.")
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: holds something else. Choose a new or empty --out folder.") from None
+
+
+def write_protocol(
+    out: str | os.PathLike[str], design: Design, problem: Problem, setting: Method, result: Recommendation
+) -> None:
+    """`problem` has the threshold that `result` was found with."""
+    assert result.n is not None
+    model, n = problem.model, result.n
+    # An exact curve shows its teeth only if the sizes near n are all there.
+    count = 9 if model.seeded else 17 if result.draws else 61
+    spread = np.rint(n * np.linspace(0.4, 1.6, count))
+    near = [n] if result.draws else range(n - 10, min(result.n_stable or n, n + 40) + 10)
+    sizes = np.unique(np.clip([*spread, *near], model.min_n, model.max_n)).astype(int).tolist()
+    draws = _SEEDED_CURVE_DRAWS if model.seeded else _CURVE_DRAWS
+    curve = np.array([(size, *estimate_probability(problem, size, draws, result.seed)) for size in sizes])
+    record = {
+        "recommendation": result.to_dict(),
+        "design": design.to_dict(),
+        "method": setting.content(),
+        "versions": versions(),
+    }
+    files = protocol_files(design, result, record, curve, sensitivity(problem, n, result.seed))
+    try:
+        for name, content in {_RECORD: json.dumps(record, indent=2).encode(), **files}.items():
+            (Path(out) / name).parent.mkdir(parents=True, exist_ok=True)
+            (Path(out) / name).write_bytes(content)
+    except OSError as error:
+        raise RunError(f"{out}: the report cannot be written: {error.strerror}.\n{result}") from None
