@@ -11,6 +11,7 @@ from ray_ssd.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from ray_ssd.api.curve import curve
+    from ray_ssd.api.replay import replay
     from ray_ssd.api.solve import solve
     from ray_ssd.api.study import StudyResult, report_study, run_study
     from ray_ssd.api.theory import Theory, predict_mcsd
@@ -27,6 +28,7 @@ __all__ = [
     "curve",
     "load",
     "predict_mcsd",
+    "replay",
     "report_study",
     "run_study",
     "solve",
@@ -38,6 +40,7 @@ _HOMES = {
     "api.solve": ("solve",),
     "api.theory": ("Theory", "predict_mcsd"),
     "api.curve": ("curve",),
+    "api.replay": ("replay",),
     "api.study": ("StudyResult", "report_study", "run_study"),
 }
 

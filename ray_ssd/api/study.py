@@ -1,5 +1,6 @@
 """Studies: many replicates of many settings, and the reports on them."""
 
+import logging
 import os
 from dataclasses import dataclass, field, replace
 
@@ -8,14 +9,19 @@ import pyarrow as pa
 
 from ray_ssd.api.arguments import argument
 from ray_ssd.api.reporting import conclude, true_n_of
-from ray_ssd.errors import InputError
+from ray_ssd.errors import InputError, RunError
 from ray_ssd.files.design import Design, Source, load
 from ray_ssd.files.study import Study, read_replicates
 from ray_ssd.limits import MAX_BLOCK_SIZE, MAX_WORKERS
+from ray_ssd.methods.sampler import check_failures
 from ray_ssd.report import tables
-from ray_ssd.schema import whole
+from ray_ssd.schema import show, whole
+from ray_ssd.study import interrupts
 from ray_ssd.study.store import StudyFolder
-from ray_ssd.study.summary import batch_moments
+from ray_ssd.study.summary import SCORED_COLUMNS, batch_moments
+
+_log = logging.getLogger(__name__)
+_RESUME = "What had finished is stored in {}. Run the same command again to resume."
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,7 @@ class StudyResult:
     true_n: float
     summary: pd.DataFrame = field(repr=False)
     _study: Study = field(repr=False)
+    _folder: StudyFolder = field(repr=False)
 
     @property
     def complete(self) -> bool:
@@ -34,8 +41,7 @@ class StudyResult:
 
     def recommendations(self) -> pd.DataFrame:
         """A row for each replicate, read from the folder, in order of setting and replicate."""
-        folder = StudyFolder(self.path)
-        return pa.concat_tables(folder.read(setting) for setting in self._study.settings).to_pandas()
+        return pa.concat_tables(map(self._folder.read, self._study.settings)).to_pandas()
 
     def _repr_html_(self) -> str:
         return self.summary.to_html(index=False, float_format=tables.figure, na_rep="-")
@@ -56,6 +62,8 @@ def run_study(
     Ray runs as local processes, `workers` of them (one a core by default), unless `address` names a cluster
     or the caller has started Ray. No result depends on `workers` or `block_size`.
 
+    `out` may be `s3://bucket/prefix`. If it holds this design and seed already, only what it lacks is run.
+
         ray_ssd.run_study("study.toml", "results/mine", replicates=500).summary
     """
     design = load(design)
@@ -68,37 +76,66 @@ def run_study(
         workers = argument("workers", workers, whole(1, MAX_WORKERS))
     if block_size is not None:
         block_size = argument("block size", block_size, whole(1, MAX_BLOCK_SIZE))
-    design.problem.model.try_once()
-    true_n = true_n_of(design)
     folder = StudyFolder(out)
-    folder.claim(design)
-
-    from ray_ssd.study.run import run  # Late: bad input is answered before Ray loads.
-
-    moments = run(
-        design.problem,
-        study,
-        true_n,
-        folder,
-        workers=workers,
-        address=address,
-        block_size=block_size,
-        show_progress=progress,
-    )
-    return _conclude(folder, design, true_n, moments)
+    design.problem.model.try_once()
+    with interrupts.caught(), folder.claimed(design, true_n_of):
+        try:
+            moments = _complete(folder, design, workers, address, block_size, progress)
+            result = _conclude(folder, design, moments)
+        except KeyboardInterrupt:
+            _log.warning(f"Interrupted. {_RESUME.format(folder.path)}")
+            raise
+        except RunError:
+            _log.warning(f"The study stopped. {_RESUME.format(folder.path)}")
+            raise
+    # Blocks stop only when they are beyond doubt over the limit, so that their size changes no outcome.
+    for row in result.summary.itertuples():
+        draws = round(row.draws * row.replicates)
+        check_failures(row.failed_trials, draws, f"These are the trials of the setting {show(row.setting)}.")
+    return result
 
 
 def report_study(folder: str | os.PathLike[str]) -> StudyResult:
-    """Write the summary, figures and report of a stored study again. This does not start Ray."""
+    """Write the summary, figures and report of a stored study again, even a partial one. Ray is not used."""
     stored = StudyFolder(folder)
     design = stored.stored_design()
-    assert design.study is not None
-    true_n = true_n_of(design)
-    parts = (table for setting in design.study.settings for table in stored.tables(setting))
-    moments = [row for table in parts for row in batch_moments(table, true_n).to_pylist()]
-    return _conclude(stored, design, true_n, moments)
+    return _conclude(stored, design, _stored_moments(stored, design))
 
 
-def _conclude(folder: StudyFolder, design: Design, true_n: float, moments: list[dict]) -> StudyResult:
+def _complete(
+    folder: StudyFolder,
+    design: Design,
+    workers: int | None,
+    address: str | None,
+    block_size: int | None,
+    progress: bool,
+) -> list[dict]:
+    study = design.study
+    assert study is not None
+    planned = study.replicates * len(study.settings)
+    missing = sum(len(gap) for setting in study.settings for gap in folder.gaps(setting))
+    if progress and missing < planned:
+        _log.warning(f"{folder.path} holds {planned - missing:,} of the {planned:,} replicates already.")
+    if folder.unused:
+        _log.warning(
+            f"{folder.unused:,} stored replicates are not asked for now. They are kept, but not scored."
+        )
+    if not missing:
+        return _stored_moments(folder, design)
+
+    from ray_ssd.study.driver import Driver  # Late: bad input is answered before Ray loads.
+
+    driver = Driver(design.problem, study, folder, workers, block_size)
+    return driver.run(address, folder.manifest()["true_n"], progress)
+
+
+def _stored_moments(folder: StudyFolder, design: Design) -> list[dict]:
     assert design.study is not None
-    return StudyResult(str(folder.path), true_n, conclude(folder, design, true_n, moments), design.study)
+    parts = (table for setting in design.study.settings for table in folder.tables(setting, SCORED_COLUMNS))
+    return [row for table in parts for row in batch_moments(table, folder.manifest()["true_n"]).to_pylist()]
+
+
+def _conclude(folder: StudyFolder, design: Design, moments: list[dict]) -> StudyResult:
+    assert design.study is not None
+    true_n = folder.manifest()["true_n"]
+    return StudyResult(folder.path, true_n, conclude(folder, design, true_n, moments), design.study, folder)

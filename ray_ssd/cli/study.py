@@ -1,16 +1,23 @@
-"""`ray-ssd study` and `ray-ssd report`."""
+"""`ray-ssd study`, `ray-ssd report` and `ray-ssd replay`."""
 
-from typing import Annotated, Any
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import ray_ssd
-from ray_ssd.cli.shared import File, print_table
+from ray_ssd.cli.shared import File, Json, print_json, print_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Folder = Annotated[str, typer.Argument(metavar="DIR", help="A study's folder, or its S3 address.")]
+_PATH_LINES = 30
 
 
 def study(
     file: File,
-    out: Annotated[str, typer.Option(metavar="DIR", help="The folder for the results.")],
+    out: Annotated[str, typer.Option(metavar="DIR", help="A folder or s3://bucket/prefix for the results.")],
     replicates: Annotated[str | None, typer.Option(metavar="R", help="Overrides the file's number.")] = None,
     workers: Annotated[
         str | None, typer.Option(metavar="K", help="Processes; one a core by default.")
@@ -18,14 +25,62 @@ def study(
     address: Annotated[str | None, typer.Option(metavar="A", help="Join this Ray cluster.")] = None,
     block_size: Annotated[str | None, typer.Option(metavar="B", help="Replicates in one task.")] = None,
 ) -> None:
-    """Repeat SSD methods on Ray, and compare their Monte Carlo sampling distributions."""
+    """Repeat SSD methods on Ray, and compare their Monte Carlo sampling distributions.
+
+    The same command again resumes a study; more replicates or more settings extend it.
+    """
     options: dict[str, Any] = {"replicates": replicates, "workers": workers, "block_size": block_size}
     _print_result(ray_ssd.run_study(file, out, address=address, **options))
 
 
-def report(folder: Annotated[str, typer.Argument(metavar="DIR", help="A study's folder.")]) -> None:
+def report(folder: Folder) -> None:
     """Write the summary, figures and report of a stored study again."""
     _print_result(ray_ssd.report_study(folder))
+
+
+def replay(
+    folder: Folder,
+    setting: Annotated[str, typer.Option(metavar="LABEL", help="The setting's label.")],
+    replicate: Annotated[str, typer.Option(metavar="K", help="Numbered from 0.")],
+    json: Json = False,
+) -> None:
+    """Run one replicate of a stored study again, without Ray, and show its search path."""
+    options: dict[str, Any] = {"replicate": replicate}
+    result = ray_ssd.replay(folder, setting, **options)
+    if json:
+        print_json({**vars(result), "path": result.path.to_dict("records")})
+        return
+    print(f"Replicate {result.replicate:,} of {result.setting}\n")
+    _print_path(result.path)
+    found = f"No recommendation ({result.status})" if result.n is None else f"n = {result.n:,}"
+    root = "" if result.root is None else f", root {result.root:.4f}"
+    flag = f", flagged as {result.flag}" if result.flag else ""
+    print(f"\n{found}{root}, from {result.draws:,} trials{flag}.")
+    verdicts = {
+        True: "This is the stored result.",
+        False: "This differs from the stored result. Compare your versions with those in manifest.json.",
+        None: "The folder does not hold this replicate yet.",
+    }
+    print(verdicts[result.matches])
+
+
+def _print_path(path: "pd.DataFrame") -> None:
+    """A long path is shown in stretches that lengthen, since a chain moves most at its start."""
+    import numpy as np
+
+    from ray_ssd.report.tables import TextTable
+
+    edges = list(range(len(path) + 1))
+    if len(path) > _PATH_LINES:
+        edges = [0, *np.unique(np.geomspace(1, len(path), _PATH_LINES).round().astype(int))]
+    rows = []
+    for start, stop in pairwise(edges):
+        stretch = path.iloc[start:stop]
+        trials, sizes = stretch["trials"].sum(), stretch["n"]
+        steps = f"{stop:,}" if stop == start + 1 else f"{start + 1:,} to {stop:,}"
+        size = " to ".join(f"{n:,.2f}".removesuffix(".00") for n in sorted({sizes.min(), sizes.max()}))
+        rows.append([steps, size, f"{trials:,}", f"{stretch['successes'].sum() / trials:.1%}"])
+    print_table(TextTable(["Step", "n", "Trials", "Succeeded"], rows, 1))
 
 
 def _print_result(result: "ray_ssd.StudyResult") -> None:
@@ -40,6 +95,8 @@ def _print_result(result: "ray_ssd.StudyResult") -> None:
         print(f"This study is partial: {summary['replicates'].sum():,} of {planned:,} replicates are stored.")
     for row in summary[summary["failed"] > 0].itertuples():
         print(f"{row.setting}: {row.failed:,} of {row.replicates:,} replicates failed, and are not scored.")
+    for row in summary[summary["failed_trials"] > 0].itertuples():
+        print(f"{row.setting}: the model failed in {row.failed_trials:,} trials, which were drawn again.")
     if flagged := summary["flagged"].sum():
         print(f"{flagged:,} replicates are scored but flagged as unreliable; the report says which and why.")
     print(f"Report: {result.path}/report.html")

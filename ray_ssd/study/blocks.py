@@ -1,17 +1,17 @@
-"""Blocks: runs of consecutive replicates of one setting, the unit of work and of storage."""
+"""Blocks: runs of consecutive replicates of one setting, and what a worker reports of one."""
 
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from ray_ssd.files.study import Setting
-from ray_ssd.methods.base import ChainMethod
 from ray_ssd.methods.outcomes import Outcomes
 from ray_ssd.methods.problem import Problem
 from ray_ssd.methods.sampler import Sampler
+from ray_ssd.schema import show
 
 SCHEMA = pa.schema(
     [
@@ -35,17 +35,17 @@ _MAX_BLOCK = 10_000
 
 @dataclass(frozen=True)
 class Block:
-    problem: Problem
     seed: int
     setting: Setting
     replicates: range
+    seconds: float = 0.0
+    """The method's own guess at the block's cost."""
 
-    @property
-    def seconds(self) -> float:
-        return len(self.replicates) * self.setting.method.seconds(self.problem.model)
+    def __str__(self) -> str:
+        return f"replicates {self.replicates[0]:,} to {self.replicates[-1]:,} of {show(self.setting.label)}"
 
-    def sampler(self) -> Sampler:
-        return self.setting.method.sampler(self.problem, self.seed, self.replicates)
+    def sampler(self, problem: Problem) -> Sampler:
+        return self.setting.method.sampler(problem, self.seed, self.replicates)
 
     def table(self, sampler: Sampler, outcomes: Outcomes) -> pa.Table:
         """A row for each replicate. What is absent is null, never NaN, which Ray Data can drop unseen."""
@@ -64,13 +64,20 @@ def _column(values: object, kind: pa.DataType) -> pa.Array:
     return pa.array(values, kind, from_pandas=True)
 
 
-def block_size(problem: Problem, setting: Setting, share: int) -> int:
-    """Replicates that take a second or two, and at most `share`, which leaves work for every worker."""
-    aim = _CHAIN_SECONDS if isinstance(setting.method, ChainMethod) else _TASK_SECONDS
-    return min(math.ceil(aim / setting.method.seconds(problem.model)), _MAX_BLOCK, share)
+class Report(NamedTuple):
+    """A worker's answer to one call."""
+
+    share: float
+    """How much of the block is done."""
+    seconds: float
+    rows: bytes | None = None
+    """The finished block. Bare Arrow bytes cost the driver far less to receive than a pickled table."""
+    checkpoint: bytes | None = None
+
+    def table(self) -> pa.Table:
+        return pa.Table.from_batches([pa.ipc.read_record_batch(pa.py_buffer(self.rows), SCHEMA)])
 
 
-def split(gaps: Iterable[range], size: int) -> Iterator[range]:
-    for gap in gaps:
-        for start in range(gap.start, gap.stop, size):
-            yield range(start, min(start + size, gap.stop))
+def block_size(cost: float, chained: bool, share: int) -> int:
+    """Replicates of `cost` seconds that take a second or two, and at most `share`, to leave work for all."""
+    return min(math.ceil((_CHAIN_SECONDS if chained else _TASK_SECONDS) / cost), _MAX_BLOCK, share)

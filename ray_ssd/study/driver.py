@@ -1,55 +1,84 @@
-"""Keeps a bounded window of blocks in flight, and stores each as it finishes."""
+"""One run of a study on Ray: whatever its folder lacks, then the moments of all that the study asks for."""
 
+import logging
+import math
 from collections.abc import Iterator
-from typing import Any
 
-import ray
-
-from ray_ssd.study.blocks import Block
+from ray_ssd.files.study import Study
+from ray_ssd.methods.base import ChainMethod
+from ray_ssd.methods.problem import Problem
+from ray_ssd.study import blocks, interrupts, runtime
+from ray_ssd.study.actors import ActorPool
+from ray_ssd.study.blocks import Block, Report
+from ray_ssd.study.dataset import dataset_moments
+from ray_ssd.study.forecast import Forecast
 from ray_ssd.study.progress import Progress
+from ray_ssd.study.shipping import pack
 from ray_ssd.study.store import StudyFolder
-from ray_ssd.study.workers import ChainActor, run_block
+from ray_ssd.study.tasks import run_tasks
+from ray_ssd.study.workers import run_block
+from ray_ssd.study.writer import PartWriter
 
 
-def run_tasks(blocks: Iterator[Block], window: int, folder: StudyFolder, progress: Progress) -> None:
-    """Run each block in a task, with at most `window` submitted at a time."""
-    pending: dict[ray.ObjectRef, Block] = {}
-    try:
-        while True:
-            while len(pending) < window and (block := next(blocks, None)):
-                pending[run_block.remote(block)] = block
-            if not pending:
-                return
-            [ready], _ = ray.wait(list(pending))
-            block = pending.pop(ready)
-            folder.write_part(block, ray.get(ready))
-            progress.advance(block, 1.0)
-    finally:
-        for reference in pending:
-            ray.cancel(reference, force=True)
+class Driver:
+    def __init__(
+        self, problem: Problem, study: Study, folder: StudyFolder, workers: int | None, block_size: int | None
+    ) -> None:
+        self._study, self._folder, self._workers, self._block_size = study, folder, workers, block_size
+        self._packed, self._capacity = pack(problem), runtime.Capacity(workers)
+        self._missing = {s.label: sum(map(len, folder.gaps(s))) for s in study.settings}
+        self._costs = {s.label: s.method.seconds(problem.model) for s in study.settings}
+        self._planned = study.replicates * len(study.settings)
 
+    def run(self, address: str | None, true_n: float, show_progress: bool) -> list[dict]:
+        with runtime.connected(self._workers, address):
+            self.fill(show_progress)
+            tables = (table for setting in self._study.settings for table in self._folder.tables(setting))
+            return dataset_moments(tables, true_n, self._planned)
 
-def run_chains(blocks: Iterator[Block], actors: int, folder: StudyFolder, progress: Progress) -> None:
-    """Run each block in one of at most `actors` actors. An actor holds a CPU, so it is released when idle."""
-    pending: dict[ray.ObjectRef, tuple[Any, Block]] = {}
-    try:
-        while len(pending) < actors and (block := next(blocks, None)):
-            actor = ChainActor.remote()  # type: ignore[attr-defined]
-            pending[actor.start.remote(block)] = actor, block
-        while pending:
-            [ready], _ = ray.wait(list(pending))
-            answer = ray.get(ready)
-            actor, block = pending.pop(ready)
-            if isinstance(answer, float):
-                pending[actor.advance.remote()] = actor, block
-                progress.advance(block, answer)
-                continue
-            if following := next(blocks, None):
-                pending[actor.start.remote(following)] = actor, following
-            else:
-                ray.kill(actor)
-            folder.write_part(block, answer)
-            progress.advance(block, 1.0)
-    finally:
-        for actor, _ in pending.values():
-            ray.kill(actor)
+    def fill(self, show_progress: bool) -> None:
+        """Run and store the missing replicates, on the Ray that is running."""
+        forecast = Forecast({label: count * self._costs[label] for label, count in self._missing.items()})
+        progress = Progress(
+            forecast, self._planned - sum(self._missing.values()), self._planned, show_progress
+        )
+        with interrupts.held(), progress, PartWriter(self._folder) as writer:
+
+            def receive(block: Block, report: Report) -> None:
+                progress.record(block, report)
+                if report.rows is not None:
+                    writer.add(block.setting.label, report.table())
+
+            def tick() -> None:
+                interrupts.check()
+                writer.flush_if_due()
+                progress.draw()
+
+            # One after the other: actors that held every CPU would starve the tasks, and then the Dataset.
+            losses = run_tasks(
+                self._plan(chained=False),
+                lambda block: run_block.remote(self._packed, block),
+                self._capacity,
+                receive,
+                tick,
+            )
+            losses += ActorPool(self._packed, self._capacity, receive).run(self._plan(chained=True), tick)
+        if losses:
+            logging.getLogger(__name__).warning(
+                f"Blocks lost with a worker, and run again to the same result: {losses:,}."
+            )
+
+    def _plan(self, chained: bool) -> Iterator[Block]:
+        """Each block is sized when it is needed, for the cluster as it then is."""
+        settings = [s for s in self._study.settings if isinstance(s.method, ChainMethod) == chained]
+        missing = sum(self._missing[setting.label] for setting in settings)
+        for setting in settings:
+            cost = self._costs[setting.label]
+            for gap in self._folder.gaps(setting):
+                while gap:
+                    share = math.ceil(missing / self._capacity.cpus())
+                    size = self._block_size or blocks.block_size(
+                        cost / self._capacity.stretch(), chained, share
+                    )
+                    yield Block(self._study.seed, setting, gap[:size], cost * len(gap[:size]))
+                    gap = gap[size:]

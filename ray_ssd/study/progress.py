@@ -7,26 +7,23 @@ from typing import Self
 from rich import progress as bars
 from rich.console import Console
 
-from ray_ssd.study.blocks import Block
+from ray_ssd.study.blocks import Block, Report
+from ray_ssd.study.forecast import Forecast
+
+# A log of a study that runs for hours should show that it is alive.
+_LINE_SECONDS = 300
 
 
 class Progress:
-    """Counts work in estimated seconds, so that dear settings weigh more than cheap ones."""
-
-    def __init__(self, replicates: int, seconds: float, shown: bool) -> None:
-        self._replicates, self._seconds = replicates, seconds
-        self._finished, self._done, self._tenths = 0, 0.0, 0
-        self._shares: dict[int, float] = {}
-        self._started = time.monotonic()
+    def __init__(self, forecast: Forecast, stored: int, replicates: int, shown: bool) -> None:
+        self._forecast, self._finished, self._replicates = forecast, stored, replicates
+        self._tenths, self._printed, self._drawn = 0, time.monotonic(), 0.0
         self._console = Console(stderr=True, quiet=not shown, highlight=False)
-        self._live = self._console.is_terminal or self._console.is_jupyter
+        self._live = shown and (self._console.is_terminal or self._console.is_jupyter)
         self._bar = bars.Progress(
-            bars.BarColumn(),
-            bars.TextColumn("{task.description}"),
-            console=self._console,
-            disable=not (shown and self._live),
+            bars.BarColumn(), bars.TextColumn("{task.description}"), console=self._console
         )
-        self._task = self._bar.add_task(f"0 of {replicates:,} replicates", total=seconds)
+        self._task = self._bar.add_task(f"{stored:,} of {replicates:,} replicates", total=1)
 
     def __enter__(self) -> Self:
         if self._live:
@@ -34,20 +31,26 @@ class Progress:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._drawn = 0.0
+        self.draw()
         if self._live:
             self._bar.stop()
 
-    def advance(self, block: Block, share: float) -> None:
-        """Record that `share` of the block is now done."""
-        self._done += (share - self._shares.pop(id(block), 0.0)) * block.seconds
-        if share < 1:
-            self._shares[id(block)] = share
-        else:
+    def record(self, block: Block, report: Report) -> None:
+        self._forecast.record(block, report, time.monotonic())
+        if report.rows is not None:
             self._finished += len(block.replicates)
-        done = 1.0 if self._finished == self._replicates else min(max(self._done / self._seconds, 1e-9), 1.0)
-        left = timedelta(seconds=round(min((time.monotonic() - self._started) * (1 - done) / done, 1e9)))
-        text = f"{done:4.0%}  {self._finished:,} of {self._replicates:,} replicates, {left} left"
-        self._bar.update(self._task, completed=done * self._seconds, description=text)
-        if not self._live and int(10 * done) > self._tenths:
-            self._tenths = int(10 * done)
+
+    def draw(self) -> None:
+        now = time.monotonic()
+        if now - self._drawn < 0.2:
+            return
+        self._drawn = now
+        done, left = (1.0, 0.0) if self._finished == self._replicates else self._forecast.outlook(now)
+        text = f"{int(100 * done):3d}%  {self._finished:,} of {self._replicates:,} replicates"
+        if left is not None:
+            text += f", {timedelta(seconds=round(min(left, 1e9)))} left"
+        self._bar.update(self._task, completed=done, description=text)
+        if not self._live and (int(10 * done) > self._tenths or now - self._printed > _LINE_SECONDS):
+            self._tenths, self._printed = int(10 * done), now
             self._console.print(text)

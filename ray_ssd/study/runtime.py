@@ -6,9 +6,10 @@ import os
 import re
 import secrets
 import socket
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from unittest import mock
 
 import ray
@@ -36,6 +37,7 @@ _LOCAL = {
 }
 _OBJECT_STORE_BYTES = 256 * 2**20
 _CONNECT_SECONDS = 5
+_UNSTRETCHED_CPUS = 200
 
 
 @contextmanager
@@ -46,6 +48,8 @@ def connected(workers: int | None, address: str | None) -> Iterator[None]:
         if not ray.is_initialized():
             # Under `uv run`, Ray would build an environment for each worker.
             stack.enter_context(mock.patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
+            # Ray announces dead workers on standard output, which is for results.
+            stack.enter_context(redirect_stdout(sys.stderr))
             stack.callback(_shut_down)
             # Ray's own handler of SIGTERM exits at once, with processes half started.
             with interrupts.held(), mock.patch("ray._private.utils.set_sigterm_handler"):
@@ -76,6 +80,10 @@ class Capacity:
         """More than can run: what waits keeps workers busy, and is what makes an autoscaler add nodes."""
         cpus = self.cpus()
         return 2 * cpus if self._present == self._workers else int(min(3 * cpus, self._workers))
+
+    def stretch(self) -> float:
+        """How much longer calls last on a large cluster, so that the driver keeps up with them."""
+        return max(self.cpus() / _UNSTRETCHED_CPUS, 1)
 
 
 def _shut_down() -> None:

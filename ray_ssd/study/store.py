@@ -1,105 +1,198 @@
-"""A study's folder: the manifest, and one Parquet part for each finished block. Only the driver writes."""
+"""A study's folder: the manifest, the parts and the report. Only the driver writes to it.
 
-import hashlib
+The folder keeps every replicate that it was ever given. What is read from it is what the manifest's study
+asks for, so a result never depends on what was run there before.
+"""
+
 import json
+import logging
 import os
-import platform
-from collections.abc import Iterator
-from importlib import metadata
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
+import pyarrow.compute as pc
 
+from ray_ssd.arrays import Bools
 from ray_ssd.errors import InputError, RunError
-from ray_ssd.files.design import Design, load
+from ray_ssd.files.design import Design
 from ray_ssd.files.study import Setting
-from ray_ssd.study.blocks import SCHEMA, Block
+from ray_ssd.limits import MAX_REPLICATES
+from ray_ssd.study import manifest, parts
+from ray_ssd.study.blocks import SCHEMA
+from ray_ssd.study.manifest import Manifest
+from ray_ssd.study.storage import LOCK, open_storage
 
-FORMAT_VERSION = 1
-_MANIFEST, _PARTS = "manifest.json", "recommendations"
+_SET_ASIDE = "set-aside"
+# Parts fetched at once, which hides the latency of S3.
+_READERS = 16
+# What file browsers and file systems put into a folder that its owner thinks empty.
+_LITTER = (LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found")
+
+
+@dataclass
+class _Holding:
+    """What the folder has of one setting."""
+
+    number: int
+    names: list[str] = field(default_factory=list)
+    gaps: list[range] = field(default_factory=list)
+    """The replicates that the study asks for and that no part held when the folder was opened."""
 
 
 class StudyFolder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self._storage = open_storage(path)
+        self.path = self._storage.path
+        self._manifest: Manifest | None = None
+        self._holdings: dict[str, _Holding] | None = None
+        self.unused = 0
+        """How many stored replicates the manifest's study does not ask for."""
 
-    def claim(self, design: Design) -> None:
-        """Make the folder this study's. One that holds anything else is refused untouched."""
-        if (self.path / _MANIFEST).is_file():
-            if self.stored_design().to_dict() != design.to_dict():
-                raise InputError(f"{self.path}: holds a different study. Choose another --out folder.")
-            return
-        try:
-            if self.path.exists() and (not self.path.is_dir() or any(self.path.iterdir())):
-                raise InputError(f"{self.path}: holds something else. Choose a new or empty --out folder.")
-            self.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot be used as the --out folder: {error.strerror}.") from None
-        versions = {name: metadata.version(name) for name in ("ray-ssd", "ray", "numpy", "scipy", "numba")}
-        manifest = {
-            "format_version": FORMAT_VERSION,
-            "study": design.to_dict(),
-            "versions": {**versions, "python": platform.python_version()},
-        }
-        self.write(_MANIFEST, json.dumps(manifest, indent=2).encode())
+    @contextmanager
+    def claimed(self, design: Design, find_true_n: Callable[[Design], float]) -> Iterator[None]:
+        """Hold the folder for this study. A refusal, or an error in `find_true_n`, changes nothing."""
+        stored, revised = self._revise(design)
+        if stored is not None:
+            with self._storage.locked():
+                pass  # Only to refuse a folder in use now, since the true n can take minutes.
+        true_n = revised["true_n"] or find_true_n(design)
+        with self._storage.locked():
+            # Again, because another run may have come and gone meanwhile.
+            stored, revised = self._revise(design)
+            revised["true_n"] = float(true_n)
+            if stored is not None:
+                manifest.note_new_versions(stored, revised, self.path)
+            if revised != stored:
+                self.write(manifest.NAME, json.dumps(revised, indent=2).encode() + b"\n")
+            self._manifest = revised
+            self._holdings = self._survey(repair=True)
+            yield
 
-    def manifest(self) -> dict[str, Any]:
-        try:
-            manifest = json.loads((self.path / _MANIFEST).read_bytes())
-            version, _ = int(manifest["format_version"]), manifest["study"]["study"]
-        except (OSError, ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{self.path}: not a study folder: it has no {_MANIFEST} of ray-ssd's."
-            ) from None
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{self.path}: was written by a newer ray-ssd (format {version}). Upgrade to read it."
-            )
-        return manifest
+    def manifest(self) -> Manifest:
+        if self._manifest is None:
+            self._manifest = manifest.parse(self._storage.read(manifest.NAME), self.path)
+        return self._manifest
 
     def stored_design(self) -> Design:
-        return load(self.manifest()["study"])
+        return manifest.stored_design(self.manifest(), self.path)
 
     def write(self, name: str, content: bytes) -> None:
-        """Write a file whole or not at all. Parquet readers skip the draft, whose name starts with a dot."""
-        target = self.path / name
-        draft = target.with_name(f".{target.name}.draft")
-        try:
-            target.parent.mkdir(exist_ok=True)
-            draft.write_bytes(content)
-            draft.replace(target)
-        except OSError as error:
-            raise RunError(f"{target}: cannot be written: {error.strerror}.") from None
+        """Write a file whole or not at all."""
+        self._storage.write(name, content)
 
-    def write_part(self, block: Block, table: pa.Table) -> None:
-        buffer = pa.BufferOutputStream()
-        pq.write_table(table, buffer)
-        name = f"{_prefix(block.setting)}-{block.replicates.start:09d}-{block.replicates.stop:09d}.parquet"
-        self.write(f"{_PARTS}/{name}", buffer.getvalue().to_pybytes())
+    def write_part(self, label: str, rows: pa.Table) -> None:
+        holding = self._holding(label)
+        name = parts.name_of(holding.number, rows)
+        self.write(f"{parts.FOLDER}/{name}", parts.encode(rows))
+        holding.names.append(name)
 
-    def gaps(self, setting: Setting, replicates: int) -> list[range]:
-        """The replicates that no part holds."""
-        edges = [0, *(int(n) for part in self._parts(setting) for n in part.stem.split("-")[1:]), replicates]
-        return [
-            range(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop
-        ]
+    def gaps(self, setting: Setting) -> list[range]:
+        return self._holding(setting.label).gaps
 
     def tables(self, setting: Setting, columns: list[str] | None = None) -> Iterator[pa.Table]:
-        """A setting's rows, part by part, in order of replicate."""
-        for part in self._parts(setting):
-            with pq.ParquetFile(part) as file:
-                yield file.read(columns)
+        """A setting's rows, part by part, in no particular order."""
+        for name, rows in self._fetch(sorted(self._holding(setting.label).names)):
+            if rows is None:
+                raise RunError(f"{self.path}/{parts.FOLDER}/{name}: was damaged or removed while in use.")
+            if pc.max(rows["replicate"]).as_py() >= self._replicates:
+                rows = rows.filter(pc.less(rows["replicate"], self._replicates))
+            yield parts.labelled(rows, setting.label).select(columns or SCHEMA.names)
 
     def read(self, setting: Setting, columns: list[str] | None = None) -> pa.Table:
-        empty = SCHEMA.empty_table().select(columns or SCHEMA.names)
-        return pa.concat_tables([empty, *self.tables(setting, columns)])
+        """A setting's rows in order of replicate."""
+        columns = columns or SCHEMA.names
+        fetched = list(dict.fromkeys([*columns, "replicate"]))
+        rows = pa.concat_tables([SCHEMA.empty_table().select(fetched), *self.tables(setting, fetched)])
+        return rows.select(columns).take(pc.sort_indices(rows["replicate"]))
 
-    def _parts(self, setting: Setting) -> list[Path]:
-        return sorted((self.path / _PARTS).glob(f"{_prefix(setting)}-*.parquet"))
+    @property
+    def _replicates(self) -> int:
+        return self.manifest()["study"]["study"]["replicates"]
+
+    def _revise(self, design: Design) -> tuple[Manifest | None, Manifest]:
+        names = [name for name in self._storage.names() if name not in _LITTER and not _is_draft(name)]
+        if names and manifest.NAME not in names:
+            raise InputError(f"{self.path}: holds something else. Choose a new or empty --out folder.")
+        stored = manifest.parse(self._storage.read(manifest.NAME), self.path) if names else None
+        filled = {parts.number_in(name) for name in self._storage.names(parts.FOLDER)}
+        return stored, manifest.revise(stored, design, filled.__contains__, self.path)
+
+    def _holding(self, label: str) -> _Holding:
+        if self._holdings is None:
+            self._holdings = self._survey(repair=False)
+        return self._holdings[label]
+
+    def _survey(self, repair: bool) -> dict[str, _Holding]:
+        """Check every part. Only the holder of the lock may `repair`; a reader just leaves bad parts out."""
+        asked = {method["label"] for method in self.manifest()["study"]["study"]["methods"]}
+        filed: dict[int | None, list[str]] = {}
+        for name in sorted(self._storage.names(parts.FOLDER)):
+            if repair and _is_draft(name):
+                self._storage.remove(f"{parts.FOLDER}/{name}")
+            filed.setdefault(parts.number_in(name), []).append(name)
+        holdings, bad, self.unused = {}, [], 0
+        for label, number in manifest.numbers(self.manifest()).items():
+            holding = holdings[label] = _Holding(number)
+            wanted = self._replicates if label in asked else 0
+            held: Bools = np.zeros(wanted, bool)
+            for name, rows in self._fetch(filed.get(number, [])):
+                if (
+                    rows is None
+                    or name != parts.name_of(number, rows)
+                    or (marked := _mark(held, rows)) is None
+                ):
+                    bad.append(name)
+                    continue
+                held = marked
+                if pc.min(rows["replicate"]).as_py() < wanted:
+                    holding.names.append(name)
+                if repair and rows["setting"][0].as_py() != label:
+                    self.write(f"{parts.FOLDER}/{name}", parts.encode(parts.labelled(rows, label)))
+            edges = np.flatnonzero(np.diff(held[:wanted], prepend=True, append=True)).tolist()
+            holding.gaps = list(map(range, edges[::2], edges[1::2]))
+            self.unused += int(np.count_nonzero(held[wanted:]))
+        if bad:
+            self._reject(bad, repair)
+        return holdings
+
+    def _reject(self, names: list[str], repair: bool) -> None:
+        fate = f"Moved to {_SET_ASIDE}/; what is then missing is run again." if repair else "Left out."
+        listed = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
+        logging.getLogger(__name__).warning(
+            f"{self.path}/{parts.FOLDER}: damaged, or repeating another part: {listed}. {fate}"
+        )
+        if repair:
+            first = len(self._storage.names(_SET_ASIDE))
+            for index, name in enumerate(names, first):
+                self.write(
+                    f"{_SET_ASIDE}/{index}-{name}", self._storage.read(f"{parts.FOLDER}/{name}") or b""
+                )
+                self._storage.remove(f"{parts.FOLDER}/{name}")
+
+    def _fetch(self, names: list[str]) -> Iterator[tuple[str, pa.Table | None]]:
+        with ThreadPoolExecutor(_READERS) as pool:
+            for start in range(0, len(names), _READERS):
+                batch = names[start : start + _READERS]
+                contents = pool.map(self._storage.read, [f"{parts.FOLDER}/{name}" for name in batch])
+                yield from zip(batch, map(parts.decode, contents), strict=True)
 
 
-def _prefix(setting: Setting) -> str:
-    """A file name's start. A label may hold anything, so it is hashed."""
-    return hashlib.sha256(setting.label.encode()).hexdigest()[:16]
+def _is_draft(name: str) -> bool:
+    return name.startswith(".") and name.endswith(".draft")
+
+
+def _mark(held: Bools, rows: pa.Table) -> Bools | None:
+    """`held`, lengthened as needed, with the rows' replicates marked. None if any was marked already."""
+    replicates = np.sort(rows["replicate"].to_numpy())
+    if replicates[0] < 0 or replicates[-1] >= MAX_REPLICATES or not np.diff(replicates).all():
+        return None
+    if replicates[-1] >= held.size:
+        held = np.pad(held, (0, 2 * replicates[-1] + 1 - held.size))
+    if held[replicates].any():
+        return None
+    held[replicates] = True
+    return held

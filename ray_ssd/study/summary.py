@@ -1,26 +1,30 @@
 """The summary of a study, in two steps that keep memory bounded: moments of each batch, then their merger."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ray_ssd.files.study import Setting
+# The Dataset's workers import this module, and need not wait for Numba and SciPy.
+if TYPE_CHECKING:
+    from ray_ssd.files.study import Setting
 
 COLUMNS = (
     "setting", "method", "replicates", "failed", "mean", "bias", "sd", "rmse", "bias_se", "sd_se", "rmse_se",
-    "draws", "flagged", "coverage", "half_width",
+    "draws", "flagged", "coverage", "half_width", "failed_trials",
 )  # fmt: skip
-_TOTALS = ("replicates", "scored", "draws", "flagged", "intervals", "covered", "widths")
+SCORED_COLUMNS = ["setting", "root", "lower", "upper", "draws", "flag", "failed_trials"]
+_TOTALS = ("replicates", "scored", "draws", "flagged", "intervals", "covered", "widths", "failed_trials")
 _MOMENTS = ("mean", "m2", "m3", "m4")
 
 
 def batch_moments(batch: pa.Table, true_n: float) -> pa.Table:
     """For each setting in a batch of rows: counts, and sums of powers about the batch's own mean."""
     rows = []
-    for label in pc.unique(batch["setting"]):
+    for label in pc.unique(batch["setting"]).to_pylist():
         table = batch.filter(pc.equal(batch["setting"], label))
         root, lower, upper = (pc.drop_null(table[name]).to_numpy() for name in ("root", "lower", "upper"))
         mean = root.mean() if root.size else 0.0
@@ -32,14 +36,15 @@ def batch_moments(batch: pa.Table, true_n: float) -> pa.Table:
             lower.size,
             np.count_nonzero((lower <= true_n) & (true_n <= upper)),
             (upper - lower).sum(),
+            pc.sum(table["failed_trials"], min_count=0).as_py(),
         )
         moments = mean, *(((root - mean) ** power).sum() for power in (2, 3, 4))
         values = dict(zip(_TOTALS + _MOMENTS, map(float, totals + moments), strict=True))
-        rows.append({"setting": label.as_py(), **values})
+        rows.append({"setting": label, **values})
     return pa.Table.from_pylist(rows)
 
 
-def summarise(moments: Sequence[dict], settings: Sequence[Setting], true_n: float) -> pd.DataFrame:
+def summarise(moments: Sequence[dict], settings: Sequence["Setting"], true_n: float) -> pd.DataFrame:
     """A row for each setting, from the rows of `batch_moments`. Failed replicates count, but have no root."""
     batches = pd.DataFrame(moments, columns=["setting", *_TOTALS, *_MOMENTS]).sort_values(["mean", "m2"])
     rows = [
@@ -60,6 +65,7 @@ def _merge(batches: pd.DataFrame, true_n: float) -> dict[str, float]:
         "replicates": int(total["replicates"]),
         "failed": int(total["replicates"] - count),
         "flagged": int(total["flagged"]),
+        "failed_trials": int(total["failed_trials"]),
     }
     if total["replicates"]:
         row["draws"] = total["draws"] / total["replicates"]
