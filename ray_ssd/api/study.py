@@ -77,7 +77,7 @@ def run_study(
     if block_size is not None:
         block_size = argument("block size", block_size, whole(1, MAX_BLOCK_SIZE))
     folder = StudyFolder(out)
-    design.problem.model.try_once()
+    design.stated.model.try_once()
     with interrupts.caught(), folder.claimed(design, true_n_of):
         try:
             moments = _complete(folder, design, workers, address, block_size, progress)

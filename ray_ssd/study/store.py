@@ -59,6 +59,7 @@ class StudyFolder:
         if stored is not None:
             with self._storage.locked():
                 pass  # Only to refuse a folder in use now, since the true n can take minutes.
+        _ = design.problem  # Calibrating its threshold can fail too.
         true_n = revised["true_n"] or find_true_n(design)
         with self._storage.locked():
             # Again, because another run may have come and gone meanwhile.

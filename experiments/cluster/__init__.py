@@ -1,0 +1,1 @@
+"""Runs cluster.yaml for real, on SSH hosts inside this machine."""
