@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: install study test lint
+STUDIES := power_conditional precision_predictive power_predictive precision_conditional
+
+.PHONY: install study paper test lint
 
 install: $(VENV)/installed
 
@@ -13,6 +15,10 @@ $(VENV)/installed: pyproject.toml constraints.txt
 
 study: install
 	$(BIN)/ray-ssd study experiments/power_conditional.toml --out results/power_conditional
+
+paper: install
+	for name in $(STUDIES); do $(BIN)/ray-ssd study experiments/$$name.toml --out results/$$name || exit; done
+	$(BIN)/python -m experiments.paper_index results
 
 test: install
 	$(BIN)/python -m pytest

@@ -5,11 +5,12 @@ python -m experiments.benchmark [PART]...
 
 import sys
 
-from experiments import speed
+from experiments import speed, vectors
 
 PARTS = {
     "study": speed.in_a_study,
     "others": speed.against_others,
+    "vectors": vectors.in_hot_loops,
     "families": speed.in_each_family,
 }
 

@@ -90,7 +90,7 @@ def against_others() -> None:
     rng, rows = np.random.default_rng(1), []
     for title, estimator, count in (
         ("scipy.stats.power on patient-level data", baselines.scipy_power, 12),
-        ("scalar Python loop", baselines.scalar_loop, 30),
+        ("scalar Python loop", baselines.scalar_loop, 40),
         ("vectorised NumPy", baselines.vectorised, 500),
     ):
         start = time.process_time()

@@ -21,8 +21,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, once per machine."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    """Compile a function that Python calls, once per machine.
+
+    Numba keeps the result beside the source, or in the user's cache folder if that is read-only.
+    """
+    try:
+        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:  # Neither can be written.
+        return cast(Function, numba.njit(error_model="numpy")(function))
 
 
 def inline(function: Function) -> Function:
