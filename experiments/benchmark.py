@@ -5,11 +5,12 @@ python -m experiments.benchmark [PART]...
 
 import sys
 
-from experiments import speed, vectors
+from experiments import parallel, speed, vectors
 
 PARTS = {
     "study": speed.in_a_study,
     "others": speed.against_others,
+    "parallel": parallel.in_one_solve,
     "vectors": vectors.in_hot_loops,
     "families": speed.in_each_family,
 }

@@ -1,6 +1,8 @@
 """The coverage and the width of each method's interval, on designs with an exact answer.
 
 python -m experiments.coverage [REPLICATES]
+
+experiments/family_coverage.py does the same for `auto` on the other families.
 """
 
 import sys

@@ -34,7 +34,7 @@ SETTINGS = {
         "bolstered (800, 2/3, 180)",
     ),
 }
-_SMALL, _LARGE = 10_000, 40_000
+_SMALL, _LARGE = 10_000, 30_000
 _POWER_ROOT = 313.387
 
 

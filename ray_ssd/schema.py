@@ -150,6 +150,12 @@ def within(low: float, high: float) -> Callable[[object], float]:
     return read
 
 
+def boolean(value: object) -> bool:
+    if fold(value) not in ("true", "false"):
+        raise ValueError(f"must be true or false, not {show(value)}.")
+    return fold(value) == "true"
+
+
 def listed(value: object) -> list[Any]:
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise ValueError(f"must be a list in square brackets, not {show(value)}.")

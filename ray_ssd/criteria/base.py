@@ -29,6 +29,10 @@ class Criterion(Table):
     def target_z(self) -> float:
         return float(special.ndtri(self.target))
 
+    @property
+    def reads_intervals(self) -> bool:
+        return True
+
     def successes_needed(self, draws: int) -> int:
         """The fewest successes whose share of `draws` meets the target."""
         return max(math.ceil(round(self.target * draws, 6)), 1)

@@ -80,6 +80,10 @@ class Power(Criterion):
         sides = [f"θ {'>' if side > 0 else '<'} {x:g}" for x, side in self._bounds]
         return (" and " if self.region == "inside" else " or ").join(sides)
 
+    @property
+    def reads_intervals(self) -> bool:
+        return self.interval == "hdi"
+
     @cached_property
     def threshold_z(self) -> float:
         assert self.threshold is not None, "the threshold has not been calibrated"
@@ -103,7 +107,17 @@ class Power(Criterion):
         else:
             z = _between(*sides) if self.region == "inside" else np.maximum(*sides)
         z -= self.threshold_z
-        return z
+        shares = [trials.posteriors.shares(x) for x, _ in self._bounds]
+        return z if shares[0] is None else self._by_shares(z, shares)
+
+    def _by_shares(self, scores: Floats, shares: list) -> Floats:
+        """With finite draws their share decides, to the last draw; the score only says by how much."""
+        sides = [
+            share if side > 0 else 1 - share for share, (_, side) in zip(shares, self._bounds, strict=True)
+        ]
+        mass = np.sum(sides, axis=0) - (len(sides) - 1) if self.region == "inside" else np.max(sides, axis=0)
+        met = mass >= special.ndtr(self.threshold_z) - 1e-12
+        return np.where(met, np.maximum(scores, 0), np.minimum(scores, -1e-6))
 
     def _clearances(self, trials: Trials) -> Floats:
         """How far the highest-density interval of level 2γ − 1 lies inside H1.
@@ -115,9 +129,11 @@ class Power(Criterion):
         gap = np.min(gaps, axis=0) if self.region == "inside" else np.max(gaps, axis=0)
         return np.clip(2 * self.threshold_z * gap / np.maximum(high - low, 1e-200), -1e6, 1e6)
 
-    def margins(self, theta: Floats | float) -> Floats | float:
+    def margins(self, theta: Floats | float, log_scale: bool = False) -> Floats | float:
         """θ's distance from the nearest bound: positive in H1, negative outside it."""
-        gaps = [side * (theta - x) for x, side in self._bounds]
+        gaps = [
+            side * (np.log(theta / max(x, 1e-30)) if log_scale else theta - x) for x, side in self._bounds
+        ]
         if len(gaps) == 1:
             return gaps[0]
         return (np.minimum if self.region == "inside" else np.maximum)(gaps[0], gaps[1])
@@ -126,7 +142,8 @@ class Power(Criterion):
         """The effect size: the margin in asymptotic standard deviations at n = 1."""
         if trials.theta is None or trials.unit_variance is None:
             return None
-        return self.margins(trials.theta) / np.sqrt(trials.unit_variance)
+        sd = np.sqrt(trials.unit_variance) / (trials.theta if trials.log_scale else 1)
+        return self.margins(trials.theta, trials.log_scale) / sd
 
     def drift(self, spread: Floats) -> Floats:
         # A trial's z is its effect size times √n, plus standard normal noise. Tweedie's formula gives

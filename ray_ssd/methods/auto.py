@@ -23,8 +23,8 @@ from ray_ssd.methods.search import MIN_DRAWS, search
 from ray_ssd.models.base import Model
 from ray_ssd.schema import Positive, Size, one_of, whole
 
-# Without `draws`, a run ends here at the latest. A seeded model's trials cost thousands of times more.
-BUDGET, SEEDED_BUDGET = 2_000_000, 20_000
+# Without `draws`, a run ends here at the latest. Counts cost more to simulate, and patients far more.
+BUDGET, DISCRETE_BUDGET, SEEDED_BUDGET = 2_000_000, 400_000, 20_000
 # n is settled when the 95% interval, stretched this many times about the root, holds no whole number.
 _SETTLED = 2.5
 _MAX_NET_WORDS = 2**23
@@ -43,7 +43,9 @@ class Auto(Method):
         return f"auto, {self.variates}"
 
     def budget(self, model: Model) -> int:
-        return self.draws or (SEEDED_BUDGET if model.seeded else BUDGET)
+        return self.draws or (
+            SEEDED_BUDGET if model.seeded else DISCRETE_BUDGET if model.discrete else BUDGET
+        )
 
     def seconds(self, model: Model) -> float:
         return 0.008 + min(self.budget(model), self.draws or 200_000) * (model.trial_seconds + 5e-8)

@@ -35,7 +35,7 @@ class _TooDear(Exception):
 
 
 def exact_sum(problem: Problem, n: int) -> Sum | None:
-    if (listed := problem.model.every_outcome(n)) is None:
+    if (listed := problem.model.every_outcome(n, problem.criterion.reads_intervals)) is None:
         return None
     trials, weights = listed
     return Sum(

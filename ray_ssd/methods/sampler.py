@@ -14,6 +14,8 @@ from ray_ssd.variates.streams import Key, stream_words
 
 # Words simulated at once: enough to hide Python's overhead, few enough to stay in the processor's cache.
 _CHUNK_WORDS = 120_000
+# Trials at once, where each may hold thousands of posterior draws.
+_SEEDED_CHUNK = 1024
 
 
 class Visit(NamedTuple):
@@ -40,7 +42,7 @@ class Sampler:
         self.failures = np.zeros(len(replicates), np.int64)
         self.first_failure: str | None = None
         self.path: list[Visit] | None = None
-        self.chunk = max(_CHUNK_WORDS // self.model.dimension, 256)
+        self.chunk = _SEEDED_CHUNK if self.model.seeded else max(_CHUNK_WORDS // self.model.dimension, 256)
         # Once glibc has freed a block this large, it keeps the memory of smaller ones instead of
         # returning it to the system after every chunk. Page faults would otherwise double a trial's cost.
         np.empty(16 * 2**20, np.uint8)
@@ -83,10 +85,12 @@ class Sampler:
             shape = scores[where].shape
             scores[where] = batch.scores.reshape(shape)
             if isinstance(batch.strata, np.ndarray):
-                varying[where] = batch.strata.reshape(shape)
+                varying[where] = np.clip(batch.strata, -1e18, 1e18).reshape(shape)
         if isinstance(batch.strata, np.ndarray):
             return scores, varying
-        return scores, None if batch.strata is None else np.full((rows.size, 1), batch.strata, np.float32)
+        return scores, None if batch.strata is None else np.full(
+            (rows.size, 1), np.clip(batch.strata, -1e18, 1e18), np.float32
+        )
 
     def successes(self, rows: Ints, n: Floats, count: int) -> Ints:
         """How many of `count` new trials succeed, for each row."""

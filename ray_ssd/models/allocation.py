@@ -26,3 +26,7 @@ class TwoGroups(Options):
 
     def groups(self, n: int) -> tuple[int, int]:
         return n, int(self.treated(np.array([float(n)]))[0])
+
+    def smallest(self, total: int) -> int:
+        """The smallest n that gives `total` patients in all."""
+        return next(n for n in range(1, total) if sum(self.groups(n)) >= total)

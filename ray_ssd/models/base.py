@@ -1,8 +1,8 @@
 """What every family provides: given sizes and random words, the posteriors of θ for a batch of trials."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Protocol
+from typing import Annotated, ClassVar
 
 from pydantic import BeforeValidator
 
@@ -11,17 +11,24 @@ from ray_ssd.limits import MAX_N
 from ray_ssd.schema import Table, lost_share
 
 
-class Posteriors(Protocol):
+class Posteriors(ABC):
     """The posteriors of θ in a batch of trials. Methods return new arrays, with a value for each trial."""
 
+    @abstractmethod
     def tail_score(self, x: float) -> Floats:
         """Φ⁻¹(Pr(θ > x)), always finite. On this scale, probabilities too near 0 or 1 stay ordered."""
 
+    @abstractmethod
     def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:
         """The ends of the credible interval: highest-density if `hdi`, otherwise equal-tailed."""
 
     def length(self, level: float, hdi: bool) -> Floats:
-        """The length of that interval."""
+        low, high = self.interval(level, hdi)
+        return high - low
+
+    def shares(self, x: float) -> Floats | None:
+        """Pr(θ > x) where it is a share of draws. It may then be exactly 0 or 1, which no score can say."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,8 @@ class Trials:
     """For each trial, the attempts that failed and were set aside before it succeeded."""
     failure: str | None = None
     """The first of those failures, described for the user."""
+    log_scale: bool = False
+    """Whether θ is a ratio, so that its logarithm is the more nearly normal."""
 
 
 class Options(Table):
@@ -54,12 +63,15 @@ class Model(Table):
     family: ClassVar[str]
     continuous: ClassVar[bool] = False
     """Whether a real-valued n has a meaning."""
-    discrete: ClassVar[bool] = False
-    """Whether the data are counts, so that scores lie on a lattice and H(n) is saw-toothed."""
     seeded: ClassVar[bool] = False
     """Whether words only seed a generator. Such trials are dear, and gain nothing from Sobol' points."""
 
     model: Options
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the data are counts, so that scores lie on a lattice."""
+        return False
 
     @property
     def trial_seconds(self) -> float:
@@ -98,8 +110,11 @@ class Model(Table):
         """The `theta` that `simulate` would give for these words, without simulating."""
         return None
 
-    def every_outcome(self, n: int) -> tuple[Trials, Floats] | None:
-        """The trials that can occur at n and their probabilities, where summing them is cheap."""
+    def every_outcome(self, n: int, intervals: bool = False) -> tuple[Trials, Floats] | None:
+        """The trials that can occur at n and their probabilities, where summing them is cheap.
+
+        `intervals` says that credible intervals will be read from them, which costs more than tails.
+        """
         return None
 
     def try_once(self) -> None:

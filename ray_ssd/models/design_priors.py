@@ -13,7 +13,7 @@ from scipy import special
 from ray_ssd import schema
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.limits import MAX_MAGNITUDE
-from ray_ssd.variates.quantiles import uniforms
+from ray_ssd.variates.quantiles import normals, uniforms
 
 # A design prior is cut to its value's valid range if that removes no more than this; otherwise it is refused.
 MAX_TRUNCATED_MASS = 0.001
@@ -132,14 +132,32 @@ def write_value(value: Value) -> float | dict[str, list[float]]:
 _Written = PlainSerializer(write_value)
 RealValue = Annotated[Value, read_value(schema.number, -MAX_MAGNITUDE, MAX_MAGNITUDE), _Written]
 PositiveValue = Annotated[Value, read_value(schema.positive, 0.0, MAX_MAGNITUDE), _Written]
+NonNegativeValue = Annotated[Value, read_value(schema.non_negative, 0.0, MAX_MAGNITUDE), _Written]
+RateValue = Annotated[Value, read_value(schema.share, 0.0, 1.0), _Written]
 
 
-def count_uncertain(values: Sequence[Value]) -> int:
+def read_if_prior(value: Any) -> Any:
+    """A table that names a distribution becomes a design prior; anything else stays as it is."""
+    if isinstance(value, Mapping) and len(value) == 1 and schema.fold(next(iter(value))) in _KINDS:
+        return _read_prior(value, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+    return value
+
+
+def count_uncertain(values: Sequence[Value | None]) -> int:
     """The number of words that `draw_values` takes."""
     return sum(isinstance(value, DesignPrior) for value in values)
 
 
-def draw_values(values: Sequence[Value], words: Words) -> list[Floats | float]:
+def draw_values(values: Sequence[Value | None], words: Words) -> list[Floats | float]:
     """Each value for a batch of trials. Design priors take the first rows of `words`, in order."""
     rows = iter(words)
-    return [v.draw(next(rows)) if isinstance(v, DesignPrior) else v for v in values]
+    return [v.draw(next(rows)) if isinstance(v, DesignPrior) else v or 0.0 for v in values]
+
+
+def draw_conjugate(
+    words: Words, shape: float, scale: float, means: Sequence[float], variances: Sequence[float]
+) -> list[Floats | float]:
+    """σ, then each coefficient, from a normal-inverse-gamma prior; each takes the next row of `words`."""
+    sigma = np.sqrt(scale / np.maximum(DesignPrior("gamma", shape, 1.0, 0.0).draw(words[0]), 1e-30))
+    z = normals(words[1 : 1 + len(means)])
+    return [sigma, *(m + sigma * v**0.5 * row for m, v, row in zip(means, variances, z, strict=True))]

@@ -12,34 +12,25 @@ import numpy as np
 from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Ints, Words
-from ray_ssd.limits import MAX_COVARIATES
 from ray_ssd.models.allocation import TwoGroups
 from ray_ssd.models.base import Model, Trials
 from ray_ssd.models.design_priors import (
-    DesignPrior,
     PositiveValue,
-    RealValue,
     Value,
-    count_uncertain,
+    draw_conjugate,
     draw_values,
 )
 from ray_ssd.models.linear_kernel import posteriors
 from ray_ssd.models.student import Student
-from ray_ssd.schema import KeyProblem, Listed, Positive, Real, Table
+from ray_ssd.models.tables import Regression
+from ray_ssd.schema import Listed, Positive, Real, Table
 from ray_ssd.variates.quantiles import chi_squares, normals
 
 
-class Covariate(Table):
-    mean: RealValue = 0.0
-    sd: PositiveValue
-    coefficient: RealValue
+class LinearDesign(Regression):
+    parameters = ("intercept", "effect", "sigma")
 
-
-class LinearDesign(Table):
-    intercept: RealValue = 0.0
-    effect: RealValue
-    sigma: PositiveValue
-    covariates: Annotated[tuple[Covariate, ...], Listed] = ()
+    sigma: PositiveValue | None = None
 
 
 class NormalInverseGamma(Table):
@@ -61,29 +52,30 @@ class Linear(Model):
 
     @model_validator(mode="after")
     def _lengths_agree(self) -> Self:
-        count = len(self.design.covariates)
-        if count > MAX_COVARIATES:
-            raise KeyProblem("design.covariates", f"has {count} entries; the limit is {MAX_COVARIATES}.")
-        for key in ("mean", "variance") if self.prior else ():
-            if (found := len(getattr(self.prior, key))) != count + 2:
-                raise KeyProblem(
-                    f"prior.{key}",
-                    f"has {found} values but needs {count + 2}: the intercept's, the effect's, "
-                    f"and one for each covariate ({count} here).",
-                )
+        self.design.check_prior(self.prior, ("mean", "variance"))
         return self
 
     @cached_property
-    def _values(self) -> list[Value]:
-        """The design values, in the kernel's order."""
+    def _values(self) -> list[Value | None]:
+        """The design values, in the kernel's order; None where the analysis prior supplies one."""
         design = self.design
         per_covariate = [v for c in design.covariates for v in (c.mean, c.sd, c.coefficient)]
-        return [design.sigma, design.effect, design.intercept, *per_covariate]
+        return [design.sigma, design.effect, None if design.from_prior else design.intercept, *per_covariate]
+
+    def _draw(self, words: Words) -> list[Floats | float]:
+        if not (self.design.from_prior and (prior := self.prior)):
+            return draw_values(self._values, words)
+        sigma, intercept, effect, *slopes = draw_conjugate(
+            words, prior.shape, prior.scale, prior.mean, prior.variance
+        )
+        values = draw_values(self._values, words[len(prior.mean) + 1 :])
+        values[:3], values[5::3] = (sigma, effect, intercept), slopes
+        return values
 
     @cached_property
     def _constants(self) -> tuple[Floats, Ints, tuple[float, ...], tuple[float, ...], float, float]:
         """The kernel's arguments that no trial changes."""
-        fixed = np.array([np.nan if isinstance(v, DesignPrior) else v for v in self._values])
+        fixed = np.array([v if isinstance(v, float) else np.nan for v in self._values])
         size = len(self.design.covariates) + 2
         if prior := self.prior:
             analysis = prior.mean, tuple(1 / v for v in prior.variance), 2 * prior.shape, 2 * prior.scale
@@ -95,26 +87,25 @@ class Linear(Model):
     @cached_property
     def dimension(self) -> int:
         columns = len(self.design.covariates) + 1
-        return count_uncertain(self._values) + 2 * columns + columns * (columns + 1) // 2
+        return self._constants[1].size + 2 * columns + columns * (columns + 1) // 2
 
     @cached_property
     def min_n(self) -> int:
-        needed = len(self.design.covariates) + 3
-        return next(n for n in range(1, needed) if sum(self.groups(n)) >= needed)
+        return self.model.smallest(len(self.design.covariates) + 3)
 
     @property
     def estimand(self) -> str:
         return "the difference in means, treated less control"
 
     def thetas(self, words: Words) -> Floats | float:
-        return draw_values(self._values[:2], words)[1]
+        return self._draw(words)[1]
 
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)
 
     def simulate(self, n: Floats, words: Words) -> Trials:
         uncertain = self._constants[1]
-        values = draw_values(self._values, words)
+        values = self._draw(words)
         drawn = np.array([values[row] for row in uncertain]).reshape(-1, n.size)
         z = normals(words[uncertain.size :])
         treated = self.model.treated(n)

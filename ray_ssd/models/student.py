@@ -7,6 +7,7 @@ from scipy import special
 
 from ray_ssd.arrays import Floats
 from ray_ssd.jit import fma, kernel, log_double, polynomial
+from ray_ssd.models.base import Posteriors
 
 # From here up, a tail score is within TAIL_SCORE_ERROR·max(1, |score|) of the exact one for scores up to 8,
 # and within 0.2% for all others. Below it, SciPy's functions take over.
@@ -16,7 +17,7 @@ LENGTH_RELATIVE_ERROR = 1e-7
 
 
 @dataclass(frozen=True)
-class Student:
+class Student(Posteriors):
     """θ ~ location + scale·t(df)."""
 
     location: Floats

@@ -10,6 +10,7 @@ from ray_ssd.report.tables import TextTable
 def assumptions(design: Design) -> TextTable:
     tables = design.to_dict()
     tables.pop("study", None)
+    tables["model"].pop("source", None)
     rows = [list(row) for name, table in tables.items() for row in _rows(name, table)]
     if "prior" not in tables and design.stated.model.family != "custom":
         rows.append(["[prior]", "", "the family's reference prior"])

@@ -1,0 +1,62 @@
+"""A user's function: its source, its identity, and its failures in the user's own terms."""
+
+import functools
+import hashlib
+import linecache
+import sys
+import traceback
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ray_ssd.errors import RunError
+
+
+@functools.lru_cache(maxsize=8)
+def compiled(source: str, file: str, name: str) -> Callable[..., Any]:
+    """Run the source once in this process. Its file need not exist; if it does, its neighbours import."""
+    linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
+    if (folder := str(Path(file).parent)) not in sys.path and Path(file).is_file():
+        sys.path.append(folder)
+    module = types.ModuleType(f"ray_ssd_user_{fingerprint(source)}")
+    module.__file__, sys.modules[module.__name__] = file, module
+    try:
+        exec(compile(source, file, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise RunError(f"The model's code cannot be loaded.\n{own_traceback(error)}") from None
+    if not callable(function := getattr(module, name, None)):
+        raise RunError(f"{file} has no function named {name}. Correct `simulate` in [model].")
+    return function
+
+
+def own_traceback(error: BaseException) -> str:
+    """Without the frame of ours that made the call."""
+    frames = error.__traceback__.tb_next if error.__traceback__ else None
+    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+
+
+def fingerprint(value: object) -> str:
+    """A digest that is stable between runs, and changes with a function's code or the values it uses."""
+    return hashlib.sha256(_describe(value, depth=5).encode()).hexdigest()[:16]
+
+
+def _describe(value: Any, depth: int) -> str:
+    if isinstance(value, str | bytes | int | float | np.generic | None):
+        return repr(value)
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    parts: Any = ()
+    if isinstance(value, types.FunctionType):
+        used = [value.__globals__.get(name) for name in value.__code__.co_names]
+        held = [cell.cell_contents for cell in value.__closure__ or ()]
+        parts = value.__code__, value.__defaults__, value.__kwdefaults__, *held, *used
+    elif isinstance(value, types.CodeType):
+        parts = value.co_code, *value.co_names, *value.co_consts
+    elif isinstance(value, functools.partial):
+        parts = value.func, value.args, value.keywords
+    elif isinstance(value, dict | list | tuple):
+        parts = value.items() if isinstance(value, dict) else value
+    return f"{type(value).__name__}({[_describe(part, depth - 1) for part in parts] if depth else ''})"

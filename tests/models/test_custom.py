@@ -1,0 +1,118 @@
+import json
+import pickle
+import re
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ray_ssd
+from tests.designs import ROOT, assert_share, changed, problem, simulate, starter
+
+RULE = {"type": "power", "lower": 0, "threshold": 0.95, "target": 0.8}
+
+
+def design_of(function, criterion=RULE, **values):
+    return {"model": {"family": "custom", "simulate": function}, "design": values, "criterion": criterion}
+
+
+def z_test(n, rng, effect=0.3, draws=20):
+    return rng.normal(effect, n**-0.5) + rng.standard_normal(draws) * n**-0.5
+
+
+def power_of_z_test(n, needed=19):
+    z = np.linspace(-8, 8, 2001)
+    return np.average(
+        stats.binom.sf(needed - 1, 20, stats.norm.cdf(z + 0.3 * n**0.5)), weights=stats.norm.pdf(z)
+    )
+
+
+@pytest.mark.parametrize("rule", [RULE, {**RULE, "upper": 99}, {**RULE, "lower": None, "upper": 0.6}])
+def test_a_share_of_draws_that_equals_the_threshold_succeeds(rule):
+    assert_share(
+        ray_ssd.curve(design_of(z_test, rule), 40, draws=6000)["probability"][0], power_of_z_test(40), 6000
+    )
+
+
+@pytest.mark.parametrize(("method", "keys"), [("auto", {}), ("guided", {}), ("linear", {"n0": 40})])
+def test_probabilities_of_exactly_one_bias_no_method(method, keys):
+    result = ray_ssd.solve(design_of(z_test), method, draws=6000, **keys)
+    assert_share(power_of_z_test(result.root), 0.8, 6000)
+
+
+def test_a_frozen_distribution_and_a_design_prior():
+    design = design_of(
+        lambda n, rng, Mean: stats.norm(rng.normal(Mean, n**-0.5), n**-0.5), Mean={"normal": [0.3, 0.2]}
+    )
+    expected = stats.norm.cdf((0.3 * 40**0.5 - stats.norm.ppf(0.95)) / (1 + 40 * 0.04) ** 0.5)
+    assert_share(ray_ssd.curve(design, 40, draws=1500)["probability"][0], expected, 1500)
+
+
+def flaky(n, rng, share):
+    if rng.random() < share:
+        raise ArithmeticError("diverged")
+    return z_test(n, rng)
+
+
+def test_rare_failures_are_counted_and_never_become_low_power():
+    result = ray_ssd.solve(design_of(flaky, share=0.01), draws=8000)
+    assert_share(result.failed_trials / 8000, 0.01, 8000)
+    assert "diverged" in result.message
+    assert_share(power_of_z_test(result.root), 0.8, 8000)
+
+
+@pytest.mark.parametrize("share", [0.1, 1])
+def test_frequent_failures_end_the_run_with_the_seed_that_replays_one(share):
+    with pytest.raises(ray_ssd.RunError, match=r"(?s)test_custom\.py.*ArithmeticError: diverged") as caught:
+        ray_ssd.solve(design_of(flaky, share=share))
+    assert 'custom.py", line' not in str(caught.value).replace("test_custom.py", "")
+    with pytest.raises(ArithmeticError):
+        flaky(50, np.random.default_rng(int(re.search(r"The seed (\d+)", str(caught.value))[1])), share)
+
+
+@pytest.mark.parametrize(
+    ("returned", "words"),
+    [(0.5, "float"), (np.ones((4, 9)), "(4, 9)"), ([1, np.nan], "NaN"), (stats.norm(0, -1), "invalid")],
+)
+def test_a_result_that_is_no_posterior_is_named(returned, words):
+    with pytest.raises(ray_ssd.RunError, match=re.escape(words)):
+        ray_ssd.solve(design_of(lambda n, rng: returned))
+
+
+def test_a_file_travels_with_the_model_and_its_printing_spoils_no_json(tmp_path, cli):
+    (tmp_path / "m.py").write_text(
+        "def f(n, rng):\n    print('hello')\n    return rng.normal(0.3 + rng.normal(0, n**-.5), n**-.5, 50)"
+    )
+    rule = "".join(f"{key} = {json.dumps(value)}\n" for key, value in RULE.items())
+    (tmp_path / "a.toml").write_text(f'[model]\nfamily = "custom"\nsimulate = "m.py:f"\n[criterion]\n{rule}')
+    design, printed = (
+        ray_ssd.load(tmp_path / "a.toml"),
+        cli("solve", tmp_path / "a.toml", "--set", "draws=500", "--json")[1],
+    )
+    (tmp_path / "m.py").unlink()
+    for copy in (pickle.loads(pickle.dumps(design)), json.loads(json.dumps(design.to_dict()))):
+        assert ray_ssd.solve(copy, draws=500).root == json.loads(printed)["root"]
+
+
+def test_closures_that_differ_are_different_designs():
+    def closure(effect):
+        return ray_ssd.load(design_of(lambda n, rng: z_test(n, rng, effect))).to_dict()
+
+    assert closure(0.3) == closure(0.3) != closure(0.4)
+
+
+def test_the_sampler_example_repeats_and_centres_on_the_effect():
+    example = ROOT / "examples" / "robust.toml"
+    trials, again = simulate(example, 60, 20), simulate(example, 60, 2)
+    assert np.array_equal(trials.posteriors.each[1], again.posteriors.each[1])
+    # The t(4) location's Fisher information is 5/7.
+    sd = (2 / 60 / (5 / 7)) ** 0.5
+    assert np.mean([draws.mean() for draws in trials.posteriors.each]) == pytest.approx(
+        0.8, abs=4 * sd / 20**0.5
+    )
+    assert np.mean([draws.std() for draws in trials.posteriors.each]) == pytest.approx(sd, rel=0.12)
+
+
+def test_a_missing_file_is_bad_input():
+    with pytest.raises(ray_ssd.InputError, match=r"model\.simulate names absent\.py"):
+        problem(changed(starter("custom"), model={"source": None, "simulate": "absent.py:f"}))
