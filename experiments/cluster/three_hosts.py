@@ -94,7 +94,7 @@ def _demonstrate(scratch: Path, wheels: Path) -> None:
 
     ray("rsync-up", f"{_STUDY}/", "~/study/")
     study = "ray-ssd study study/study.toml --out results --address auto"
-    ray("exec", f"setsid --fork {study} > study.log 2>&1 < /dev/null")
+    ray("exec", f"setsid --fork nohup {study} > study.log 2>&1 < /dev/null")
     _check(not (head.home / "results" / "report.html").exists(), "ray exec returned with the study running.")
     log = head.home / "study.log"
     wait_for("the study", lambda: any(word in log.read_text() for word in ("Report:", "Error")), 900)
@@ -102,6 +102,10 @@ def _demonstrate(scratch: Path, wheels: Path) -> None:
     ray("rsync-down", "~/results/", f"{laptop}/fetched/")
     _check(all((host.home / "simulated-here").exists() for host in hosts), "The model ran on every host.")
     _check(not any((host.home / "study").exists() for host in workers), "Only the head had the model's file.")
+
+    job = "ray-ssd study study.toml --out /tmp/job --replicates 6 --address auto"
+    printed = ray("exec", f"ray job submit --address http://127.0.0.1:8265 --working-dir study -- {job}")
+    _check("Report: /tmp/job/report.html" in printed, "A study also ran through ray job submit.")
 
     ray("down", "--yes")
     _check(not listens(head, _GCS_PORT), "ray down stopped the head.")

@@ -9,7 +9,7 @@ from typing import Any
 import ray
 
 from ray_ssd.study.blocks import Block, Report
-from ray_ssd.study.faults import MAX_ATTEMPTS, Lost, answer, finished
+from ray_ssd.study.faults import Lost, answer, finished
 from ray_ssd.study.runtime import Capacity
 from ray_ssd.study.workers import ChainActor, Pace
 
@@ -65,7 +65,7 @@ class ActorPool:
         if isinstance(result := answer(reference), Lost):
             del self._starting[reference]
             self._failed_starts += 1
-            result.allow_retry(self._failed_starts, "starting actors", MAX_ATTEMPTS * self._capacity.window())
+            result.allow_retry(self._failed_starts, "starting actors", self._capacity.window())
         else:
             self._failed_starts = 0
             self._employ(self._starting.pop(reference))

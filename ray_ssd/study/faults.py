@@ -23,8 +23,9 @@ class Lost:
 
     reason: str
 
-    def allow_retry(self, attempts: int, work: object, limit: int = MAX_ATTEMPTS) -> None:
-        if attempts >= limit:
+    def allow_retry(self, attempts: int, work: object, tries: int = 1) -> None:
+        """`tries` is how many workers make each attempt side by side."""
+        if attempts >= MAX_ATTEMPTS * tries:
             raise RunError(
                 f"Gave up on {work}: the worker died {attempts} times ({self.reason}). If the machines are "
                 "sound, the model crashes its process or needs more memory than a worker has."

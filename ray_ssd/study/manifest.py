@@ -5,10 +5,8 @@ A setting's parts are filed under a number that belongs to its parameters, not t
 
 import json
 import logging
-import platform
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from importlib import metadata
 from typing import Any
 
 from ray_ssd.errors import InputError
@@ -16,6 +14,7 @@ from ray_ssd.files.design import Design, load
 from ray_ssd.files.study import read_method
 from ray_ssd.files.tables import located
 from ray_ssd.schema import show
+from ray_ssd.versions import versions
 
 FORMAT_VERSION = 1
 NAME = "manifest.json"
@@ -136,7 +135,6 @@ def _number_settings(
 
 
 def _versions(stored: Manifest | None) -> Manifest:
-    now = {name: metadata.version(name) for name in ("ray-ssd", "ray", "numpy", "scipy", "numba")}
-    now["python"] = platform.python_version()
+    now = versions()
     earlier = [*stored.get("earlier_versions", []), stored["versions"]] if stored else []
-    return {"versions": now, "earlier_versions": [versions for versions in earlier if versions != now]}
+    return {"versions": now, "earlier_versions": [used for used in earlier if used != now]}

@@ -27,10 +27,14 @@ _BATCHES, _BATCH, _SEEDED_BATCH = 8, 2**15, 2_500
 _SPACING, _SPREADING = 0.15, 6
 
 
-def reference_run(problem: Problem) -> Run:
-    """Raises RunError where the design has no root."""
+def refuse_obstacle(problem: Problem) -> None:
     if obstacle := find_obstacle(problem):
         raise RunError(f"The design has no root ({obstacle.status}). {obstacle.message}")
+
+
+def reference_run(problem: Problem) -> Run:
+    """Raises RunError where the design has no root."""
+    refuse_obstacle(problem)
     run = run_once(Auto(draws=_SEEDED_ROOT_DRAWS if problem.model.seeded else _ROOT_DRAWS), problem, seed=0)
     if run.status is not Status.OK:
         raise RunError(f"The design has no root ({run.status}). {explain(run.status, problem)}")

@@ -108,3 +108,11 @@ def test_example_lists_and_prints_every_starter(cli):
     names = [line.split()[0] for line in cli("example")[1].splitlines()]
     assert names == sorted(path.stem for path in EXAMPLES.glob("*.toml"))
     assert cli("example", "Linear")[1] == (EXAMPLES / "linear.toml").read_text()
+
+
+def test_a_study_of_a_design_with_no_root_exits_with_3_and_makes_no_folder(cli, tmp_path):
+    (tmp_path / "a.toml").write_text(
+        (EXAMPLES / "study.toml").read_text().replace("effect = 0.5", "effect = -1")
+    )
+    code, _, errors = cli("study", tmp_path / "a.toml", "--out", tmp_path / "out")
+    assert (code, "not-in-hypothesis" in errors, (tmp_path / "out").exists()) == (3, True, False)

@@ -1,4 +1,5 @@
 import json
+import os
 
 import numpy as np
 import pandas as pd
@@ -26,12 +27,12 @@ def result(local_ray, tmp_path_factory):
 
 
 @pytest.mark.parametrize("options", [{"workers": 1}, {"block_size": 1}, {"block_size": 7}], ids=str)
-def test_recommendations_do_not_depend_on_how_work_is_divided(result, tmp_path, options):
+def test_recommendations_do_not_depend_on_how_work_is_divided(result, undrawn, tmp_path, options):
     other = ray_ssd.run_study(STUDY, tmp_path, **options)
     pd.testing.assert_frame_equal(other.recommendations(), result.recommendations(), check_exact=True)
 
 
-def test_another_setting_changes_no_other(result, tmp_path):
+def test_another_setting_changes_no_other(result, undrawn, tmp_path):
     more = changed(STUDY, study={"methods": [{"name": "bisection", "label": "new", "upper": 400}, *METHODS]})
     rows = ray_ssd.run_study(more, tmp_path).recommendations().query("setting != 'new'")
     pd.testing.assert_frame_equal(rows.reset_index(drop=True), result.recommendations(), check_exact=True)
@@ -58,8 +59,10 @@ def test_the_summary_scores_the_stored_rows_and_counts_failures(result):
 
 
 def test_the_report_is_written_again_from_stored_results(result, cli):
-    pd.testing.assert_frame_equal(ray_ssd.report_study(result.path).summary, result.summary)
+    summary = pd.read_csv(f"{result.path}/summary.csv")
+    os.remove(f"{result.path}/summary.csv")
     code, output, _ = cli("report", result.path)
+    pd.testing.assert_frame_equal(pd.read_csv(f"{result.path}/summary.csv"), summary)
     assert code == 0
     assert "tight: " in output
 
