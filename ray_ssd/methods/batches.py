@@ -78,8 +78,18 @@ class Batches:
         if not self.sobol:
             gain = covariance[-1, -1] / covariance[rung, rung] if rung != smoothing.PLAIN else 1.0
             return self._conclude(self._fit(rung, sizes * min(gain, 2)), bias, local_curve.DEGREES_OF_FREEDOM)
-        # Each net's variance comes from the scatter of the largest nets about the curve.
-        worth = (sizes / sizes.max()) ** _BEST_RATE * sizes.max() ** 2
+        for rate in (_BEST_RATE, _USUAL_RATE):
+            curve, df = self._fit_nets(rung, main, rate)
+            answer = self._conclude(curve, bias, max(df / 2, min(df, 5)) if may_stop else df)
+            # When the largest nets happen to lie too close together, only the smaller ones know the slope.
+            if answer.interval[1] < self._axis.max_n:
+                break
+        return answer
+
+    def _fit_nets(self, rung: int, main: np.ndarray, rate: float) -> tuple[LocalCurve, float]:
+        """The fit and its degrees of freedom. Variances come from the scatter of the largest nets."""
+        sizes = np.array(self._sizes, float)
+        worth = (sizes / sizes.max()) ** rate * sizes.max() ** 2
         # A plain count cannot be known more finely than its own rounding, nor is a net worse than no net.
         most = 12 * self._target * (1 - self._target) * sizes**2 if rung == smoothing.PLAIN else math.inf
         for _ in range(3):
@@ -87,11 +97,7 @@ class Batches:
             df = max(float(np.sum(1 - curve.leverages[main])), 1.0)
             scatter = max(float(np.sum(curve.residuals[main] ** 2)) / df, 1e-3)
             worth *= np.clip(worth, sizes, most)[main][0] / worth[main][0] / scatter
-        return self._conclude(
-            self._fit(rung, np.clip(worth, sizes, most)),
-            bias,
-            max(df / 2, min(df, 5)) if may_stop else df,
-        )
+        return self._fit(rung, np.clip(worth, sizes, most)), df
 
     def _conclude(self, curve: LocalCurve, bias: float, df: float) -> Answer:
         low, high = curve.interval(float(special.stdtrit(df, 0.975)), bias)

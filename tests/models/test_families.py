@@ -217,3 +217,8 @@ def test_every_method_lands_where_the_curve_is_near_the_target(family):
     ):
         [n] = replicate(design, 1, **setting)[0].n
         assert power(design, int(n), 2000)["probability"] == pytest.approx(0.8, abs=0.09)
+
+
+def test_nets_that_lie_close_together_still_bound_the_root():
+    outcomes, _ = replicate(starter("survival"), 150, "auto", draws=10_000)
+    assert (outcomes.upper - outcomes.lower).max() < 10
