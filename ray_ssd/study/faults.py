@@ -46,8 +46,9 @@ def answer(reference: ray.ObjectRef) -> Any:
         cause = error.cause
         if isinstance(cause, RunError | InputError):
             raise cause from None
-        last_line = (error.traceback_str.strip().splitlines() or [repr(cause)])[-1]
-        missing = isinstance(cause, ImportError) or "ModuleNotFoundError" in error.traceback_str
+        # An error met while loading the call arrives as Ray's own, with the first one in its text.
+        last_line = str(error).strip().splitlines()[-1]
+        missing = isinstance(cause, ImportError) or "ModuleNotFoundError" in str(error)
         advice = "\nInstall ray-ssd, and all that the model imports, on every node." if missing else ""
         raise RunError(f"A worker failed: {last_line}{advice}") from error
     except RayError as error:

@@ -38,7 +38,7 @@ if __name__ == "__main__":
     quick = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 500}
     head = {"num_cpus": 0, "include_dashboard": False, "object_store_memory": MEMORY, "_system_config": quick}
     with mock.patch.object(Node, "start_api_server"):
-        cluster = Cluster(initialize_head=True, head_node_args=head)
+        cluster = Cluster(initialize_head=True, head_node_args=head, shutdown_at_exit=False)
     first = cluster.add_node(num_cpus=1, object_store_memory=MEMORY)
     threading.Thread(target=replace_dead_nodes, args=(cluster, first), daemon=True).start()
     # The searches' tasks take some 20 batches, so the first death meets a task and the second an actor.
