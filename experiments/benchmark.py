@@ -5,12 +5,13 @@ python -m experiments.benchmark [PART]...
 
 import sys
 
-from experiments import parallel, speed, vectors
+from experiments import parallel, scaling, speed, vectors
 
 PARTS = {
     "study": speed.in_a_study,
     "others": speed.against_others,
     "parallel": parallel.in_one_solve,
+    "scaling": scaling.on_ray,
     "vectors": vectors.in_hot_loops,
     "families": speed.in_each_family,
 }

@@ -143,7 +143,11 @@ def main() -> None:
     parser.add_argument("--part", choices=PARTS, help=argparse.SUPPRESS)
     if part := parser.parse_args().part:
         print(json.dumps(PARTS[part]()))
-        return
+    else:
+        on_ray()
+
+
+def on_ray() -> None:
     # First, because it compiles the kernels and warms the disk's cache for the other parts.
     figures = measure("workers")
     for kind in ("tasks", "actors"):
