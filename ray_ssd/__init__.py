@@ -11,6 +11,7 @@ from ray_ssd.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from ray_ssd.api.curve import curve
+    from ray_ssd.api.pilot import design_from_pilot
     from ray_ssd.api.replay import replay
     from ray_ssd.api.solve import solve
     from ray_ssd.api.study import StudyResult, report_study, run_study
@@ -26,6 +27,7 @@ __all__ = [
     "StudyResult",
     "Theory",
     "curve",
+    "design_from_pilot",
     "load",
     "predict_mcsd",
     "replay",
@@ -40,6 +42,7 @@ _HOMES = {
     "api.solve": ("solve",),
     "api.theory": ("Theory", "predict_mcsd"),
     "api.curve": ("curve",),
+    "api.pilot": ("design_from_pilot",),
     "api.replay": ("replay",),
     "api.study": ("StudyResult", "report_study", "run_study"),
 }

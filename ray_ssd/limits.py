@@ -1,6 +1,12 @@
 """The limits on input, all far above real use. docs/files.md lists them for users."""
 
 MAX_FILE_BYTES = 1_000_000
+MAX_PILOT_BYTES = 20_000_000
+MAX_UNPACKED_BYTES = 50_000_000
+MAX_PILOT_ROWS = 100_000
+MAX_PILOT_CELLS = 10_000_000
+MAX_PILOT_MAGNITUDE = 1e12
+MAX_ROWS_ABOVE_HEADER = 200
 MAX_N = 10_000_000
 MAX_DRAWS = 100_000_000
 # The linear proxies hold every trial's summary at once; all other work goes in chunks.

@@ -54,6 +54,9 @@ def decode(content: bytes, path: Path, encoding: str) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError:
         text = "\0"
+    if text.count("\0") == 1 < len(text):
+        line = len(text[: text.index("\0") + 1].splitlines())
+        raise InputError(f"{path}: line {line} has a zero byte, which is not text. Remove it.")
     if "\0" in text:
         raise InputError(f"{path}: this is not text in an encoding that can be recognised. Save it as UTF-8.")
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
