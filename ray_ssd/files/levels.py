@@ -13,7 +13,8 @@ _NO = "0|-|false|absent|negative|neg|none|nein|nee|falsch|faux|falso|(no|not|non
 _YES = r"\+|yes|y|true|t|present|positive|pos|ja|oui|si|sim|wahr|vrai|verdadero"
 _CONTROL = (
     r"(.* )?(controls?|ctrl|ctl|placebo|pbo|sham|untreated|unexposed|usual|standard|conventional|"
-    r"soc|tau|wait ?list|vehicle|comparator|reference|kontrolle|kontrollgruppe|controle|controllo|temoin)( .*)?"
+    r"soc|tau|wait ?list|vehicle|comparator|reference|"
+    r"kontrolle|kontrollgruppe|controle|controllo|temoin)( .*)?"
 )
 _TREATED = (
     r"(.* )?(treated|treatment|treat|trt|tx|active|intervention|experimental|drug|verum|exposed|test|new|"
