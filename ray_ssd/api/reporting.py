@@ -12,7 +12,7 @@ from ray_ssd.study.store import StudyFolder
 from ray_ssd.study.summary import summarise
 from ray_ssd.theory import predict
 from ray_ssd.theory.prediction import Prediction
-from ray_ssd.theory.reference import Reference, reference_run, refuse_obstacle
+from ray_ssd.theory.reference import Reference, reference_run
 
 # Bounds on the chains that are run again for the trace plots.
 _TRACED_SETTINGS, _TRACED_CHAINS, _TRACED_DRAWS = 21, 2, 10_000
@@ -21,7 +21,6 @@ _TRACED_SETTINGS, _TRACED_CHAINS, _TRACED_DRAWS = 21, 2, 10_000
 def true_n_of(design: Design) -> float:
     """The study's own `true_n`, or else the design's root to high accuracy."""
     assert design.study is not None
-    refuse_obstacle(design.stated)
     return design.study.true_n or reference_run(design.problem).root
 
 

@@ -19,6 +19,7 @@ from ray_ssd.schema import show, whole
 from ray_ssd.study import interrupts
 from ray_ssd.study.store import StudyFolder
 from ray_ssd.study.summary import SCORED_COLUMNS, batch_moments
+from ray_ssd.theory.reference import refuse_obstacle
 
 _log = logging.getLogger(__name__)
 _RESUME = "What had finished is stored in {}. Run the same command again to resume."
@@ -77,6 +78,7 @@ def run_study(
     if block_size is not None:
         block_size = argument("block size", block_size, whole(1, MAX_BLOCK_SIZE))
     folder = StudyFolder(out)
+    refuse_obstacle(design.stated)
     design.stated.model.try_once()
     with interrupts.caught(), folder.claimed(design, true_n_of):
         try:

@@ -1,10 +1,12 @@
 """The real command, stopped three ways in turn in one folder, and then run to its end."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import pandas as pd
 import psutil
@@ -44,6 +46,14 @@ def stop_midway(method, folder, stop):
             errors = driver.communicate(timeout=200)[1]
         finally:
             driver.kill()
+    if driver.returncode == -signal.SIGKILL:
+        # A killed driver can clean nothing up. Ray's servers and workers end with it, but not its agents.
+        for process in family:
+            with suppress(psutil.NoSuchProcess):
+                if re.search(
+                    "Agent|agent.py|runtime_env/agent", process.name() + " ".join(process.cmdline()[:3])
+                ):
+                    process.kill()
     deadline = time.monotonic() + 60
     while left := [process for process in family if alive(process)]:
         assert time.monotonic() < deadline, left
