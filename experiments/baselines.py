@@ -1,4 +1,4 @@
-"""The paper's power scenario as people write it without ray-ssd.: estimates of H(n), and bisection."""
+"""The paper's power scenario as people write it without ray-ssd: estimates of H(n), and bisection."""
 
 import math
 from collections.abc import Callable

@@ -58,7 +58,8 @@ def seven_normals() -> float:
 def _busy_seconds() -> float:
     """Of the whole machine, so that no process of Ray's is missed. The machine must be otherwise idle."""
     times = psutil.cpu_times()
-    return float(times.user + times.system)
+    # Ray's workers run at a low priority, which Linux counts apart.
+    return float(times.user + times.nice + times.system + times.irq + times.softirq)
 
 
 def _study_cost(scenario: str, label: str, replicates: int) -> np.ndarray:
