@@ -2,7 +2,7 @@
 
 Kernels never use fast-math: it would let the vector body and the scalar tail of a loop round
 differently, and a result would then depend on the block size. They fuse multiply-adds by name
-instead, and take logarithms here, because a call to the C library stops a loop from vectorising.
+instead, and take log and exp from here, because a call to the C library stops a loop from vectorising.
 
 Numba's cache watches only a kernel's own file. After editing this one, delete the `__pycache__` folders.
 """
@@ -94,6 +94,9 @@ def local_matrix(_context: Any, side: Any) -> Any:
 _LOG_2 = math.log(2)
 _ATANH = tuple(2 / k for k in range(1, 18, 2))
 _ATANH_SINGLE = _ATANH[:5]
+_EXP = tuple(1 / math.factorial(k) for k in range(12))
+# Adding this rounds a float64 to a whole number, which its last bits then hold.
+_ROUNDER = 1.5 * 2.0**52
 
 
 @inline
@@ -115,3 +118,12 @@ def log_single(x: np.float32) -> np.float32:
     m = bits_to_single(np.int32(bits - np.int32(k << np.int32(23))))
     s = (m - np.float32(1)) / (m + np.float32(1))
     return fma(np.float32(k), _LOG_2, s * polynomial(s * s, _ATANH_SINGLE))
+
+
+@inline
+def exp_double(x: float) -> float:
+    """e^x to a relative error of 1e-13, with x held within ±700."""
+    x = min(max(x, -700.0), 700.0)
+    rounded = fma(x, 1 / _LOG_2, _ROUNDER)
+    power_of_two = bits_to_double((double_to_bits(rounded) + 1023) << 52)
+    return power_of_two * polynomial(fma(_ROUNDER - rounded, _LOG_2, x), _EXP)

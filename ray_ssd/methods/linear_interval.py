@@ -62,14 +62,20 @@ def intervals(first: Reading, second: Reading, root: Floats) -> Floats:
 @kernel
 def _count_below(scores: Singles, edges: Ints, value: float, places: Ints) -> int:
     """Also leaves in `places` where each bin's first score at or above `value` stands."""
+    # Binary searches with no branch to mispredict, side by side so that none waits for its own loads.
+    width = edges[-1] // places.size
+    for b in range(places.size):
+        # A bin holds `width` scores or one more; its first then settles which of them remain.
+        longer = edges[b + 1] - edges[b] - width
+        places[b] = edges[b] + longer * (scores[np.uint64(edges[b])] < value)
+    while width > 1:
+        half = width // 2
+        for b in range(places.size):
+            places[b] += half * (scores[np.uint64(places[b] + half - 1)] < value)
+        width -= half
     count = 0
     for b in range(places.size):
-        # A binary search whose only branch is the loop's own, which the processor predicts.
-        place, width = edges[b], edges[b + 1] - edges[b]
-        while width > 1:
-            place += width // 2 * (scores[np.uint64(place + width // 2 - 1)] < value)
-            width -= width // 2
-        places[b] = place + (scores[place] < value)
+        places[b] += scores[np.uint64(places[b])] < value
         count += places[b] - edges[b]
     return count
 
@@ -80,9 +86,10 @@ def _order_statistics(scores: Singles, edges: Ints, low: int, middle: int, high:
     out, places = np.empty((3, scores.shape[0])), np.empty(edges.size - 1, np.int64)
     for row in range(scores.shape[0]):
         values = scores[row]
+        least, most = np.float64(values[edges[:-1]].min()), np.float64(values[edges[1:] - 1].max())
         # Bisect on value for the largest score that has at most `rank` scores below it.
         for index, rank in enumerate((low, middle, high)):
-            below, above = np.float64(values[edges[:-1]].min()), np.float64(values[edges[1:] - 1].max()) + 1
+            below, above = least, most + 1
             for _ in range(64):
                 value = (below + above) / 2
                 count = _count_below(values, edges, value, places)

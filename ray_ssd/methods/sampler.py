@@ -7,15 +7,18 @@ import numpy as np
 
 from ray_ssd.arrays import Floats, Ints, Singles, Words
 from ray_ssd.errors import RunError
+from ray_ssd.jit import kernel
 from ray_ssd.limits import MAX_FAILURE_SHARE
 from ray_ssd.methods.problem import Problem, Scored
 from ray_ssd.variates.sobol import scramble
 from ray_ssd.variates.streams import Key, stream_words
 
 # Words simulated at once: enough to hide Python's overhead, few enough to stay in the processor's cache.
-_CHUNK_WORDS = 120_000
+_CHUNK_WORDS = 360_000
 # Trials at once, where each may hold thousands of posterior draws.
 _SEEDED_CHUNK = 1024
+# The largest stratum whose square is still a float32.
+_FAR = 1e18
 
 
 class Visit(NamedTuple):
@@ -85,12 +88,12 @@ class Sampler:
             shape = scores[where].shape
             scores[where] = batch.scores.reshape(shape)
             if isinstance(batch.strata, np.ndarray):
-                varying[where] = np.clip(batch.strata, -1e18, 1e18).reshape(shape)
+                _narrow(batch.strata.reshape(shape), varying[where])
         if isinstance(batch.strata, np.ndarray):
             return scores, varying
-        return scores, None if batch.strata is None else np.full(
-            (rows.size, 1), np.clip(batch.strata, -1e18, 1e18), np.float32
-        )
+        if batch.strata is None:
+            return scores, None
+        return scores, np.full((rows.size, 1), np.clip(batch.strata, -_FAR, _FAR), np.float32)
 
     def successes(self, rows: Ints, n: Floats, count: int) -> Ints:
         """How many of `count` new trials succeed, for each row."""
@@ -130,6 +133,13 @@ class Sampler:
             if failures > MAX_FAILURE_SHARE * draws + 5 * np.sqrt(MAX_FAILURE_SHARE * draws) + 5:
                 check_failures(failures, draws, self.first_failure)
         return batch
+
+
+@kernel
+def _narrow(strata: Floats, out: Singles) -> None:
+    for row in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            out[row, i] = min(max(strata[row, i], -_FAR), _FAR)
 
 
 def check_failures(failures: int, draws: int, first: str | None) -> None:

@@ -6,7 +6,7 @@ failures are counted, and too many end the run.
 
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import redirect_stdout
 from functools import cached_property
 from pathlib import Path
@@ -161,25 +161,26 @@ class Custom(Model):
         function, posteriors, failures, first = self._function(), [], np.zeros(n.size, np.int64), None
         # Standard output is for results.
         with redirect_stdout(sys.stderr):
-            for i in range(n.size):
-                while isinstance(
-                    outcome := self._attempt(function, int(n[i]), words[:, i], failures[i]), str
-                ):
+            for i, inputs in enumerate(self._inputs(words, 0)):
+                while isinstance(outcome := self._attempt(function, int(n[i]), *inputs), str):
                     failures[i], first = failures[i] + 1, first or outcome
                     if failures[i] == _MAX_ATTEMPTS:
                         raise RunError(f"The model failed in {_MAX_ATTEMPTS} trials in a row.\n{outcome}")
+                    [inputs] = self._inputs(words[:, i : i + 1], int(failures[i]))
                 posteriors.append(outcome)
         return Trials(UserPosteriors(posteriors), failures=failures, failure=first)
 
-    def _attempt(self, function: Callable[..., Any], n: int, words: Words, attempt: int) -> Any:
+    def _inputs(self, words: Words, attempt: int) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Each trial's seed and design values."""
+        own = stream_words((attempt, 2), words[0].copy(), words[1].copy(), 2 + len(self._uncertain))
+        drawn = [
+            prior.draw(row).tolist() for prior, row in zip(self._uncertain.values(), own[2:], strict=True)
+        ]
+        for high, low, *values in zip(*own[:2].tolist(), *drawn, strict=True):
+            yield high << 32 | low, self.design | dict(zip(self._uncertain, values, strict=True))
+
+    def _attempt(self, function: Callable[..., Any], n: int, seed: int, values: dict[str, Any]) -> Any:
         """The trial's posterior, or as text what went wrong and the call that repeats it."""
-        own = stream_words((int(attempt), 2), words[:1].copy(), words[1:].copy(), 2 + len(self._uncertain))
-        seed = int(own[0, 0]) << 32 | int(own[1, 0])
-        drawn = {
-            key: float(prior.draw(own[2 + row])[0])
-            for row, (key, prior) in enumerate(self._uncertain.items())
-        }
-        values = self.design | drawn
         try:
             returned = function(n, np.random.default_rng(seed), **values)
         except (Exception, SystemExit) as error:

@@ -106,7 +106,8 @@ class Linear(Model):
     def simulate(self, n: Floats, words: Words) -> Trials:
         uncertain = self._constants[1]
         values = self._draw(words)
-        drawn = np.array([values[row] for row in uncertain]).reshape(-1, n.size)
+        rows = [values[row] for row in uncertain.tolist()]
+        drawn = np.reshape(rows[0] if len(rows) == 1 else rows, (-1, n.size))
         z = normals(words[uncertain.size :])
         treated = self.model.treated(n)
         chi = chi_squares(z[1 : len(self.design.covariates) + 2], n + treated - 2)

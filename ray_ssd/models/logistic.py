@@ -4,7 +4,6 @@ The posterior is Laplace's normal approximation at its mode. The reference prior
 Firth's estimate: like that under a normal prior, it stays finite when the data are separated.
 """
 
-import math
 from functools import cached_property
 from typing import Annotated, ClassVar, Self
 
@@ -12,15 +11,19 @@ import numpy as np
 from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Words
-from ray_ssd.jit import kernel
 from ray_ssd.models.allocation import TwoGroups
 from ray_ssd.models.base import Model, Trials
 from ray_ssd.models.design_priors import DesignPrior, Value, count_uncertain, draw_values
 from ray_ssd.models.gaussian import Gaussian
+from ray_ssd.models.logistic_kernel import fit_trials
 from ray_ssd.models.tables import Regression
 from ray_ssd.schema import Listed, Positive, Real, Table
 from ray_ssd.variates.quantiles import normals
 from ray_ssd.variates.streams import stream_words
+
+_PATIENT_KEY = (3, 3)
+# About this many words are drawn at once.
+_PATIENT_WORDS = 200_000
 
 
 class LogisticDesign(Regression):
@@ -62,7 +65,7 @@ class Logistic(Model):
 
     @property
     def trial_seconds(self) -> float:
-        return 1e-4 * (1 + len(self.design.covariates))
+        return 2e-5 * (1 + len(self.design.covariates))
 
     @cached_property
     def dimension(self) -> int:
@@ -88,75 +91,19 @@ class Logistic(Model):
 
     def simulate(self, n: Floats, words: Words) -> Trials:
         size, prior = len(self.design.covariates) + 2, self.prior
-        values = np.array([np.broadcast_to(value, n.shape) for value in draw_values(self._values, words)]).T
+        values = np.column_stack([np.broadcast_to(v, n.shape) for v in draw_values(self._values, words)])
         centre, precision = (
             (np.array(prior.mean), np.array(prior.sd) ** -2.0) if prior else np.zeros((2, size))
         )
-        fits = np.empty((2, n.size))
-        for i, total in enumerate((n + self.model.treated(n)).astype(int)):
-            patients = np.arange(total, dtype=np.uint32)
-            draws = stream_words((int(words[-2, i]), int(words[-1, i])), patients, patients, size - 1)
-            x, y, counts = _patients(values[i].copy(), int(n[i]), draws[0], normals(draws[1:]))
-            fits[:, i] = laplace(x, y, counts, centre, precision)
+        controls, totals = n.astype(np.int64), (n + self.model.treated(n)).astype(np.int64)
+        fits, count = np.empty((2, n.size)), max(_PATIENT_WORDS // (size * int(totals.max())), 1)
+        for first in range(0, n.size, count):
+            part = slice(first, first + count)
+            ends = np.cumsum(totals[part])
+            # A trial's last two words are where its patients start in a stream of 2⁶⁴ counters.
+            starts = words[-1, part] - (ends - totals[part]).astype(np.uint32)
+            positions = starts.repeat(totals[part]) + np.arange(ends[-1], dtype=np.uint32)
+            draws = stream_words(_PATIENT_KEY, words[-2, part].repeat(totals[part]), positions, size - 1)
+            patients = ends, draws[0], normals(draws[1:])
+            fits[:, part] = fit_trials(values[part], controls[part], *patients, centre, precision)
         return Trials(Gaussian(*fits))
-
-
-@kernel
-def _patients(values: Floats, controls: int, words: Words, z: np.ndarray) -> tuple[Floats, Floats, Floats]:
-    """Rows of the design matrix, with their events and patients. Without covariates there are two rows."""
-    p, total = z.shape
-    x = np.ones((total if p else 2, p + 2))
-    y, counts = np.zeros(len(x)), np.zeros(len(x))
-    for i in range(total):
-        row = i if p else int(i >= controls)
-        x[row, 1] = i >= controls
-        predictor = values[0] + values[1] * x[row, 1]
-        for j in range(p):
-            x[row, j + 2] = values[p + 2 + j] + values[2 * p + 2 + j] * z[j, i]
-            predictor += values[j + 2] * x[row, j + 2]
-        y[row] += (words[i] + 0.5) * (1 + math.exp(min(-predictor, 700))) < 2.0**32
-        counts[row] += 1
-    return x, y, counts
-
-
-@kernel
-def laplace(x: Floats, y: Floats, counts: Floats, centre: Floats, precision: Floats) -> tuple[float, float]:
-    """The second coefficient's mode and standard deviation. No precision means Jeffreys' prior."""
-    rows, size = x.shape
-    mode, weights, residuals, chances = np.zeros(size), np.empty(rows), np.empty(rows), np.empty(rows)
-    predictors, change = np.zeros(rows), np.empty(rows)
-    for _ in range(200):
-        information = np.diag(precision)
-        for i in range(rows):
-            chances[i] = 1 / (1 + math.exp(-predictors[i]))
-            weights[i] = counts[i] * max(chances[i] * (1 - chances[i]), 1e-12)
-            residuals[i] = y[i] - counts[i] * chances[i]
-        for a in range(size):
-            for b in range(a + 1):
-                total = 0.0
-                for i in range(rows):
-                    total += weights[i] * x[i, a] * x[i, b]
-                information[a, b] += total
-                information[b, a] = information[a, b]
-            information[a, a] = information[a, a] * (1 + 1e-13) + 1e-200
-        covariance = np.linalg.inv(information)
-        gradient, most = precision * (centre - mode), 0.0
-        for i in range(rows):
-            if precision[0] == 0:
-                leverage = 0.0
-                for a in range(size):
-                    for b in range(size):
-                        leverage += x[i, a] * covariance[a, b] * x[i, b]
-                residuals[i] += weights[i] * leverage * (0.5 - chances[i])
-                most = max(most, weights[i] * leverage / counts[i])
-            for a in range(size):
-                gradient[a] += x[i, a] * residuals[i]
-        # Jeffreys' prior adds curvature that the information leaves out; at most this much.
-        step = covariance @ gradient / (1 + most)
-        change = x @ step
-        damping = min(1.0, 3 / max(np.abs(change).max(), 1e-300))
-        mode += damping * step
-        predictors += damping * change
-        if step @ gradient < 1e-9:
-            break
-    return mode[1], math.sqrt(abs(covariance[1, 1]))

@@ -12,14 +12,14 @@ from ray_ssd.models.intervals import ByQuantiles
 
 
 def checked(returned: Any) -> Any:
-    """Sorted draws, or the distribution. Raises ValueError, saying what is wrong with it."""
+    """A copy of the draws, or the distribution. Raises ValueError, saying what is wrong with it."""
     if hasattr(returned, "ppf"):
         median = np.asarray(returned.ppf(0.5))
         if median.ndim or not np.isfinite(median):
             raise ValueError("it returned a distribution whose parameters are NaN, invalid or not scalars")
         return returned
     try:
-        draws = np.asarray(returned, float).squeeze()
+        draws = np.array(returned, float).squeeze()
     except (TypeError, ValueError):
         draws = np.empty(0)
     if draws.ndim != 1 or draws.size < 2:
@@ -30,7 +30,7 @@ def checked(returned: Any) -> Any:
         )
     if not np.isfinite(draws).all():
         raise ValueError("it returned draws that hold NaN or infinity")
-    return np.sort(draws)
+    return draws
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,12 @@ class UserPosteriors(ByQuantiles):
         return np.array([np.count_nonzero(draws > x) / draws.size for draws in self.each])
 
     def tail_score(self, x: float) -> Floats:
-        return np.array([_score(one, x) for one in self.each])
+        if (shares := self.shares(x)) is None:
+            return np.array([_score(one, x) for one in self.each])
+        scores = special.ndtri(shares)
+        for trial in np.flatnonzero(np.isinf(scores)):
+            scores[trial] = _score(self.each[trial], x)
+        return scores
 
     def quantile(self, p: Floats, trials: Ints) -> Floats:
         pairs = ((self.each[trial], share) for trial, share in zip(trials, p, strict=True))
@@ -59,7 +64,7 @@ class UserPosteriors(ByQuantiles):
         if not (hdi and all(isinstance(one, np.ndarray) for one in self.each)):
             return super().interval(level, hdi)
         ends = []
-        for draws in self.each:
+        for draws in map(np.sort, self.each):
             span = min(max(math.ceil(level * draws.size), 2), draws.size) - 1
             start = np.argmin(draws[span:] - draws[:-span])
             ends.append((draws[start], draws[start + span]))
@@ -77,5 +82,6 @@ def _score(one: Any, x: float) -> float:
     if 0 < above < one.size:
         return float(special.ndtri(above / one.size))
     # With every draw on one side, their distance in standard deviations keeps such trials in order.
-    distance = abs(one.mean() - x) / max(one.std(), 1e-300)
+    mean = one.sum() / one.size
+    distance = abs(mean - x) / max(math.sqrt(np.square(one - mean).sum() / one.size), 1e-300)
     return math.copysign(min(max(distance, -special.ndtri(0.5 / one.size)), 1e6), above - 0.5)

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import ray_ssd
-from ray_ssd.models.logistic import laplace
+from ray_ssd.models.logistic_kernel import laplace
 from tests.designs import POWER, assert_share, changed, problem, replicate, simulate, starter, words
 
 FAMILIES = ["normal", "binomial", "poisson", "survival", "logistic", "custom"]
@@ -139,7 +139,7 @@ def test_logistic_against_patients():
 def test_laplace_against_mcmc():
     rng = np.random.default_rng(1)
     [x], [y] = logistic_patients(rng, 1, 120)
-    mode, sd = laplace(x, y, np.ones(240), np.zeros(3), PRECISIONS)
+    mode, sd = laplace(x.T.copy(), y, np.ones(240), np.zeros(3), PRECISIONS)
     sampler = emcee.EnsembleSampler(
         64,
         3,
@@ -156,7 +156,7 @@ def test_laplace_against_mcmc():
 
 def test_separation_under_jeffreys_prior_adds_a_half_to_each_cell():
     mode, _ = laplace(
-        np.array([[1.0, 0], [1, 1]]), np.array([0.0, 9]), np.array([9.0, 9]), np.zeros(2), np.zeros(2)
+        np.array([[1.0, 1], [0, 1]]), np.array([0.0, 9]), np.array([9.0, 9]), np.zeros(2), np.zeros(2)
     )
     assert mode == pytest.approx(2 * math.log(9.5 / 0.5), rel=1e-4)
 
