@@ -1,30 +1,30 @@
 """What Ray costs a study, and how a study scales with its workers and its replicates.
 
-    python -m experiments.scaling
-
-Each part runs in a process of its own. Run it on a quiet machine with at least two cores.
+Each measurement runs in a new process, which starts its own Ray. It needs at least two cores.
 """
 
-import argparse
-import json
+import multiprocessing
 import resource
-import subprocess
-import sys
 import tempfile
 import time
 import tomllib
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from importlib import resources
 from typing import Any, NamedTuple
 from unittest import mock
 
 import ray_ssd
+from experiments import markdown
 
 STARTER = tomllib.loads((resources.files("ray_ssd") / "examples" / "study.toml").read_text())
 LINEAR, CHAIN, _ = STARTER["study"]["methods"]
 FEW_DRAWS = {"name": "bisection", "upper": 128, "draws": 10}
 FEW_STEPS = {**CHAIN, "draws": 2, "burn_in": 0}
-# The tasks that a driver keeps in flight for 1,000 cores.
-WIDE_WINDOW = 3000
+KINDS = {"tasks": LINEAR, "actors": CHAIN}
+CORES = 1000
+_REPLICATES, _BLOCK, _ROUNDS = 48_000, 4000, 3
+_SPAWN = multiprocessing.get_context("spawn")
 
 
 class Filled(NamedTuple):
@@ -34,131 +34,156 @@ class Filled(NamedTuple):
     """The seconds that workers spent in methods."""
     driver: float
     """The CPU time of all the driver's threads."""
+    storing: float
+    """The part of that which went into storing rows."""
 
 
-def study_of(replicates: int, *methods: dict) -> "ray_ssd.Design":
+def study_of(replicates: int, *methods: dict) -> Any:
     table = {**STARTER["study"], "replicates": replicates} | ({"methods": list(methods)} if methods else {})
     return ray_ssd.load({**STARTER, "study": table})
 
 
-def fill(design: "ray_ssd.Design", workers: int, block_size: int | None = None) -> Filled:
+def fill(design: Any, workers: int, block_size: int | None = None) -> Filled:
     """Run and store a study's replicates, with no summary or report."""
     from ray_ssd.study.driver import Driver
     from ray_ssd.study.progress import Progress
     from ray_ssd.study.store import StudyFolder
+    from ray_ssd.study.writer import PartWriter
 
     calls: list[tuple[float, float]] = []
-    record = Progress.record
+    flushes: list[float] = []
+    record, flush = Progress.record, PartWriter._flush
 
-    def timed(progress: Progress, block: Any, report: Any) -> None:
+    def timed_record(progress: Progress, block: Any, report: Any) -> None:
         calls.append((time.monotonic(), report.seconds))
         record(progress, block, report)
 
-    assert design.study is not None
-    with tempfile.TemporaryDirectory() as out, mock.patch.object(Progress, "record", timed):
+    def timed_flush(writer: PartWriter) -> None:
+        start = time.thread_time()
+        flush(writer)
+        flushes.append(time.thread_time() - start)
+
+    with (
+        tempfile.TemporaryDirectory() as out,
+        mock.patch.object(Progress, "record", timed_record),
+        mock.patch.object(PartWriter, "_flush", timed_flush),
+    ):
         folder = StudyFolder(out)
         with folder.claimed(design, lambda _: STARTER["study"]["true_n"]):
             before = time.process_time()
             Driver(design.problem, design.study, folder, workers, block_size).fill(show_progress=False)
             driver = time.process_time() - before
     span = calls[-1][0] - min(end - seconds for end, seconds in calls)
-    return Filled(span, sum(seconds for _, seconds in calls), driver)
+    return Filled(span, sum(seconds for _, seconds in calls), driver, sum(flushes))
 
 
-def bare() -> dict:
+def _bare() -> None:
     from ray_ssd.study import runtime
 
     with runtime.connected(2, None):
-        return {}
+        pass
 
 
-def whole_study(replicates: int, *methods: dict) -> dict:
+def _whole_study(replicates: int, *methods: dict) -> float:
+    """Returns the driver's peak memory in MB."""
     with tempfile.TemporaryDirectory() as out:
         ray_ssd.run_study(study_of(replicates, *methods), out, workers=2, progress=False)
-    return {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def on_one_ray() -> dict:
+def _without_ray(method: dict) -> None:
+    design = study_of(_BLOCK, method)
+    setting = design.study.settings[0].method
+    setting.run(setting.sampler(design.problem, 1, range(_BLOCK)))
+
+
+def _spans() -> dict[str, list[float]]:
+    """The best seconds of one worker and of two, by turns; and the same for plain processes."""
     from ray_ssd.study import runtime
 
-    figures: dict[str, Any] = {}
-    with runtime.connected(2, None):
-        fill(study_of(6000, LINEAR), 2)
-        for kind, method in (("tasks", LINEAR), ("actors", CHAIN)):
-            # Equal blocks, an even number of them: a short run would otherwise measure its last block.
-            figures[kind] = [fill(study_of(48_000, method), workers, 4000).span for workers in (1, 2)]
-        figures["actor"] = fill(study_of(2000, FEW_STEPS), 1, 1)._asdict()
-        fill(study_of(6000, LINEAR), 2)
-        figures["rows"] = fill(study_of(400_000, FEW_DRAWS), 2).driver / 400_000
-        with mock.patch.object(runtime.Capacity, "window", return_value=WIDE_WINDOW):
-            figures["task"] = fill(study_of(6000, FEW_DRAWS), 2, 1).driver / 6000
-    return figures
+    def plain(pool: ProcessPoolExecutor, method: dict) -> float:
+        start = time.monotonic()
+        list(pool.map(_without_ray, [method] * (_REPLICATES // _BLOCK)))
+        return time.monotonic() - start
 
-
-PARTS = {
-    "bare": bare,
-    "fixed": lambda: whole_study(10),
-    "200,000": lambda: whole_study(200_000, FEW_DRAWS),
-    "2,000,000": lambda: whole_study(2_000_000, FEW_DRAWS),
-    "workers": on_one_ray,
-}
-
-
-def measure(part: str) -> dict:
-    started = time.monotonic()
-    command = [sys.executable, "-m", "experiments.scaling", "--part", part]
-    output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
-    return {"seconds": time.monotonic() - started, **json.loads(output)}
-
-
-def compare(what: str, first: float, second: float, unit: str, target: str) -> None:
-    print(
-        f"{what}: {first:,.1f} / {second:,.1f} {unit} = {first / second:.2f} (target: {target})", flush=True
-    )
-
-
-def report_feeding(figures: dict) -> None:
-    """A core asks for the driver once a block, or once a call, and for each of the block's rows."""
-    from ray_ssd.study.actors import CALL_SECONDS
-
-    actor = Filled(**figures["actor"])
-    call, idle = actor.driver / 2000, (actor.span - actor.working) / 2000
-    print(f"Driver CPU for a task's block, {WIDE_WINDOW:,} in flight: {1e3 * figures['task']:.2f} ms")
-    print(f"Driver CPU for an actor's call: {1e3 * call:.2f} ms; for a row: {1e6 * figures['rows']:.2f} µs")
-    print(f"An actor's time outside its chains, for each block: {1e3 * idle:.2f} ms")
-    for kind, method, overhead in (
-        ("tasks", LINEAR, figures["task"]),
-        ("actors", CHAIN, call / CALL_SECONDS),
+    spans = {}
+    with (
+        runtime.connected(2, None),
+        ProcessPoolExecutor(1, _SPAWN) as one,
+        ProcessPoolExecutor(2, _SPAWN) as two,
     ):
-        rows_a_second = 48_000 / figures[kind][0]
-        print(
-            f"Cores that one driver can feed in {kind}, before blocks are lengthened: "
-            f"{1 / overhead:,.0f} with a dear model; {1 / (overhead + rows_a_second * figures['rows']):,.0f} "
-            f"with {method['name']} on a t test, at {rows_a_second:,.0f} replicates a second a core"
-        )
+        for kind, method in KINDS.items():
+            # Equal blocks, an even number of them: a short run would otherwise measure its last block.
+            design = study_of(_REPLICATES, method)
+            rounds = [
+                [
+                    fill(design, 1, _BLOCK).span,
+                    fill(design, 2, _BLOCK).span,
+                    plain(one, method),
+                    plain(two, method),
+                ]
+                for _ in range(_ROUNDS)
+            ]
+            spans[kind] = [min(column) for column in zip(*rounds, strict=True)]
+    return spans
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--part", choices=PARTS, help=argparse.SUPPRESS)
-    if part := parser.parse_args().part:
-        print(json.dumps(PARTS[part]()))
-    else:
-        on_ray()
+def _overheads() -> dict[str, float]:
+    """Seconds of the driver's CPU for a task, an actor's call and a row; and of an actor's, for a block."""
+    from ray_ssd.study import runtime
+
+    with runtime.connected(2, None):
+        actor = fill(study_of(2000, FEW_STEPS), 1, 1)
+        row = fill(study_of(1_000_000, FEW_DRAWS), 2).storing / 1_000_000
+        with mock.patch.object(runtime.Capacity, "cpus", return_value=CORES):
+            task = fill(study_of(6000, FEW_DRAWS), CORES * 3, 1).driver / 6000
+    idle = (actor.span - actor.working) / 2000
+    return {"tasks": task, "actors": actor.driver / 2000, "row": row, "idle": idle}
+
+
+def _apart(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    """The wall seconds of a new process, and what it returns."""
+    started = time.monotonic()
+    with ProcessPoolExecutor(1, _SPAWN) as pool:
+        result = pool.submit(work, *arguments).result()
+    return time.monotonic() - started, result
+
+
+def _compare(what: str, first: float, second: float, unit: str) -> None:
+    markdown.row(what, f"{first:,.1f} {unit} ÷ {second:,.1f} {unit}", f"{first / second:.2f}")
+
+
+def _feeding(costs: dict[str, float], cheap_seconds: dict[str, float]) -> None:
+    """The driver's load if it fed CORES cores, from its costs and the size that blocks would have."""
+    from ray_ssd.study import actors, blocks, runtime
+
+    print(
+        f"\nThe driver spends {1e3 * costs['tasks']:.1f} ms on a task with {3 * CORES:,} in flight, "
+        f"{1e3 * costs['actors']:.1f} ms on an actor's call, and {1e6 * costs['row']:.2f} µs on a row. "
+        f"An actor loses {1e3 * costs['idle']:.1f} ms between blocks.\n"
+    )
+    markdown.header("Work", "Seconds a replicate", f"Driver's load at {CORES:,} cores", "Cores at full load")
+    stretch = runtime.stretch_for(CORES)
+    for kind, cheap in cheap_seconds.items():
+        for seconds in (cheap, 1.0):
+            call = seconds * blocks.block_size(seconds, kind == "actors", 10**9, stretch)
+            call = min(call, actors.CALL_SECONDS * stretch) if kind == "actors" else call
+            load = CORES * (costs[kind] / call + costs["row"] / seconds)
+            markdown.row(kind, f"{seconds:.2g}", f"{load:.0%}", f"{round(CORES / load, -2):,.0f}")
 
 
 def on_ray() -> None:
-    # First, because it compiles the kernels and warms the disk's cache for the other parts.
-    figures = measure("workers")
-    for kind in ("tasks", "actors"):
-        compare(f"One worker / two, in {kind}", figures[kind][0], figures[kind][1], "s", "at least 1.8")
-    report_feeding(figures)
-    small, large = measure("200,000"), measure("2,000,000")
-    compare("Time, 2,000,000 replicates / 200,000", large["seconds"], small["seconds"], "s", "at most 11")
-    compare("Driver's peak memory, the same", large["megabytes"], small["megabytes"], "MB", "at most 1.5")
-    fixed, floor = measure("fixed")["seconds"], measure("bare")["seconds"]
-    compare("A study's fixed cost / a process that only starts and stops Ray", fixed, floor, "s", "at most 4")
-
-
-if __name__ == "__main__":
-    main()
+    markdown.header("Comparison", "Measured", "Ratio")
+    # First, because it compiles the kernels and warms the disk's cache for the others.
+    _, spans = _apart(_spans)
+    for kind, (one, two, plain_one, plain_two) in spans.items():
+        _compare(f"one worker ÷ two, in {kind}", one, two, "s")
+        _compare("the same blocks in plain processes, with no Ray", plain_one, plain_two, "s")
+    small, large = (_apart(_whole_study, count, FEW_DRAWS) for count in (200_000, 2_000_000))
+    _compare("time, 2,000,000 replicates ÷ 200,000", large[0], small[0], "s")
+    _compare("the driver's peak memory, the same", large[1], small[1], "MB")
+    fixed, floor = zip(
+        *((_apart(_whole_study, 10)[0], _apart(_bare)[0]) for _ in range(_ROUNDS)), strict=True
+    )
+    _compare("a study of 10 replicates ÷ starting and stopping Ray", min(fixed), min(floor), "s")
+    _feeding(_apart(_overheads)[1], {kind: seconds[0] / _REPLICATES for kind, seconds in spans.items()})

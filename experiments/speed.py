@@ -18,6 +18,7 @@ from experiments import baselines, markdown
 from experiments.replicates import SCENARIOS, measure
 from ray_ssd.methods.auto import Auto
 from ray_ssd.models import FAMILIES
+from ray_ssd.models.custom import Custom
 from ray_ssd.study import runtime
 
 SETTINGS = {
@@ -78,8 +79,11 @@ def in_a_study() -> None:
     with runtime.connected(None, None):
         for scenario, labels in SETTINGS.items():
             for label in (*labels, "bisection (500)", "incremental"):
-                _study_cost(scenario, label, 2000)
-                small, large = (_study_cost(scenario, label, count) for count in (_SMALL, _LARGE))
+                # The least of each: the machine's other tenants only ever add time.
+                rounds = [
+                    [_study_cost(scenario, label, count) for count in (_SMALL, _LARGE)] for _ in range(3)
+                ]
+                small, large = np.min(rounds, axis=0)
                 (seconds, trials), unit = large - small, seven_normals()
                 cost = seconds / trials
                 markdown.row(scenario, label, f"{cost * 1e9:.0f}", f"{unit * 1e9:.0f}", f"{cost / unit:.2f}")
@@ -126,7 +130,12 @@ def in_each_family() -> None:
         path = str(resources.files("ray_ssd") / "examples" / f"{family}.toml")
         problem, n = ray_ssd.load(path).problem, ray_ssd.solve(path).n or 0
         sampler = Auto().sampler(problem, 1, range(1))
-        count = 500 if problem.model.seeded else 100_000
+        count = 2000 if problem.model.seeded else 100_000
         cost = best_time(partial(sampler.successes, np.array([0]), np.array([float(n)]), count)) / count
         ratio = wall("-m", "ray_ssd", "solve", path) / wall("-c", "import numpy, scipy.stats")
         markdown.row(family, n, f"{cost * 1e9:,.0f}", f"{cost / seven_normals():,.2f}", f"{ratio:.1f}")
+    custom = ray_ssd.load(path).problem.model
+    assert isinstance(custom, Custom)
+    function, rng = custom.function(), np.random.default_rng(1)
+    cost = best_time(lambda: [function(n, rng, **custom.design) for _ in range(2000)]) / 2000
+    markdown.row("its function alone", n, f"{cost * 1e9:,.0f}", f"{cost / seven_normals():,.2f}", "")

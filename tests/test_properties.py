@@ -86,6 +86,63 @@ def test_a_valid_design_gives_an_answer_or_a_status(tables, criterion, method):
     assert_answer_or_status(ray_ssd.solve({**tables, "criterion": criterion}, method[0], **method[1]))
 
 
+def family(name, design, prior, **options):
+    model = st.fixed_dictionaries({"family": st.just(name)}, optional=options)
+    return st.fixed_dictionaries(
+        {"model": model, "design": st.fixed_dictionaries(design)},
+        optional={"prior": st.fixed_dictionaries(prior)},
+    )
+
+
+RATE, SIZE = uncertain(spanning(1e-4, 1)), uncertain(spanning(1e-3, 100))
+PAIR, ALLOCATION = st.tuples(spanning(1e-4, 1e3), spanning(1e-4, 1e3)), spanning(0.2, 5)
+PAIRS = {"control": PAIR, "treated": PAIR}
+SCHEDULE = {"accrual": SIZE, "follow_up": SIZE, "dropout_hazard": SIZE | st.just(0)}
+OTHERS = st.one_of(
+    family(
+        "normal",
+        {"mean": uncertain(SIGNED), "sigma": SIZE},
+        {"mean": SIGNED, **dict.fromkeys(("variance", "shape", "scale"), spanning(1e-4, 1e4))},
+        known_sigma=st.just(True),
+    ),
+    family("binomial", {"rate": RATE}, {"rate": PAIR}),
+    family(
+        "binomial",
+        {"control": RATE, "treated": RATE},
+        PAIRS,
+        allocation=ALLOCATION,
+        contrast=st.sampled_from(["ratio", "odds-ratio"]),
+    ),
+    family("poisson", {"control": SIZE, "treated": SIZE, "exposure": SIZE}, PAIRS, allocation=ALLOCATION),
+    family("survival", {"control_median": SIZE, "hazard_ratio": SIZE, **SCHEDULE}, PAIRS, allocation=ALLOCATION),
+    family(
+        "logistic",
+        {
+            "intercept": SIGNED,
+            "effect": uncertain(SIGNED),
+            "covariates": st.tuples(st.fixed_dictionaries({"mean": SIGNED, "sd": SIZE, "coefficient": SIGNED})),
+        },
+        {"mean": st.tuples(*[SIGNED] * 3), "sd": st.tuples(*[spanning(0.01, 100)] * 3)},
+    ),
+)
+ONE_SIDED = st.fixed_dictionaries(
+    {"type": st.just("power"), "lower": spanning(0.01, 1), "threshold": st.floats(0.51, 0.9999), "target": TARGETS}
+)
+BRIEF = st.sampled_from(
+    [
+        ("auto", {"draws": 300, "variates": "random"}),
+        ("linear", {"n0": 40, "n1": 90, "draws": 50}),
+        ("bisection", {"upper": 300, "draws": 10}),
+    ]
+)
+
+
+@settings(max_examples=120)
+@given(OTHERS, ONE_SIDED | PRECISION, BRIEF)
+def test_so_does_a_design_of_any_other_family(tables, criterion, method):
+    assert_answer_or_status(ray_ssd.solve({**tables, "criterion": criterion}, method[0], **method[1]))
+
+
 JUNK = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8) | st.dates(),
     lambda inner: (

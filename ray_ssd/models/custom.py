@@ -139,12 +139,12 @@ class Custom(Model):
 
     def try_once(self) -> None:
         n, words = np.array([float(min(max(100, self.min_n), self.max_n))]), np.zeros((2, 1), np.uint32)
-        self._function()
+        self.function()
         start = time.perf_counter()
         self.simulate(n, words)
         self.__dict__["_seconds"] = time.perf_counter() - start
 
-    def _function(self) -> Callable[..., Any]:
+    def function(self) -> Callable[..., Any]:
         options = self.model
         if callable(options.simulate):
             return options.simulate
@@ -158,7 +158,7 @@ class Custom(Model):
             )
 
     def simulate(self, n: Floats, words: Words) -> Trials:
-        function, posteriors, failures, first = self._function(), [], np.zeros(n.size, np.int64), None
+        function, posteriors, failures, first = self.function(), [], np.zeros(n.size, np.int64), None
         # Standard output is for results.
         with redirect_stdout(sys.stderr):
             for i, inputs in enumerate(self._inputs(words, 0)):

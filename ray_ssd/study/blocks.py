@@ -78,6 +78,7 @@ class Report(NamedTuple):
         return pa.Table.from_batches([pa.ipc.read_record_batch(pa.py_buffer(self.rows), SCHEMA)])
 
 
-def block_size(cost: float, chained: bool, share: int) -> int:
+def block_size(cost: float, chained: bool, share: int, stretch: float) -> int:
     """Replicates of `cost` seconds that take a second or two, and at most `share`, to leave work for all."""
-    return min(math.ceil((_CHAIN_SECONDS if chained else _TASK_SECONDS) / cost), _MAX_BLOCK, share)
+    usual = min((_CHAIN_SECONDS if chained else _TASK_SECONDS) / cost, _MAX_BLOCK)
+    return min(math.ceil(usual * stretch), share)

@@ -78,7 +78,7 @@ class Driver:
                 while gap:
                     share = math.ceil(missing / self._capacity.cpus())
                     size = self._block_size or blocks.block_size(
-                        cost / self._capacity.stretch(), chained, share
+                        cost, chained, share, self._capacity.stretch()
                     )
                     yield Block(self._study.seed, setting, gap[:size], cost * len(gap[:size]))
                     gap = gap[size:]

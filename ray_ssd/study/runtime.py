@@ -37,7 +37,7 @@ _LOCAL = {
 }
 _OBJECT_STORE_BYTES = 256 * 2**20
 _CONNECT_SECONDS = 5
-_UNSTRETCHED_CPUS = 200
+_UNSTRETCHED_CPUS = 100
 
 
 @contextmanager
@@ -82,8 +82,12 @@ class Capacity:
         return 2 * cpus if self._present == self._workers else int(min(3 * cpus, self._workers))
 
     def stretch(self) -> float:
-        """How much longer calls last on a large cluster, so that the driver keeps up with them."""
-        return max(self.cpus() / _UNSTRETCHED_CPUS, 1)
+        return stretch_for(self.cpus())
+
+
+def stretch_for(cpus: int) -> float:
+    """How much longer calls last on a large cluster, so that the driver keeps up with them."""
+    return max(cpus / _UNSTRETCHED_CPUS, 1)
 
 
 def _shut_down() -> None:
