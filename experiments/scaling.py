@@ -23,7 +23,7 @@ FEW_DRAWS = {"name": "bisection", "upper": 128, "draws": 10}
 FEW_STEPS = {**CHAIN, "draws": 2, "burn_in": 0}
 KINDS = {"tasks": LINEAR, "actors": CHAIN}
 CORES = 1000
-_REPLICATES, _BLOCK, _ROUNDS = 48_000, 4000, 3
+_REPLICATES, _BLOCK, _ROUNDS = 96_000, 4000, 3
 _SPAWN = multiprocessing.get_context("spawn")
 
 

@@ -126,6 +126,7 @@ def in_each_family() -> None:
             lambda: subprocess.run(command, capture_output=True, check=True), time.perf_counter, 3
         )
 
+    unit = seven_normals()
     for family in FAMILIES:
         path = str(resources.files("ray_ssd") / "examples" / f"{family}.toml")
         problem, n = ray_ssd.load(path).problem, ray_ssd.solve(path).n or 0
@@ -133,9 +134,9 @@ def in_each_family() -> None:
         count = 2000 if problem.model.seeded else 100_000
         cost = best_time(partial(sampler.successes, np.array([0]), np.array([float(n)]), count)) / count
         ratio = wall("-m", "ray_ssd", "solve", path) / wall("-c", "import numpy, scipy.stats")
-        markdown.row(family, n, f"{cost * 1e9:,.0f}", f"{cost / seven_normals():,.2f}", f"{ratio:.1f}")
+        markdown.row(family, n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", f"{ratio:.1f}")
     custom = ray_ssd.load(path).problem.model
     assert isinstance(custom, Custom)
     function, rng = custom.function(), np.random.default_rng(1)
     cost = best_time(lambda: [function(n, rng, **custom.design) for _ in range(2000)]) / 2000
-    markdown.row("its function alone", n, f"{cost * 1e9:,.0f}", f"{cost / seven_normals():,.2f}", "")
+    markdown.row("its function alone", n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", "")

@@ -8,6 +8,7 @@ import difflib
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any
 
@@ -31,8 +32,8 @@ def show(value: object) -> str:
 
 
 def fold(name: object) -> str:
-    """A name without the differences that carry no meaning: case, stray spaces, `-` against `_`."""
-    return re.sub(r"[\s_-]+", "_", str(name).strip().lower())
+    """A name without the differences that carry no meaning: case, width, stray spaces, `-` against `_`."""
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", str(name)).strip().lower())
 
 
 def suggest(name: object, valid: Iterable[str]) -> str:

@@ -114,19 +114,28 @@ OTHERS = st.one_of(
         contrast=st.sampled_from(["ratio", "odds-ratio"]),
     ),
     family("poisson", {"control": SIZE, "treated": SIZE, "exposure": SIZE}, PAIRS, allocation=ALLOCATION),
-    family("survival", {"control_median": SIZE, "hazard_ratio": SIZE, **SCHEDULE}, PAIRS, allocation=ALLOCATION),
+    family(
+        "survival", {"control_median": SIZE, "hazard_ratio": SIZE, **SCHEDULE}, PAIRS, allocation=ALLOCATION
+    ),
     family(
         "logistic",
         {
             "intercept": SIGNED,
             "effect": uncertain(SIGNED),
-            "covariates": st.tuples(st.fixed_dictionaries({"mean": SIGNED, "sd": SIZE, "coefficient": SIGNED})),
+            "covariates": st.tuples(
+                st.fixed_dictionaries({"mean": SIGNED, "sd": SIZE, "coefficient": SIGNED})
+            ),
         },
         {"mean": st.tuples(*[SIGNED] * 3), "sd": st.tuples(*[spanning(0.01, 100)] * 3)},
     ),
 )
 ONE_SIDED = st.fixed_dictionaries(
-    {"type": st.just("power"), "lower": spanning(0.01, 1), "threshold": st.floats(0.51, 0.9999), "target": TARGETS}
+    {
+        "type": st.just("power"),
+        "lower": spanning(0.01, 1),
+        "threshold": st.floats(0.51, 0.9999),
+        "target": TARGETS,
+    }
 )
 BRIEF = st.sampled_from(
     [

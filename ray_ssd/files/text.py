@@ -48,10 +48,10 @@ def detect_encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def decode(content: bytes, path: Path, encoding: str) -> str:
+def decode(content: bytes, path: Path, encoding: str, errors: str = "strict") -> str:
     """The text, with every line end as a line feed."""
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding, errors)
     except UnicodeDecodeError:
         text = "\0"
     if text.count("\0") == 1 < len(text):

@@ -17,6 +17,7 @@ _QUOTED = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
 # What word processors and web pages leave in pasted text. Outside quotes it has one meaning only.
 _LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: "", 0xFEFF: "", 0x2212: "-"}
 _CAUSES = (
+    (r"^```", "It is a Markdown fence. Remove it."),
     (r"[“”‘’„«»]", 'It has curly quotes. Use straight ones: "text".'),
     (r"[–—]", "It has a long dash. Use a plain minus sign."),
     (r"\d\s*%", 'Put a percentage in quotes, as "80%", or write 0.8.'),
@@ -37,16 +38,19 @@ _CAUSES = (
 def read_toml(path: Path) -> dict[str, Any]:
     content = read_bytes(path, MAX_FILE_BYTES)
     encoding = detect_encoding(content)
-    text = _plain(decode(content, path, encoding))
+    guessed = encoding == FALLBACK_ENCODING
+    # Another code page's bytes do no harm in a comment.
+    text = _plain(decode(content, path, encoding, "replace" if guessed else "strict"))
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {_explain(text, str(error))}") from None
+        doubt = " The file is not UTF-8; if the line looks garbled, save it as UTF-8." if guessed else ""
+        raise InputError(f"{path}: {_explain(text, str(error))}{doubt}") from None
     except (RecursionError, ValueError):
         raise InputError(
             f"{path}: a value is too long or too deeply nested. Is this the right file?"
         ) from None
-    if encoding == FALLBACK_ENCODING and not repr(tables).isascii():
+    if guessed and not repr(tables).isascii():
         _log.warning(
             "%s is not UTF-8, so it was read as Windows-1252. If its accents look wrong, save it as UTF-8.",
             path,

@@ -1,7 +1,7 @@
 import pytest
 
 import ray_ssd
-from tests.designs import ROOT
+from tests.designs import POWER, ROOT
 
 CLEAN = (ROOT / "ray_ssd/examples/study.toml").read_text().replace("two sizes", "Größe café")
 
@@ -53,3 +53,16 @@ def test_a_file_of_another_kind_is_refused(tmp_path, content, cause):
     (tmp_path / "a.toml").write_bytes(content)
     with pytest.raises(ray_ssd.InputError, match=cause):
         ray_ssd.load(tmp_path / "a.toml")
+
+
+def test_a_file_from_a_japanese_editor_reads_the_same_or_names_the_encoding(tmp_path):
+    clean = (ROOT / "ray_ssd" / "examples" / "linear.toml").read_text()
+    path = tmp_path / "a.toml"
+    path.write_bytes(("# 症例数、計算\n" + clean.replace('"linear"', '"linear"  # 線形')).encode("cp932"))
+    assert ray_ssd.load(path).to_dict() == ray_ssd.load(POWER).to_dict()
+    path.write_text(clean.replace('"linear"', '"ｌｉｎｅａｒ"'), encoding="utf-8")
+    assert ray_ssd.load(path).to_dict() == ray_ssd.load(POWER).to_dict()
+    # The second byte of this character is a backslash.
+    path.write_bytes(f'{clean}[study]\nmethods = [{{ name = "auto", label = "表" }}]'.encode("cp932"))
+    with pytest.raises(ray_ssd.InputError, match="not UTF-8"):
+        ray_ssd.load(path)
