@@ -73,7 +73,9 @@ class Batches:
             centre = sizes @ means / sizes.sum()
             within = [batch.products - np.outer(batch.means, batch.means) for batch in self._smoothed]
             covariance = np.tensordot(sizes, within, 1) / sizes.sum() ** 2
-        rung, gap = (smoothing.PLAIN, 0.0) if self._lattice else smoothing.choose_rung(centre, covariance)
+        rung, gap = (
+            (smoothing.PLAIN, 0.0) if self._lattice else smoothing.choose_rung(centre, covariance, self.sobol)
+        )
         bias = _NUMERICAL_BIAS + gap * math.sqrt(2 * math.pi) * math.exp(self._target_z**2 / 2)
         if not self.sobol:
             gain = covariance[-1, -1] / covariance[rung, rung] if rung != smoothing.PLAIN else 1.0

@@ -66,10 +66,11 @@ def has_ties(scores: Floats, spread: float) -> bool:
     return np.unique(near).size < 0.9 * near.size
 
 
-def choose_rung(means: Floats, covariance: Floats) -> tuple[int, float]:
+def choose_rung(means: Floats, covariance: Floats, nets: bool) -> tuple[int, float]:
     """A rung, and an allowance for its bias, from the rungs' estimates and their covariance.
 
     It follows the rung of least estimated error: a bias too small to detect there is negligible here.
+    Plain trials, unlike `nets`, keep the widest rung when no bias shows even there.
     """
     variances = np.diag(covariance)
     squares = (means[:, None] - means) ** 2
@@ -78,5 +79,6 @@ def choose_rung(means: Floats, covariance: Floats) -> tuple[int, float]:
         variances[rung] + max(np.max((squares - 3 * noise)[rung, rung + 1 : rung + 3]), 0)
         for rung in range(PLAIN - 1)
     ]
-    rung = int(np.argmin(errors)) + 1
+    best = int(np.argmin(errors))
+    rung = best + 1 if best or nets else 0
     return rung, float(abs(means[rung] - means[rung + 1]))
