@@ -28,6 +28,8 @@ from ray_ssd.schema import Draws, KeyProblem, Positive, Size, one_of, whole, wit
 SEGMENT = 250
 # A chain whose own success rate is this many standard errors from the target has not converged.
 _UNCONVERGED_Z = 3.5
+# In log n: a stalled chain within this of the root is flagged, but never failed.
+_FARTHEST_STALL = math.log(1.5)
 # The sums that a chain keeps after its burn-in; _AT_MINIMUM and _AT_LIMIT count the steps that end there.
 _N, _SUCCESSES, _SCORES, _SQUARES, _MOVES, _AT_MINIMUM, _AT_LIMIT = range(7)
 
@@ -119,7 +121,7 @@ class AveragedChains(Chains):
     def _half_widths(self, averaged: int) -> Floats:
         """The Polyak-Juditsky 95% half-width, plus the distance that the chain's own success rate implies."""
         criterion, means = self.sampler.criterion, self.sums / averaged
-        spread = np.sqrt(np.maximum(means[_SQUARES] - means[_SCORES] ** 2, 1e-24))
+        spread = _spread(means)
         density = math.exp(-(criterion.target_z**2) / 2) / math.sqrt(2 * math.pi) / spread
         slope = density * criterion.drift(spread) / means[_N]
         noise = 1.96 * math.sqrt(criterion.target * (1 - criterion.target) / averaged)
@@ -133,15 +135,23 @@ class AveragedChains(Chains):
         off_target = np.abs(excess) > _UNCONVERGED_Z
         outcomes.root[rows] = means[_N]
         outcomes.flag[rows[off_target]] = Flag.UNCONVERGED.value
-        if self.history:
-            outcomes.flag[rows[means[_MOVES] == 0]] = Flag.STALLED.value
         # A whole standard deviation of the scores away from the target, an average says nothing of the root.
         lost = np.abs(special.ndtri(means[_SUCCESSES]) - criterion.target_z) > 1
+        if self.history:
+            stalled = means[_MOVES] == 0
+            outcomes.flag[rows[stalled]] = Flag.STALLED.value
+            # Where a chain stalls is the method's result. A steep curve must not hide it from a study.
+            distance = criterion.log_ratio(means[_SCORES] - criterion.target_z * _spread(means))
+            lost &= ~stalled | (np.abs(distance) > _FARTHEST_STALL)
         outcomes.fail(rows[off_target & lost], Status.NOT_REACHED)
         outcomes.fail(rows[(means[_AT_MINIMUM] > 0.05) & (excess > 0)], Status.MET_AT_MINIMUM)
         outcomes.fail(rows[(means[_AT_LIMIT] > 0.05) & (excess < 0)], Status.BEYOND_LIMIT)
         self.rows, self.n = self.rows[~done], self.n[~done]
         self.sums = np.ascontiguousarray(self.sums[:, ~done])
+
+
+def _spread(means: Floats) -> Floats:
+    return np.sqrt(np.maximum(means[_SQUARES] - means[_SCORES] ** 2, 1e-24))
 
 
 @kernel

@@ -41,3 +41,11 @@ def test_a_tolerance_stops_chains_early_and_is_met(design, root, tolerance):
     assert sampler.draws.mean() < 7000
     assert np.unique(sampler.draws).size > 1
     assert np.mean(np.abs(outcomes.root - root) <= tolerance) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 1000)
+
+
+def test_a_chain_that_stalls_near_the_root_is_scored_and_one_far_from_it_is_not():
+    # With so small a gain, no step moves n. The curve is steep: hardly a trial succeeds at 170.
+    frozen = {"name": "robbins-monro", "variant": "bolstered", "c": 0.1, "b": 1, "draws": 2000}
+    near, far = (replicate(PRECISION, 5, n0=n0, **frozen)[0] for n0 in (170, 60))
+    assert (set(near.root), set(near.flag)) == ({170}, {"stalled"})
+    assert set(far.status) == {"not-reached"}
