@@ -83,7 +83,11 @@ def sensitivity(problem: Problem, n: int, seed: int) -> TextTable:
         if obstacle := find_obstacle(varied):
             return obstacle.status.value
         run = run_once(setting, varied, seed)
-        return f"{run.n:,}" if run.status is Status.OK else run.status.value
+        if run.status is not Status.OK:
+            return run.status.value
+        assert run.interval
+        error = round((run.interval[1] - run.interval[0]) / 2)
+        return f"{run.n:,} ± {error:,}" if error else f"{run.n:,}"
 
     rows = [
         [name.capitalize(), *(f"{n:,}" if factor == 1 else size(vary, factor) for factor in FACTORS)]

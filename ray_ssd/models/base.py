@@ -98,6 +98,11 @@ class Model(Table):
     def estimand(self) -> str:
         """θ in words, such as "the hazard ratio"."""
 
+    @property
+    @abstractmethod
+    def prior_in_words(self) -> str:
+        """The analysis prior with its distributions named, such as "Beta(1, 1) for the rate"."""
+
     @abstractmethod
     def groups(self, n: int) -> tuple[int, ...]:
         """The size of each group, the control group first."""

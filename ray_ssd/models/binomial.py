@@ -98,6 +98,12 @@ class Binomial(Model):
         names = ("difference in rates", "ratio of rates", "odds ratio")
         return f"the {names[CONTRASTS.index(self.model.contrast)]}, treated against control"
 
+    @property
+    def prior_in_words(self) -> str:
+        names = {"rate": "the rate", "control": "the control rate", "treated": "the treated rate"}
+        pairs = zip(self._priors, self._keys, strict=True)
+        return " and ".join(f"Beta({a:g}, {b:g}) for {names[key]}" for (a, b), key in pairs)
+
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)[: len(self._keys)]
 

@@ -134,6 +134,10 @@ class Custom(Model):
     def estimand(self) -> str:
         return "the quantity whose posterior the model's function returns"
 
+    @property
+    def prior_in_words(self) -> str:
+        return "the one that the model's function uses"
+
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)[: self.model.arms]
 

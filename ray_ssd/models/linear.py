@@ -100,6 +100,13 @@ class Linear(Model):
     def thetas(self, words: Words) -> Floats | float:
         return self._draw(words)[1]
 
+    @property
+    def prior_in_words(self) -> str:
+        if not (prior := self.prior):
+            return "the reference prior: flat in the coefficients, and proportional to 1/σ²"
+        each = [f"Normal({m:g}, variance {v:g}σ²)" for m, v in zip(prior.mean, prior.variance, strict=True)]
+        return f"{self.design.name_priors(each)}, and InverseGamma({prior.shape:g}, {prior.scale:g}) for σ²"
+
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)
 

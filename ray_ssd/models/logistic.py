@@ -83,6 +83,14 @@ class Logistic(Model):
     def estimand(self) -> str:
         return "the log odds ratio, treated against control"
 
+    @property
+    def prior_in_words(self) -> str:
+        laplace = "; the posterior is Laplace's approximation"
+        if not (prior := self.prior):
+            return f"Jeffreys' prior{laplace}"
+        each = [f"Normal({mean:g}, SD {sd:g})" for mean, sd in zip(prior.mean, prior.sd, strict=True)]
+        return self.design.name_priors(each) + laplace
+
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)
 

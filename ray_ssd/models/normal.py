@@ -83,6 +83,15 @@ class Normal(Model):
     def estimand(self) -> str:
         return "the mean"
 
+    @property
+    def prior_in_words(self) -> str:
+        prior, known = self.prior, self.model.known_sigma
+        mean = f"Normal({prior.mean:g}, variance {prior.variance:g}σ²)" if prior else "flat"
+        if known:
+            return f"{mean} for the mean, with σ {'known' if known is True else f'taken as {known:g}'}"
+        variance = f"InverseGamma({prior.shape:g}, {prior.scale:g})" if prior else "proportional to 1/σ²"
+        return f"{mean} for the mean, and {variance} for σ²"
+
     def groups(self, n: int) -> tuple[int, ...]:
         return (n,)
 

@@ -61,6 +61,13 @@ class RateRatio(Model):
     def min_n(self) -> int:
         return 1
 
+    @property
+    def prior_in_words(self) -> str:
+        return " and ".join(
+            f"Gamma(shape {shape:g}, rate {rate:g}) for the {group} group's event rate"
+            for group, (shape, rate) in self.prior or GammaPriors()
+        )
+
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)
 

@@ -77,3 +77,8 @@ class Regression(Values):
                     f"has {found} values but needs {count + 2}: the intercept's, the effect's, "
                     f"and one for each covariate ({count} here).",
                 )
+
+    def name_priors(self, priors: list[str]) -> str:
+        """Each coefficient's prior, given in the order of a `[prior]` table's lists."""
+        names = ["the intercept", "the effect", *(f"covariate {j + 1}" for j in range(len(self.covariates)))]
+        return ", ".join(f"{prior} for {name}" for prior, name in zip(priors, names, strict=True))

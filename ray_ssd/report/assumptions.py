@@ -13,7 +13,7 @@ def assumptions(design: Design) -> TextTable:
     tables["model"].pop("source", None)
     rows = [list(row) for name, table in tables.items() for row in _rows(name, table)]
     if "prior" not in tables and design.stated.model.family != "custom":
-        rows.append(["[prior]", "", "the family's reference prior"])
+        rows.append(["[prior]", "", design.stated.model.prior_in_words])
     return TextTable(["Table", "Key", "Value"], rows, 3)
 
 

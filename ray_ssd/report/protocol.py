@@ -56,10 +56,7 @@ def paragraph(design: Design, result: Recommendation, version: str) -> str:
         sentences.append("The parameters are assumed to be drawn from the analysis prior.")
     elif tables.get("design"):
         sentences.append(f"The design assumes {_listing(tables['design'])}.")
-    if "prior" in tables:
-        sentences.append(f"The analysis prior of the {model.family} model has {_listing(tables['prior'])}.")
-    elif model.family != "custom":
-        sentences.append(f"The analysis uses the reference prior of the {model.family} model.")
+    sentences.append(f"The analysis prior is {model.prior_in_words}.")
     # Only an exact or a settled n is known to meet the target.
     sure = (
         result.method == "auto" and not result.message and len({*map(math.ceil, result.interval or ())}) == 1

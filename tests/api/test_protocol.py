@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import ray_ssd
-from tests.designs import T_TEST, changed
+from tests.designs import T_TEST, changed, starter
 
 DESIGN = changed(T_TEST, model={"dropout": 0.2}, null={"effect": 0})
 
@@ -66,3 +66,23 @@ def test_a_folder_with_anything_else_is_left_alone(folder, tmp_path):
         with pytest.raises(ray_ssd.InputError, match="holds something else"):
             ray_ssd.solve(T_TEST, out=out)
     assert (tmp_path / "report.html").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("design", "words"),
+    [
+        (
+            starter("precision"),
+            "Normal(6, variance 9σ²) for the effect, Normal(0, variance 100σ²) for covariate 1",
+        ),
+        (
+            changed(starter("binomial"), prior={"control": [3, 7]}),
+            "Beta(3, 7) for the control rate and Beta(1, 1)",
+        ),
+        (starter("survival"), "Gamma(shape 0.5, rate 0) for the treated group's event rate"),
+        (starter("logistic"), "Normal(0, SD 5) for the intercept"),
+        ({**T_TEST, "model": {"family": "normal", "known_sigma": 2}, "design": {"mean": 1}}, "σ taken as 2"),
+    ],
+)
+def test_the_prior_is_named_with_its_distributions(design, words):
+    assert words in ray_ssd.load(design).stated.model.prior_in_words
