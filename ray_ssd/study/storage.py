@@ -41,7 +41,7 @@ def open_storage(path: str | os.PathLike[str]) -> Storage:
         try:
             from ray_ssd.study.bucket import Bucket  # Late: boto3 is optional.
         except ImportError:
-            raise InputError(f'{text}: S3 needs boto3. Run: pip install boto3') from None
+            raise InputError(f"{text}: S3 needs boto3. Run: pip install boto3") from None
         return Bucket(text)
     # pathlib turns s3://bucket into s3:/bucket, which would otherwise become a local folder named "s3:".
     if not text or "\0" in text or re.match(r"[a-zA-Z][a-zA-Z0-9+]+:/", text):
