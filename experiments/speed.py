@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tomllib
 from collections.abc import Callable
 from functools import partial
@@ -135,8 +136,7 @@ def in_each_family() -> None:
         cost = best_time(partial(sampler.successes, np.array([0]), np.array([float(n)]), count)) / count
         ratio = wall("-m", "ray_ssd", "solve", path) / wall("-c", "import numpy, scipy.stats")
         markdown.row(family, n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", f"{ratio:.1f}")
-    custom = ray_ssd.load(path).problem.model
-    assert isinstance(custom, Custom)
-    function, rng = custom.function(), np.random.default_rng(1)
-    cost = best_time(lambda: [function(n, rng, **custom.design) for _ in range(2000)]) / 2000
-    markdown.row("its function alone", n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", "")
+        if isinstance(problem.model, Custom):
+            trial = partial(problem.model.function(), n, np.random.default_rng(1), **problem.model.design)
+            cost = min(timeit.repeat(trial, timer=time.process_time, number=count)) / count
+            markdown.row("its function alone", n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", "")

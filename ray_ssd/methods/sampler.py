@@ -17,7 +17,7 @@ from ray_ssd.variates.streams import Key, stream_words
 _CHUNK_WORDS = 360_000
 # Trials at once, where each may hold thousands of posterior draws.
 _SEEDED_CHUNK = 1024
-# The largest stratum whose square is still a float32.
+# Strata are held within this, so that a float32 can hold their squares.
 _FAR = 1e18
 
 

@@ -47,12 +47,7 @@ class UserPosteriors(ByQuantiles):
         return np.array([np.count_nonzero(draws > x) / draws.size for draws in self.each])
 
     def tail_score(self, x: float) -> Floats:
-        if (shares := self.shares(x)) is None:
-            return np.array([_score(one, x) for one in self.each])
-        scores = special.ndtri(shares)
-        for trial in np.flatnonzero(np.isinf(scores)):
-            scores[trial] = _score(self.each[trial], x)
-        return scores
+        return np.array([_score(one, x) for one in self.each])
 
     def quantile(self, p: Floats, trials: Ints) -> Floats:
         pairs = ((self.each[trial], share) for trial, share in zip(trials, p, strict=True))
@@ -82,6 +77,5 @@ def _score(one: Any, x: float) -> float:
     if 0 < above < one.size:
         return float(special.ndtri(above / one.size))
     # With every draw on one side, their distance in standard deviations keeps such trials in order.
-    mean = one.sum() / one.size
-    distance = abs(mean - x) / max(math.sqrt(np.square(one - mean).sum() / one.size), 1e-300)
+    distance = abs(one.mean() - x) / max(one.std(), 1e-300)
     return math.copysign(min(max(distance, -special.ndtri(0.5 / one.size)), 1e6), above - 0.5)
