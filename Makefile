@@ -18,7 +18,7 @@ study: install
 
 paper: install
 	for name in $(STUDIES); do $(BIN)/ray-ssd study experiments/$$name.toml --out results/$$name || exit; done
-	$(BIN)/python -m experiments.paper_index results
+	$(BIN)/python -m experiments.paper.index results
 
 test: install
 	$(BIN)/python -m pytest

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ray_ssd.api.study import StudyResult, report_study, run_study
     from ray_ssd.api.theory import Theory, predict_mcsd
     from ray_ssd.files.design import Design, load
-    from ray_ssd.report.recommendation import Recommendation
+    from ray_ssd.planning.recommendation import Recommendation
 
 __all__ = [
     "Design",
@@ -38,7 +38,7 @@ __all__ = [
 
 _HOMES = {
     "files.design": ("Design", "load"),
-    "report.recommendation": ("Recommendation",),
+    "planning.recommendation": ("Recommendation",),
     "api.solve": ("solve",),
     "api.theory": ("Theory", "predict_mcsd"),
     "api.curve": ("curve",),

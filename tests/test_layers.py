@@ -1,26 +1,58 @@
+"""Imports point one way: down the list of packages, and never round in a circle within one."""
+
 import ast
+import graphlib
 
 from tests.designs import ROOT
 
-LAYERS = ["cli", "api", "report", "study", "files", "theory", "methods", "criteria", "models", "variates"]
+PACKAGE = ROOT / "ray_ssd"
+LAYERS = [
+    "cli", "api", "report", "study", "pilot", "files", "planning", "theory", "methods", "trials", "criteria",
+    "families", "priors", "posteriors", "variates",
+]  # fmt: skip
+ENTRY_POINTS = {"ray_ssd", "ray_ssd.__main__"}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def imports():
-    """(layer, imported module) for every import inside a layer."""
-    for layer in LAYERS:
-        for path in (ROOT / "ray_ssd" / layer).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.Import):
-                    yield from ((layer, alias.name) for alias in node.names)
-                elif isinstance(node, ast.ImportFrom):
-                    yield from ((layer, f"{node.module}.{alias.name}") for alias in node.names)
+def imported_by(module):
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in MODULES else node.module for name in names)
+
+
+IMPORTS = {module: set(imported_by(module)) for module in MODULES.keys() - ENTRY_POINTS}
+
+
+def layer(module):
+    """The top-level modules lie below every package."""
+    name = module.split(".")[1]
+    return LAYERS.index(name) if name in LAYERS else len(LAYERS)
+
+
+def test_every_package_has_a_place():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
 
 
 def test_imports_point_down_the_layers():
-    pairs = {(layer, name.split(".")[1]) for layer, name in imports() if name.startswith("ray_ssd.")}
-    assert ("methods", "models") in pairs
-    assert [(a, b) for a, b in pairs if b in LAYERS and LAYERS.index(b) < LAYERS.index(a)] == []
+    pairs = [(a, b) for a, names in IMPORTS.items() for b in names if b.startswith("ray_ssd.")]
+    assert ("ray_ssd.trials.sampler", "ray_ssd.variates.streams") in pairs
+    assert [(a, b) for a, b in pairs if layer(b) < layer(a)] == []
+
+
+def test_only_the_command_line_imports_the_public_api():
+    assert {module.split(".")[1] for module, names in IMPORTS.items() if "ray_ssd" in names} == {"cli"}
+
+
+def test_no_modules_import_each_other():
+    assert set(graphlib.TopologicalSorter(IMPORTS).static_order()) > IMPORTS.keys()
 
 
 def test_only_the_study_layer_imports_ray():
-    assert {layer for layer, name in imports() if name.split(".")[0] == "ray"} == {"study"}
+    users = {module for module, names in IMPORTS.items() if "ray" in {name.split(".")[0] for name in names}}
+    assert {module.split(".")[1] for module in users} == {"study"}

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ray_ssd
-from ray_ssd.methods.outcomes import Status
+from ray_ssd.methods.base.outcomes import Status
 from tests.designs import ROOT, starter
 
 STARTERS = sorted((ROOT / "ray_ssd" / "examples").glob("*.toml"))

@@ -8,14 +8,14 @@ import pandas as pd
 
 from ray_ssd.api.arguments import argument
 from ray_ssd.errors import InputError
+from ray_ssd.families.base.model import Model
 from ray_ssd.files.design import Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_seed
 from ray_ssd.limits import MAX_CURVE_POINTS, MAX_DRAWS
-from ray_ssd.methods.calibration import calibration_of
-from ray_ssd.methods.curve import Probability, estimate_probability
-from ray_ssd.methods.problem import Problem
-from ray_ssd.models.base import Model
+from ray_ssd.planning.calibration import calibration_of
 from ray_ssd.schema import whole
+from ray_ssd.trials.measurement import Probability, estimate_probability
+from ray_ssd.trials.problem import Problem
 
 
 def curve(

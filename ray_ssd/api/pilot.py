@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from ray_ssd.api.arguments import argument
-from ray_ssd.api.pilot_text import write_design
 from ray_ssd.errors import InputError
-from ray_ssd.files.cells import label
-from ray_ssd.files.pilot import Request, read_pilot
-from ray_ssd.files.sheet import heading
 from ray_ssd.limits import MAX_COVARIATES
+from ray_ssd.pilot.cells import label
+from ray_ssd.pilot.design_file import write_design
+from ray_ssd.pilot.patients import Request, read_pilot
+from ray_ssd.pilot.sheet import heading
 from ray_ssd.schema import choose, listed, show
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}

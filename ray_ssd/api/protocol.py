@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ray_ssd.api.sensitivity import sensitivity
 from ray_ssd.errors import InputError, RunError
 from ray_ssd.files.design import Design
-from ray_ssd.methods.base import Method
-from ray_ssd.methods.curve import estimate_probability
-from ray_ssd.methods.problem import Problem
+from ray_ssd.methods.base.method import Method
+from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.planning.sensitivity import sensitivity
 from ray_ssd.report.protocol import protocol_files
-from ray_ssd.report.recommendation import Recommendation
+from ray_ssd.trials.measurement import estimate_probability
+from ray_ssd.trials.problem import Problem
 from ray_ssd.versions import versions
 
 _RECORD = "recommendation.json"

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from ray_ssd.api.arguments import argument
 from ray_ssd.errors import InputError
 from ray_ssd.files.study import Setting, Study
-from ray_ssd.methods.sampler import Visit
 from ray_ssd.schema import fold, show, suggest, whole
 from ray_ssd.study.blocks import Block
 from ray_ssd.study.store import StudyFolder
+from ray_ssd.trials.sampler import Visit
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import pandas as pd
 from ray_ssd.errors import RunError
 from ray_ssd.files.design import Design
 from ray_ssd.files.study import Setting
-from ray_ssd.methods.base import ChainMethod
+from ray_ssd.methods.base.method import ChainMethod
 from ray_ssd.report.diagnostics import Trace
 from ray_ssd.report.study_report import write_study_report
 from ray_ssd.study.store import StudyFolder

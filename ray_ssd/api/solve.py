@@ -9,21 +9,21 @@ from typing import Any
 
 from ray_ssd.api.arguments import argument
 from ray_ssd.criteria.power import Power
+from ray_ssd.families.base.model import Model
 from ray_ssd.files.design import Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_method, read_seed
 from ray_ssd.files.tables import located
 from ray_ssd.limits import MAX_WORKERS
-from ray_ssd.methods.auto import Auto
-from ray_ssd.methods.base import Method
-from ray_ssd.methods.calibration import calibration_of
-from ray_ssd.methods.curve import estimate_probability
-from ray_ssd.methods.diagnosis import explain, find_obstacle
-from ray_ssd.methods.outcomes import Status
-from ray_ssd.methods.problem import Problem
-from ray_ssd.methods.runs import Run, run_once
-from ray_ssd.models.base import Model
-from ray_ssd.report.recommendation import Recommendation
+from ray_ssd.methods.auto.method import Auto
+from ray_ssd.methods.base.method import Method
+from ray_ssd.methods.base.outcomes import Status, explain
+from ray_ssd.methods.base.runs import Run, run_once
+from ray_ssd.planning.calibration import calibration_of
+from ray_ssd.planning.diagnosis import find_obstacle
+from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.schema import fold_keys, whole
+from ray_ssd.trials.measurement import estimate_probability
+from ray_ssd.trials.problem import Problem
 
 _log = logging.getLogger(__name__)
 
@@ -123,7 +123,7 @@ def _recommend(
 
 
 def _message(run: Run, problem: Problem) -> str | None:
-    notes = [explain(run.flag or run.status, problem)]
+    notes = [explain(run.flag or run.status, problem.model)]
     if run.status is Status.OK and run.draws and problem.model.every_outcome(problem.model.min_n):
         notes.append(
             "With counts the curve is saw-toothed. This n follows its trend, so a size nearby may be "

@@ -13,13 +13,13 @@ from ray_ssd.errors import InputError, RunError
 from ray_ssd.files.design import Design, Source, load
 from ray_ssd.files.study import Study, read_replicates
 from ray_ssd.limits import MAX_BLOCK_SIZE, MAX_WORKERS
-from ray_ssd.methods.sampler import check_failures
+from ray_ssd.planning.diagnosis import refuse_obstacle
 from ray_ssd.report import tables
 from ray_ssd.schema import show, whole
 from ray_ssd.study import interrupts
 from ray_ssd.study.store import StudyFolder
 from ray_ssd.study.summary import SCORED_COLUMNS, batch_moments
-from ray_ssd.theory.reference import refuse_obstacle
+from ray_ssd.trials.sampler import check_failures
 
 _log = logging.getLogger(__name__)
 _RESUME = "What had finished is stored in {}. Run the same command again to resume."

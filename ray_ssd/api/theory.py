@@ -6,6 +6,7 @@ import pandas as pd
 
 from ray_ssd.api.arguments import argument
 from ray_ssd.files.design import Source, load
+from ray_ssd.planning.diagnosis import refuse_obstacle
 from ray_ssd.schema import positive
 from ray_ssd.theory import predict
 from ray_ssd.theory.inverse import draws_needed
@@ -43,6 +44,7 @@ def predict_mcsd(design: Source, *, sd: float | None = None, normal_approximatio
     """
     design = load(design)
     wanted = None if sd is None else argument("sd", sd, positive)
+    refuse_obstacle(design.stated)
     design.stated.model.try_once()
     reference = Reference(design.problem, normal_approximation)
     true_n = (design.study and design.study.true_n) or reference.root

@@ -13,7 +13,7 @@ from scipy import special
 
 from ray_ssd.arrays import Floats, Ints, Singles
 from ray_ssd.criteria.proxies import Points
-from ray_ssd.models.base import Trials
+from ray_ssd.families.base.model import Trials
 from ray_ssd.schema import Probability, Table, one_of
 
 

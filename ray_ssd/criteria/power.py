@@ -14,8 +14,8 @@ from scipy import special
 from ray_ssd.arrays import Floats, Ints, Singles
 from ray_ssd.criteria.base import Criterion
 from ray_ssd.criteria.proxies import Points
+from ray_ssd.families.base.model import Trials
 from ray_ssd.jit import kernel, polynomial
-from ray_ssd.models.base import Trials
 from ray_ssd.schema import KeyProblem, Probability, Real, one_of
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from ray_ssd.arrays import Floats, Ints, Singles
 from ray_ssd.criteria.base import Criterion
 from ray_ssd.criteria.proxies import TIED, Points
+from ray_ssd.families.base.model import Trials
 from ray_ssd.jit import kernel, log_double, log_single
-from ray_ssd.models.base import Trials
 from ray_ssd.schema import Positive, Probability
 
 

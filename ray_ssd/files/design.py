@@ -10,15 +10,15 @@ from typing import Any
 from ray_ssd.criteria import CRITERIA
 from ray_ssd.criteria.power import Power
 from ray_ssd.errors import InputError
+from ray_ssd.families import FAMILIES
+from ray_ssd.families.base.model import Model
 from ray_ssd.files.study import DEFAULT_SEED, Study, read_study
 from ray_ssd.files.tables import located, pick
 from ray_ssd.files.toml import read_toml
-from ray_ssd.methods.calibration import calibration_of
-from ray_ssd.methods.diagnosis import mass_in_hypothesis
-from ray_ssd.methods.problem import Problem
-from ray_ssd.models import FAMILIES
-from ray_ssd.models.base import Model
+from ray_ssd.planning.calibration import calibration_of
+from ray_ssd.planning.diagnosis import mass_in_hypothesis
 from ray_ssd.schema import KeyProblem, fold, fold_keys, show, suggest
+from ray_ssd.trials.problem import Problem
 
 _REQUIRED = ("model", "criterion")
 _TABLES = ("model", "design", "prior", "criterion", "null", "study")

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from ray_ssd.families.base.model import Model
 from ray_ssd.files.tables import located, pick
 from ray_ssd.limits import MAX_LABEL_LENGTH, MAX_REPLICATES, MAX_SEED, MAX_SETTINGS
 from ray_ssd.methods import METHODS
-from ray_ssd.methods.base import Method
-from ray_ssd.models.base import Model
+from ray_ssd.methods.base.method import Method
 from ray_ssd.schema import KeyProblem, Listed, Positive, Table, fold_keys, show, whole
 
 read_seed = whole(0, MAX_SEED)

@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ray_ssd.methods.base import Method
-from ray_ssd.methods.outcomes import Outcomes, Status
-from ray_ssd.methods.sampler import Sampler
-from ray_ssd.models.base import Model
+from ray_ssd.families.base.model import Model
+from ray_ssd.methods.base.method import Method
+from ray_ssd.methods.base.outcomes import Outcomes, Status
 from ray_ssd.schema import Draws, Size
+from ray_ssd.trials.sampler import Sampler
 
 
 class Bisection(Method):

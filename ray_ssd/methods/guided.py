@@ -15,15 +15,15 @@ from pydantic import BeforeValidator
 from scipy import special
 
 from ray_ssd.arrays import Floats
+from ray_ssd.families.base.model import Model
 from ray_ssd.limits import MAX_DRAWS
-from ray_ssd.methods import local_curve
-from ray_ssd.methods.axis import Axis
-from ray_ssd.methods.base import ChainMethod, Chains
-from ray_ssd.methods.outcomes import Flag, Outcomes, Status
-from ray_ssd.methods.sampler import Sampler
-from ray_ssd.methods.search import MIN_DRAWS, Start, search
-from ray_ssd.models.base import Model
+from ray_ssd.methods.auto import local_curve
+from ray_ssd.methods.auto.search import MIN_DRAWS, Start, search
+from ray_ssd.methods.base.method import ChainMethod, Chains
+from ray_ssd.methods.base.outcomes import Flag, Outcomes, Status
 from ray_ssd.schema import Positive, Size, whole
+from ray_ssd.trials.axis import Axis
+from ray_ssd.trials.sampler import Sampler
 
 # Without `draws`: the paper's budget, or the most that a `tolerance` may take.
 BUDGET, TOLERANCE_BUDGET = 10_000, 200_000

@@ -6,11 +6,11 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import field_validator
 
-from ray_ssd.methods.base import Method
-from ray_ssd.methods.outcomes import Outcomes, Status
-from ray_ssd.methods.sampler import Sampler
-from ray_ssd.models.base import Model
+from ray_ssd.families.base.model import Model
+from ray_ssd.methods.base.method import Method
+from ray_ssd.methods.base.outcomes import Outcomes, Status
 from ray_ssd.schema import Draws, Listed, Size
+from ray_ssd.trials.sampler import Sampler
 
 # The search gives up after this many of its largest steps.
 MAX_STRIDES = 1000

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from ray_ssd.arrays import Floats
 from ray_ssd.files.study import Setting
-from ray_ssd.methods.sampler import Visit
 from ray_ssd.report.drawing import GREY
 from ray_ssd.report.mcsd import Shape
+from ray_ssd.trials.sampler import Visit
 
 _TRACE_POINTS = 400
 

@@ -11,12 +11,12 @@ from ray_ssd.arrays import Floats
 from ray_ssd.criteria.power import Power
 from ray_ssd.criteria.precision import Precision
 from ray_ssd.files.design import Design
+from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.planning.words import sizes_in_words, span
 from ray_ssd.report.assumptions import assumptions, in_words
 from ray_ssd.report.drawing import GREY, PALETTE, Picture, save, styled
 from ray_ssd.report.html import render
-from ray_ssd.report.recommendation import Recommendation
 from ray_ssd.report.tables import TextTable
-from ray_ssd.report.words import sizes_in_words, span
 
 
 def protocol_files(

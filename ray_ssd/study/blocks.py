@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from ray_ssd.files.study import Setting
-from ray_ssd.methods.outcomes import Outcomes
-from ray_ssd.methods.problem import Problem
-from ray_ssd.methods.sampler import Sampler
+from ray_ssd.methods.base.outcomes import Outcomes
 from ray_ssd.schema import show
+from ray_ssd.trials.problem import Problem
+from ray_ssd.trials.sampler import Sampler
 
 SCHEMA = pa.schema(
     [

@@ -5,8 +5,7 @@ import math
 from collections.abc import Iterator
 
 from ray_ssd.files.study import Study
-from ray_ssd.methods.base import ChainMethod
-from ray_ssd.methods.problem import Problem
+from ray_ssd.methods.base.method import ChainMethod
 from ray_ssd.study import blocks, interrupts, runtime
 from ray_ssd.study.actors import ActorPool
 from ray_ssd.study.blocks import Block, Report
@@ -18,6 +17,7 @@ from ray_ssd.study.store import StudyFolder
 from ray_ssd.study.tasks import run_tasks
 from ray_ssd.study.workers import run_block
 from ray_ssd.study.writer import PartWriter
+from ray_ssd.trials.problem import Problem
 
 
 class Driver:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from ray import cloudpickle
 
 from ray_ssd.errors import InputError
-from ray_ssd.methods.problem import Problem
+from ray_ssd.trials.problem import Problem
 
 
 def pack(problem: Problem) -> bytes:

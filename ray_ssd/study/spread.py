@@ -9,10 +9,10 @@ import numpy as np
 import ray
 
 from ray_ssd.arrays import Floats, Words
-from ray_ssd.methods.problem import Problem, Scored
 from ray_ssd.study import interrupts, runtime
 from ray_ssd.study.shipping import pack, unpack
 from ray_ssd.study.tasks import run_tasks
+from ray_ssd.trials.problem import Problem, Scored
 
 
 @contextmanager

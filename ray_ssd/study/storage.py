@@ -1,16 +1,7 @@
 """Where a study's files live: a folder on the driver's disk, or a prefix in an S3 bucket."""
 
-import errno
-import os
-import re
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
-from pathlib import Path
+from contextlib import AbstractContextManager
 from typing import Protocol
-
-import filelock
-
-from ray_ssd.errors import InputError, RunError
 
 LOCK = ".lock"
 
@@ -33,86 +24,3 @@ class Storage(Protocol):
 
     def locked(self) -> AbstractContextManager[None]:
         """Keep every other study out. Raises InputError if one is running, but not if it was killed."""
-
-
-def open_storage(path: str | os.PathLike[str]) -> Storage:
-    text = os.fspath(path)
-    if text.lower().startswith("s3://"):
-        try:
-            from ray_ssd.study.bucket import Bucket  # Late: boto3 is optional.
-        except ImportError:
-            raise InputError(f"{text}: S3 needs boto3. Run: pip install boto3") from None
-        return Bucket(text)
-    # pathlib turns s3://bucket into s3:/bucket, which would otherwise become a local folder named "s3:".
-    if not text or "\0" in text or re.match(r"[a-zA-Z][a-zA-Z0-9+]+:/", text):
-        raise InputError(f"{text!r} cannot hold a study. Give a folder, or s3://bucket/prefix as plain text.")
-    return Disk(Path(text).expanduser())
-
-
-class Disk:
-    def __init__(self, root: Path) -> None:
-        self._root, self.path = root, str(root)
-
-    def names(self, folder: str = "") -> list[str]:
-        try:
-            return os.listdir(self._root / folder)
-        except FileNotFoundError:
-            return []
-        except OSError as error:
-            raise InputError(f"{self._root / folder}: cannot be used as a folder: {_why(error)}.") from None
-
-    def read(self, name: str) -> bytes | None:
-        try:
-            return (self._root / name).read_bytes()
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return None
-        except OSError as error:
-            raise InputError(f"{self._root / name}: cannot be read: {_why(error)}.") from None
-
-    def write(self, name: str, content: bytes) -> None:
-        target = self._root / name
-        # Parquet readers skip the draft, because its name starts with a dot.
-        draft = target.with_name(f".{target.name}.{os.getpid()}.draft")
-        try:
-            target.parent.mkdir(exist_ok=True)
-            with draft.open("wb") as file:
-                file.write(content)
-                file.flush()
-                # Or a power cut could leave the new name on an empty file.
-                os.fsync(file.fileno())
-            draft.replace(target)
-        except OSError as error:
-            raise RunError(f"{target}: cannot be written: {_why(error)}.") from None
-        finally:
-            with suppress(OSError):
-                draft.unlink()
-
-    def remove(self, name: str) -> None:
-        try:
-            (self._root / name).unlink(missing_ok=True)
-        except OSError as error:
-            raise RunError(f"{self._root / name}: cannot be removed: {_why(error)}.") from None
-
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        # The system drops this lock when its process ends, however it ends.
-        lock = filelock.FileLock(self._root / LOCK, timeout=0)
-        try:
-            self._root.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except filelock.Timeout:
-            raise InputError(
-                f"{self.path}: is in use by a running study. Wait for it, stop it, or choose another --out."
-            ) from None
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot be used as the --out folder: {_why(error)}.") from None
-        try:
-            yield
-        finally:
-            lock.release()
-
-
-def _why(error: OSError) -> str:
-    if error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return "the disk is full. Free some space"
-    return error.strerror or str(error)

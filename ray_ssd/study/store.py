@@ -7,10 +7,12 @@ asks for, so a result never depends on what was run there before.
 import json
 import logging
 import os
+import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -23,8 +25,9 @@ from ray_ssd.files.study import Setting
 from ray_ssd.limits import MAX_REPLICATES
 from ray_ssd.study import manifest, parts
 from ray_ssd.study.blocks import SCHEMA
+from ray_ssd.study.disk import Disk
 from ray_ssd.study.manifest import Manifest
-from ray_ssd.study.storage import LOCK, open_storage
+from ray_ssd.study.storage import LOCK, Storage
 
 _SET_ASIDE = "set-aside"
 # Parts fetched at once, which hides the latency of S3.
@@ -45,7 +48,7 @@ class _Holding:
 
 class StudyFolder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._storage = open_storage(path)
+        self._storage = _open_storage(path)
         self.path = self._storage.path
         self._manifest: Manifest | None = None
         self._holdings: dict[str, _Holding] | None = None
@@ -180,6 +183,20 @@ class StudyFolder:
                 batch = names[start : start + _READERS]
                 contents = pool.map(self._storage.read, [f"{parts.FOLDER}/{name}" for name in batch])
                 yield from zip(batch, map(parts.decode, contents), strict=True)
+
+
+def _open_storage(path: str | os.PathLike[str]) -> Storage:
+    text = os.fspath(path)
+    if text.lower().startswith("s3://"):
+        try:
+            from ray_ssd.study.bucket import Bucket  # Late: boto3 is optional.
+        except ImportError:
+            raise InputError(f"{text}: S3 needs boto3. Run: pip install boto3") from None
+        return Bucket(text)
+    # pathlib turns s3://bucket into s3:/bucket, which would otherwise become a local folder named "s3:".
+    if not text or "\0" in text or re.match(r"[a-zA-Z][a-zA-Z0-9+]+:/", text):
+        raise InputError(f"{text!r} cannot hold a study. Give a folder, or s3://bucket/prefix as plain text.")
+    return Disk(Path(text).expanduser())
 
 
 def _is_draft(name: str) -> bool:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import ray
 from ray import cloudpickle
 
-from ray_ssd.methods.base import ChainMethod
+from ray_ssd.methods.base.method import ChainMethod
 from ray_ssd.study.blocks import Block, Report
 from ray_ssd.study.shipping import unpack
 

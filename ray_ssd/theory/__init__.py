@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ray_ssd.methods.base import Method
+from ray_ssd.methods.base.method import Method
 from ray_ssd.theory import linear, paths, robbins_monro
 from ray_ssd.theory.prediction import Prediction
 from ray_ssd.theory.reference import Reference

@@ -3,7 +3,7 @@
 import math
 
 from ray_ssd.limits import MAX_DRAWS
-from ray_ssd.methods.base import Method
+from ray_ssd.methods.base.method import Method
 from ray_ssd.theory import predict
 from ray_ssd.theory.reference import Reference
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from ray_ssd.arrays import Floats, Ints, Singles
 from ray_ssd.criteria.proxies import Lines, Points
-from ray_ssd.methods.binning import bin_edges
-from ray_ssd.methods.linear import LinearProxies
-from ray_ssd.methods.search import local_spread
-from ray_ssd.methods.smoothing import has_ties
+from ray_ssd.methods.auto.search import local_spread
+from ray_ssd.methods.auto.smoothing import has_ties
+from ray_ssd.methods.linear.binning import bin_edges
+from ray_ssd.methods.linear.method import LinearProxies
 from ray_ssd.theory.prediction import Prediction
 from ray_ssd.theory.reference import Reference
 

@@ -8,16 +8,15 @@ from scipy import special
 
 from ray_ssd.arrays import Floats
 from ray_ssd.errors import RunError
-from ray_ssd.methods.auto import Auto
-from ray_ssd.methods.axis import Axis
-from ray_ssd.methods.curve import Probability
-from ray_ssd.methods.diagnosis import explain, find_obstacle
-from ray_ssd.methods.exact import exact_sum
-from ray_ssd.methods.outcomes import Status
-from ray_ssd.methods.problem import Problem
-from ray_ssd.methods.runs import Run, run_once
-from ray_ssd.methods.sampler import Sampler
-from ray_ssd.methods.search import local_spread
+from ray_ssd.methods.auto.method import Auto
+from ray_ssd.methods.auto.search import local_spread
+from ray_ssd.methods.base.outcomes import Status, explain
+from ray_ssd.methods.base.runs import Run, run_once
+from ray_ssd.trials.axis import Axis
+from ray_ssd.trials.exact import exact_sum
+from ray_ssd.trials.measurement import Probability
+from ray_ssd.trials.problem import Problem
+from ray_ssd.trials.sampler import Sampler
 from ray_ssd.variates.streams import derive_key
 
 # The trials for the root, and those in each of the batches at one size: for a cheap and a seeded model.
@@ -27,17 +26,11 @@ _BATCHES, _BATCH, _SEEDED_BATCH = 8, 2**15, 2_500
 _SPACING, _SPREADING = 0.15, 6
 
 
-def refuse_obstacle(problem: Problem) -> None:
-    if obstacle := find_obstacle(problem):
-        raise RunError(f"The design has no root ({obstacle.status}). {obstacle.message}")
-
-
 def reference_run(problem: Problem) -> Run:
     """Raises RunError where the design has no root."""
-    refuse_obstacle(problem)
     run = run_once(Auto(draws=_SEEDED_ROOT_DRAWS if problem.model.seeded else _ROOT_DRAWS), problem, seed=0)
     if run.status is not Status.OK:
-        raise RunError(f"The design has no root ({run.status}). {explain(run.status, problem)}")
+        raise RunError(f"The design has no root ({run.status}). {explain(run.status, problem.model)}")
     return run
 
 

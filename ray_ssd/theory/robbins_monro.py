@@ -10,7 +10,7 @@ import numpy as np
 
 from ray_ssd.arrays import Floats
 from ray_ssd.jit import kernel
-from ray_ssd.methods.robbins_monro import RobbinsMonro
+from ray_ssd.methods.robbins_monro.method import RobbinsMonro
 from ray_ssd.theory.prediction import Prediction
 from ray_ssd.theory.reference import Reference
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from experiments import exact
+from experiments.accuracy import exact
 from experiments.replicates import measure
 from tests.designs import (
     POWER,

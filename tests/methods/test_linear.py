@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from ray_ssd.methods.binning import bin_edges, sort_within_bins
-from ray_ssd.methods.linear import LinearProxies
-from ray_ssd.methods.linear_interval import _order_statistics
-from ray_ssd.methods.ties import spread_ties
+from ray_ssd.methods.linear.binning import bin_edges, sort_within_bins
+from ray_ssd.methods.linear.interval import _order_statistics
+from ray_ssd.methods.linear.method import LinearProxies
+from ray_ssd.methods.linear.ties import spread_ties
 from tests.designs import POWER, PRECISION, changed, problem, replicate
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from experiments.paper_tables import ROWS
+from experiments.paper.tables import ROWS
 from ray_ssd import load
 from tests.designs import ROOT
 

@@ -3,7 +3,7 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from ray_ssd.methods.robbins_monro import RobbinsMonro
+from ray_ssd.methods.robbins_monro.method import RobbinsMonro
 from tests.designs import POWER, POWER_ROOT, PRECISION, PRECISION_ROOT, problem, replicate
 
 

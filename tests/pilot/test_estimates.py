@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import ray_ssd
-from ray_ssd.models import FAMILIES
+from ray_ssd.families import FAMILIES
 from tests.pilot.samples import design_of, patients
 
 

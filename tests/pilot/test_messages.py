@@ -51,10 +51,10 @@ def test_fault(tmp_path, content, options, message):
 
 
 @pytest.mark.parametrize(
-    "limit", ["pilot.MAX_PILOT_BYTES", "workbook.MAX_UNPACKED_BYTES", "sheet.MAX_PILOT_ROWS"]
+    "limit", ["patients.MAX_PILOT_BYTES", "workbook.MAX_UNPACKED_BYTES", "sheet.MAX_PILOT_ROWS"]
 )
 def test_limits(tmp_path, monkeypatch, limit):
-    monkeypatch.setattr(f"ray_ssd.files.{limit}", 10)
+    monkeypatch.setattr(f"ray_ssd.pilot.{limit}", 10)
     with pytest.raises(InputError, match="the limit of"):
         design_of(tmp_path, WORKBOOK)
 

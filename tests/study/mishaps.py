@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ray import cloudpickle
 
-from ray_ssd.methods.problem import Problem
 from ray_ssd.study.driver import Driver
 from ray_ssd.study.store import StudyFolder
+from ray_ssd.trials.problem import Problem
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
 

@@ -9,8 +9,8 @@ from scipy import stats
 import ray_ssd
 from ray_ssd.methods.bisection import Bisection
 from ray_ssd.methods.incremental import Incremental
-from ray_ssd.methods.linear import LinearProxies
-from ray_ssd.methods.robbins_monro import RobbinsMonro
+from ray_ssd.methods.linear.method import LinearProxies
+from ray_ssd.methods.robbins_monro.method import RobbinsMonro
 from ray_ssd.theory import predict
 from ray_ssd.theory.inverse import draws_needed
 from ray_ssd.theory.reference import Reference

@@ -1,0 +1,1 @@
+"""The reproduction of Hagar and Gustafson. Its study files lie in the folder above."""

@@ -1,0 +1,1 @@
+"""The benchmark: what a trial, a solve and a study cost."""

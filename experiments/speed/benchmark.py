@@ -1,0 +1,29 @@
+"""Every figure in docs/performance.md, from one run on an otherwise idle machine.
+
+python -m experiments.speed.benchmark [PART]...
+"""
+
+import sys
+
+from experiments.speed import parallel, scaling, trials, vectors
+
+PARTS = {
+    "study": trials.in_a_study,
+    "others": trials.against_others,
+    "parallel": parallel.in_one_solve,
+    "scaling": scaling.on_ray,
+    "vectors": vectors.in_hot_loops,
+    "families": trials.in_each_family,
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - PARTS.keys():
+        sys.exit(f"Unknown part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
+    for name in names or PARTS:
+        print(f"\n{name}\n")
+        PARTS[name]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,143 @@
+"""The cost of a simulated trial: in a study, in other implementations, and in each family."""
+
+import math
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+import tomllib
+from collections.abc import Callable
+from functools import partial
+from importlib import resources
+
+import numpy as np
+import psutil
+
+import ray_ssd
+from experiments import markdown
+from experiments.replicates import SCENARIOS, measure
+from experiments.speed import baselines
+from ray_ssd.families import FAMILIES
+from ray_ssd.families.custom.family import Custom
+from ray_ssd.methods.auto.method import Auto
+from ray_ssd.study import runtime
+
+SETTINGS = {
+    "power": (
+        "fixed (250, 350)",
+        "selected (100)",
+        "continuous (1000, 2/3, 250)",
+        "bolstered (1000, 2/3, 250)",
+    ),
+    "precision": (
+        "fixed (225, 325)",
+        "selected (75)",
+        "continuous (500, 5/6, 100)",
+        "bolstered (800, 2/3, 180)",
+    ),
+}
+_SMALL, _LARGE = 10_000, 30_000
+_POWER_ROOT = 313.387
+
+
+def best_time(
+    work: Callable[[], object], clock: Callable[[], float] = time.process_time, repeats: int = 5
+) -> float:
+    times = []
+    for _ in range(repeats):
+        start = clock()
+        work()
+        times.append(clock() - start)
+    return min(times)
+
+
+def seven_normals() -> float:
+    """The unit of cost: the seconds that NumPy takes to draw seven standard normals."""
+    generator, out = np.random.default_rng(1), np.empty((7, 10_000))
+    return best_time(lambda: [generator.standard_normal(out=out) for _ in range(100)]) / 1e6
+
+
+def _busy_seconds() -> float:
+    """Of the whole machine, so that no process of Ray's is missed. The machine must be otherwise idle."""
+    times = psutil.cpu_times()
+    # Ray's workers run at a low priority, which Linux counts apart.
+    return float(times.user + times.nice + times.system + times.irq + times.softirq)
+
+
+def _study_cost(scenario: str, label: str, replicates: int) -> np.ndarray:
+    """The CPU seconds and the trials of a study of one setting."""
+    tables = tomllib.loads(SCENARIOS[scenario].read_text())
+    tables["study"]["methods"] = [m for m in tables["study"]["methods"] if m.get("label", m["name"]) == label]
+    with tempfile.TemporaryDirectory() as folder:
+        start = _busy_seconds()
+        summary = ray_ssd.run_study(tables, folder, replicates=replicates, progress=False).summary
+        return np.array([_busy_seconds() - start, summary["draws"][0] * replicates])
+
+
+def in_a_study() -> None:
+    """The marginal cost: the difference between a large and a small study on one Ray."""
+    markdown.header("Scenario", "Setting", "ns a trial", "Seven normals, ns", "Ratio")
+    with runtime.connected(None, None):
+        for scenario, labels in SETTINGS.items():
+            for label in (*labels, "bisection (500)", "incremental"):
+                # The least of each: the machine's other tenants only ever add time.
+                rounds = [
+                    [_study_cost(scenario, label, count) for count in (_SMALL, _LARGE)] for _ in range(3)
+                ]
+                small, large = np.min(rounds, axis=0)
+                (seconds, trials), unit = large - small, seven_normals()
+                cost = seconds / trials
+                markdown.row(scenario, label, f"{cost * 1e9:.0f}", f"{unit * 1e9:.0f}", f"{cost / unit:.2f}")
+
+
+def against_others() -> None:
+    """Bisection on the power scenario, and `auto` at the RMSE that bisection reaches."""
+    markdown.header("Implementation", "Trials", "RMSE", "Seconds a replicate", "Against the last")
+    rng, rows = np.random.default_rng(1), []
+    for title, estimator, count in (
+        ("scipy.stats.power on patient-level data", baselines.scipy_power, 12),
+        ("scalar Python loop", baselines.scalar_loop, 40),
+        ("vectorised NumPy", baselines.vectorised, 500),
+    ):
+        start = time.process_time()
+        roots = np.array([baselines.bisect(estimator, rng) for _ in range(count)])
+        rmse = math.sqrt(np.mean((roots - _POWER_ROOT) ** 2))
+        rows.append((f"bisection, {title}", 9000.0, rmse, count, (time.process_time() - start) / count))
+    for title, count, keys in (("auto", 200, {"draws": 200}), ("bisection", 2000, {"upper": 500})):
+        measure(SCENARIOS["power"], _POWER_ROOT, 2, title, **keys)
+        start = time.process_time()
+        found = measure(SCENARIOS["power"], _POWER_ROOT, count, title, **keys)
+        rows.append(
+            (f"{title}, ray-ssd", found.draws, found.rmse, count, (time.process_time() - start) / count)
+        )
+    for title, draws, rmse, count, seconds in rows:
+        error = f"{rmse:.1f} ± {rmse / math.sqrt(2 * count):.1f}"
+        markdown.row(title, f"{draws:,.0f}", error, f"{seconds:.2g}", f"{seconds / rows[-1][-1]:,.0f}")
+
+
+def in_each_family() -> None:
+    """At each starter's own answer; and the wall time of its default solve, against a bare import."""
+    markdown.header(
+        "Family", "n", "ns a trial", "In units of seven normals", "solve ÷ import of NumPy and SciPy"
+    )
+
+    def wall(*arguments: str) -> float:
+        command = [sys.executable, *arguments]
+        return best_time(
+            lambda: subprocess.run(command, capture_output=True, check=True), time.perf_counter, 3
+        )
+
+    unit = seven_normals()
+    for family in FAMILIES:
+        path = str(resources.files("ray_ssd") / "examples" / f"{family}.toml")
+        problem, n = ray_ssd.load(path).problem, ray_ssd.solve(path).n or 0
+        sampler = Auto().sampler(problem, 1, range(1))
+        count = 2000 if problem.model.seeded else 100_000
+        cost = best_time(partial(sampler.successes, np.array([0]), np.array([float(n)]), count)) / count
+        ratio = wall("-m", "ray_ssd", "solve", path) / wall("-c", "import numpy, scipy.stats")
+        markdown.row(family, n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", f"{ratio:.1f}")
+        if isinstance(problem.model, Custom):
+            trial = partial(problem.model.function(), n, np.random.default_rng(1), **problem.model.design)
+            cost = min(timeit.repeat(trial, timer=time.process_time, number=count)) / count
+            markdown.row("its function alone", n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", "")

@@ -1,0 +1,1 @@
+"""What every family provides, and the tables that several of them share."""

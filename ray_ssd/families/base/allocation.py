@@ -1,0 +1,32 @@
+"""The size of the treated group, given the control group's."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from ray_ssd.arrays import Floats
+from ray_ssd.families.base.model import Options
+from ray_ssd.schema import within
+
+
+class TwoGroups(Options):
+    """The `[model]` table of a two-group family."""
+
+    allocation: Annotated[float, BeforeValidator(within(0.001, 1000))] = 1.0
+
+    def treated(self, n: Floats) -> Floats:
+        """allocation × n, rounded up at whole n and interpolated between, so that curves are continuous."""
+        if self.allocation.is_integer():
+            return n if self.allocation == 1 else self.allocation * n
+        floor = np.floor(n)
+        # The factor keeps 1.1 × 10, which is a hair above 11 in floating point, from becoming 12.
+        below, above = (np.ceil(self.allocation * size * (1 - 1e-14)) for size in (floor, floor + 1))
+        return below + (n - floor) * (above - below)
+
+    def groups(self, n: int) -> tuple[int, int]:
+        return n, int(self.treated(np.array([float(n)]))[0])
+
+    def smallest(self, total: int) -> int:
+        """The smallest n that gives `total` patients in all."""
+        return next(n for n in range(1, total) if sum(self.groups(n)) >= total)

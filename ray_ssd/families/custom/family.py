@@ -1,0 +1,201 @@
+"""The user's own model: `simulate(n, rng, **design)` simulates one trial and returns θ's posterior.
+
+A trial that fails is set aside and another takes its place, so a failure is never counted as a miss. The
+failures are counted, and too many end the run.
+"""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import redirect_stdout
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
+
+from ray_ssd import schema
+from ray_ssd.arrays import Floats, Words
+from ray_ssd.errors import RunError
+from ray_ssd.families.base.allocation import TwoGroups
+from ray_ssd.families.base.model import Model, Trials
+from ray_ssd.families.custom import user_code
+from ray_ssd.limits import MAX_FILE_BYTES
+from ray_ssd.posteriors.draws import UserPosteriors, checked
+from ray_ssd.priors.design import DesignPrior, read_if_prior, write_value
+from ray_ssd.schema import KeyProblem, Size
+from ray_ssd.variates.streams import stream_words
+
+_MAX_ATTEMPTS = 8
+_STORED = "<callable"
+
+
+def _function(value: Any) -> Any:
+    if callable(value) or (isinstance(value, str) and value.strip() and value.isprintable()):
+        return value if callable(value) else value.strip()
+    raise ValueError(f'must name a function, as "model.py:simulate", not {schema.show(value)}.')
+
+
+def _name(value: Any) -> str:
+    return value if isinstance(value, str) else f"{_STORED} {user_code.fingerprint(value)}>"
+
+
+class CustomOptions(TwoGroups):
+    simulate: Annotated[Any, PlainValidator(_function), PlainSerializer(_name)]
+    source: str | None = None
+    """The function's code. It is read from the file at once, so that the model travels without it."""
+    file: str = Field("<source>", exclude=True)
+    arms: Annotated[int, BeforeValidator(schema.whole(1, 2))] = 1
+    min_n: Size = 2
+    max_n: Size = 1_000_000
+
+
+def _design(table: object) -> dict[str, Any]:
+    schema.fold_keys(table)
+    assert isinstance(table, Mapping)
+    values = {}
+    for key, value in table.items():
+        try:
+            values[str(key).strip()] = read_if_prior(value)
+        except ValueError as error:
+            raise KeyProblem(str(key), str(error)) from None
+    return values
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, DesignPrior):
+        return write_value(value)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value if isinstance(value, str | int | float) else f"<{type(value).__name__}>"
+
+
+class Custom(Model):
+    family: ClassVar[str] = "custom"
+    seeded: ClassVar[bool] = True
+
+    model: CustomOptions
+    design: Annotated[dict[str, Any], PlainValidator(_design), PlainSerializer(_plain)] = Field(
+        default_factory=dict
+    )
+    prior: Any = None
+
+    @model_validator(mode="after")
+    def _read_source(self, info: ValidationInfo) -> Self:
+        options = self.model
+        if self.prior is not None:
+            raise KeyProblem("[prior]", "is the function's own affair. Pass its values in [design] instead.")
+        if options.min_n >= options.max_n:
+            raise KeyProblem("model.min_n", "must be below max_n.")
+        if options.source is not None or callable(options.simulate) or options.simulate.startswith(_STORED):
+            return self
+        name, _, function = options.simulate.rpartition(":")
+        path = Path((info.context or {}).get("folder", "")) / name.strip().replace("\\", "/")
+        if not name or not function.strip().isidentifier():
+            raise KeyProblem("model.simulate", 'must name a file and a function, as "model.py:simulate".')
+        try:
+            with path.open("rb") as file:
+                content = file.read(MAX_FILE_BYTES + 1)
+            if len(content) > MAX_FILE_BYTES:
+                raise ValueError("it is larger than 1 MB")
+            source = content.decode("utf-8-sig").replace("\r\n", "\n")
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or "it must be UTF-8 text of at most 1 MB"
+            raise KeyProblem("model.simulate", f"names {path}, which cannot be read: {reason}.") from None
+        self.__dict__["model"] = options.model_copy(update={"source": source, "file": str(path.absolute())})
+        return self
+
+    @cached_property
+    def _uncertain(self) -> dict[str, DesignPrior]:
+        return {key: value for key, value in self.design.items() if isinstance(value, DesignPrior)}
+
+    @property
+    def trial_seconds(self) -> float:
+        return float(self.__dict__.get("_seconds", 1e-3))
+
+    @property
+    def dimension(self) -> int:
+        return 2
+
+    @property
+    def min_n(self) -> int:
+        return self.model.min_n
+
+    @property
+    def max_n(self) -> int:
+        return self.model.max_n
+
+    @property
+    def estimand(self) -> str:
+        return "the quantity whose posterior the model's function returns"
+
+    @property
+    def prior_in_words(self) -> str:
+        return "the one that the model's function uses"
+
+    def groups(self, n: int) -> tuple[int, ...]:
+        return self.model.groups(n)[: self.model.arms]
+
+    def try_once(self) -> None:
+        n, words = np.array([float(min(max(100, self.min_n), self.max_n))]), np.zeros((2, 1), np.uint32)
+        self.function()
+        start = time.perf_counter()
+        self.simulate(n, words)
+        self.__dict__["_seconds"] = time.perf_counter() - start
+
+    def function(self) -> Callable[..., Any]:
+        options = self.model
+        if callable(options.simulate):
+            return options.simulate
+        if options.source is None:
+            raise RunError(
+                "The model was a Python callable, which is not stored. Pass the design from Python."
+            )
+        with redirect_stdout(sys.stderr):
+            return user_code.compiled(
+                options.source, options.file, options.simulate.rpartition(":")[2].strip()
+            )
+
+    def simulate(self, n: Floats, words: Words) -> Trials:
+        function, posteriors, failures, first = self.function(), [], np.zeros(n.size, np.int64), None
+        # Standard output is for results.
+        with redirect_stdout(sys.stderr):
+            for i, inputs in enumerate(self._inputs(words, 0)):
+                while isinstance(outcome := self._attempt(function, int(n[i]), *inputs), str):
+                    failures[i], first = failures[i] + 1, first or outcome
+                    if failures[i] == _MAX_ATTEMPTS:
+                        raise RunError(f"The model failed in {_MAX_ATTEMPTS} trials in a row.\n{outcome}")
+                    [inputs] = self._inputs(words[:, i : i + 1], int(failures[i]))
+                posteriors.append(outcome)
+        return Trials(UserPosteriors(posteriors), failures=failures, failure=first)
+
+    def _inputs(self, words: Words, attempt: int) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Each trial's seed and design values."""
+        own = stream_words((attempt, 2), words[0].copy(), words[1].copy(), 2 + len(self._uncertain))
+        drawn = [
+            prior.draw(row).tolist() for prior, row in zip(self._uncertain.values(), own[2:], strict=True)
+        ]
+        for high, low, *values in zip(*own[:2].tolist(), *drawn, strict=True):
+            yield high << 32 | low, self.design | dict(zip(self._uncertain, values, strict=True))
+
+    def _attempt(self, function: Callable[..., Any], n: int, seed: int, values: dict[str, Any]) -> Any:
+        """The trial's posterior, or as text what went wrong and the call that repeats it."""
+        try:
+            returned = function(n, np.random.default_rng(seed), **values)
+        except (Exception, SystemExit) as error:
+            cause = user_code.own_traceback(error)
+        else:
+            try:
+                return checked(returned)
+            except (ValueError, TypeError) as error:
+                cause = f"The function's result cannot be used: {error}."
+        arguments = "".join(f", {key}={value!r}" for key, value in values.items())
+        call = (
+            f"{getattr(function, '__name__', 'simulate')}({n}, numpy.random.default_rng({seed}){arguments})"
+        )
+        return f"{cause}\nThe seed {seed} replays it: {call}"

@@ -1,0 +1,1 @@
+"""Two groups with a normal outcome."""

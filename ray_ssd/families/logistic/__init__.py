@@ -1,0 +1,1 @@
+"""Two groups with a binary outcome and covariates."""

@@ -1,0 +1,117 @@
+"""A binary outcome with normal covariates, simulated patient by patient; θ is the log odds ratio.
+
+The posterior is Laplace's normal approximation at its mode. The reference prior is Jeffreys', whose mode is
+Firth's estimate: like that under a normal prior, it stays finite when the data are separated.
+"""
+
+from functools import cached_property
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ray_ssd.arrays import Floats, Words
+from ray_ssd.families.base.allocation import TwoGroups
+from ray_ssd.families.base.model import Model, Trials
+from ray_ssd.families.base.tables import Regression
+from ray_ssd.families.logistic.kernel import fit_trials
+from ray_ssd.posteriors.gaussian import Gaussian
+from ray_ssd.priors.design import DesignPrior, Value, count_uncertain, draw_values
+from ray_ssd.schema import Listed, Positive, Real, Table
+from ray_ssd.variates.quantiles import normals
+from ray_ssd.variates.streams import stream_words
+
+_PATIENT_KEY = (3, 3)
+# About this many words are drawn at once.
+_PATIENT_WORDS = 200_000
+
+
+class LogisticDesign(Regression):
+    parameters = ("intercept", "effect")
+
+
+class NormalPriors(Table):
+    mean: Annotated[tuple[Real, ...], Listed]
+    sd: Annotated[tuple[Positive, ...], Listed]
+
+
+class Logistic(Model):
+    family: ClassVar[str] = "logistic"
+    seeded: ClassVar[bool] = True
+
+    model: TwoGroups = TwoGroups()
+    design: LogisticDesign
+    prior: NormalPriors | None = None
+
+    @model_validator(mode="after")
+    def _lengths_agree(self) -> Self:
+        self.design.check_prior(self.prior, ("mean", "sd"))
+        return self
+
+    @cached_property
+    def _values(self) -> list[Value | None]:
+        """The coefficients, then the covariates' means, then their standard deviations."""
+        design, covariates = self.design, self.design.covariates
+        coefficients = [design.intercept, design.effect, *(c.coefficient for c in covariates)]
+        if design.from_prior and self.prior:
+            coefficients = [
+                DesignPrior("normal", *pair) for pair in zip(self.prior.mean, self.prior.sd, strict=True)
+            ]
+        return [*coefficients, *(c.mean for c in covariates), *(c.sd for c in covariates)]
+
+    @property
+    def discrete(self) -> bool:
+        return not self.design.covariates
+
+    @property
+    def trial_seconds(self) -> float:
+        return 2e-5 * (1 + len(self.design.covariates))
+
+    @cached_property
+    def dimension(self) -> int:
+        return count_uncertain(self._values) + 2
+
+    @cached_property
+    def min_n(self) -> int:
+        return self.model.smallest(len(self.design.covariates) + 3)
+
+    @property
+    def max_n(self) -> int:
+        return round(200_000 / (1 + self.model.allocation))
+
+    @property
+    def estimand(self) -> str:
+        return "the log odds ratio, treated against control"
+
+    @property
+    def prior_in_words(self) -> str:
+        laplace = "; the posterior is Laplace's approximation"
+        if not (prior := self.prior):
+            return f"Jeffreys' prior{laplace}"
+        each = [f"Normal({mean:g}, SD {sd:g})" for mean, sd in zip(prior.mean, prior.sd, strict=True)]
+        return self.design.name_priors(each) + laplace
+
+    def groups(self, n: int) -> tuple[int, ...]:
+        return self.model.groups(n)
+
+    def thetas(self, words: Words) -> Floats | float:
+        return draw_values(self._values[:2], words)[1]
+
+    def simulate(self, n: Floats, words: Words) -> Trials:
+        size, prior = len(self.design.covariates) + 2, self.prior
+        values = np.column_stack([np.broadcast_to(v, n.shape) for v in draw_values(self._values, words)])
+        centre, precision = (
+            (np.array(prior.mean), np.array(prior.sd) ** -2.0) if prior else np.zeros((2, size))
+        )
+        controls, totals = n.astype(np.int64), (n + self.model.treated(n)).astype(np.int64)
+        fits, count = np.empty((2, n.size)), max(_PATIENT_WORDS // (size * int(totals.max())), 1)
+        for first in range(0, n.size, count):
+            part = slice(first, first + count)
+            ends = np.cumsum(totals[part])
+            # A trial's last two words are where its patients start in a stream of 2⁶⁴ counters.
+            starts = words[-1, part] - (ends - totals[part]).astype(np.uint32)
+            positions = starts.repeat(totals[part]) + np.arange(ends[-1], dtype=np.uint32)
+            draws = stream_words(_PATIENT_KEY, words[-2, part].repeat(totals[part]), positions, size - 1)
+            patients = ends, draws[0], normals(draws[1:])
+            fits[:, part] = fit_trials(values[part], controls[part], *patients, centre, precision)
+        return Trials(Gaussian(*fits))

@@ -1,0 +1,1 @@
+"""The default method. `guided` shares its search and its local curve."""

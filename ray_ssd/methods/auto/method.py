@@ -1,0 +1,119 @@
+"""The default method: no tuning, whole n only, and an interval for the root.
+
+After a short search, it simulates batches of growing size just below and just above its current estimate,
+and fits a local curve to all of them. Two things make a trial worth more than in the paper's methods: its
+score is used through a smoothed step, and each batch is a scrambled Sobol' net where the model allows.
+Where the model can list its outcomes, it sums them and simulates nothing.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, ClassVar
+
+from pydantic import BeforeValidator
+
+from ray_ssd.families.base.model import Model
+from ray_ssd.limits import MAX_DRAWS
+from ray_ssd.methods.auto.batches import Batches
+from ray_ssd.methods.auto.exact import solve_exactly
+from ray_ssd.methods.auto.search import MIN_DRAWS, search
+from ray_ssd.methods.base.method import Method
+from ray_ssd.methods.base.outcomes import Flag, Outcomes, Status
+from ray_ssd.schema import Positive, Size, one_of, whole
+from ray_ssd.trials.axis import Axis
+from ray_ssd.trials.sampler import Sampler
+
+# Without `draws`, a run ends here at the latest. Counts cost more to simulate, and patients far more.
+BUDGET, DISCRETE_BUDGET, SEEDED_BUDGET = 2_000_000, 400_000, 20_000
+# n is settled when the 95% interval, stretched this many times about the root, holds no whole number.
+_SETTLED = 2.5
+_MAX_NET_WORDS = 2**23
+
+
+class Auto(Method):
+    name: ClassVar[str] = "auto"
+
+    n0: Size | None = None
+    draws: Annotated[int, BeforeValidator(whole(MIN_DRAWS, MAX_DRAWS))] | None = None
+    tolerance: Positive | None = None
+    variates: Annotated[str, one_of("sobol", "random")] = "sobol"
+
+    @property
+    def group(self) -> str:
+        return f"auto, {self.variates}"
+
+    def budget(self, model: Model) -> int:
+        return self.draws or (
+            SEEDED_BUDGET if model.seeded else DISCRETE_BUDGET if model.discrete else BUDGET
+        )
+
+    def seconds(self, model: Model) -> float:
+        return 0.008 + min(self.budget(model), self.draws or 200_000) * (model.trial_seconds + 5e-8)
+
+    def run(self, sampler: Sampler) -> Outcomes:
+        outcomes, axis = Outcomes.blank(sampler.size), Axis(sampler.model)
+        exact = solve_exactly(sampler.problem) if self.variates == "sobol" else None
+        for row in range(sampler.size):
+            if exact is None:
+                self._solve(sampler, row, axis, outcomes)
+            elif isinstance(exact, Status):
+                outcomes.fail(row, exact)
+            else:
+                outcomes.record(row, exact.root, (exact.root, exact.root), sampler.model, None)
+                outcomes.n_stable = exact.n_stable
+        return outcomes
+
+    def _solve(self, sampler: Sampler, row: int, axis: Axis, outcomes: Outcomes) -> None:
+        model, budget = sampler.model, self.budget(sampler.model)
+        start = search(sampler, row, axis, self.n0, budget)
+        if isinstance(start, Status):
+            outcomes.fail(row, start)
+            return
+        batches = Batches(sampler, row, axis, start, sobol=self.variates == "sobol" and not model.seeded)
+        may_stop = self.tolerance is not None or self.draws is None
+        stopped = False
+        for sizes in _rounds(budget - int(sampler.draws[row]), may_stop, batches.sobol, model.dimension):
+            for size in sizes:
+                batches.add(size)
+            answer = batches.answer(may_stop)
+            low, high = answer.interval
+            if self.tolerance is not None:
+                stopped = (high - low) / 2 <= self.tolerance
+            elif may_stop:
+                stopped = (
+                    len({math.ceil(answer.root + _SETTLED * (end - answer.root)) for end in (low, high)}) == 1
+                )
+            if stopped:
+                break
+        flag = Flag.BUDGET_SPENT if may_stop and not stopped else None
+        outcomes.record(row, answer.root, answer.interval, model, flag)
+
+
+def _rounds(budget: int, may_stop: bool, sobol: bool, dimension: int) -> Iterator[list[int]]:
+    """The sizes of the batches between looks at the answer, `budget` trials at most in all.
+
+    Sobol' batches are powers of two, and a round has enough of one size to measure their scatter.
+    """
+    largest = 2 ** int(math.log2(_MAX_NET_WORDS / dimension))
+    if not sobol:
+        spent, sizes = 0, []
+        while spent < budget:
+            sizes.append(min(max(spent // 6, min(64, budget // 8)), largest, budget - spent))
+            spent += sizes[-1]
+            if spent == budget or (may_stop and spent >= 500 and len(sizes) > 1):
+                yield sizes
+                sizes = []
+        return
+    size = min(2 ** int(math.log2(budget / 8.5)), 512 if may_stop else largest, largest)
+    sizes = [max(size // part, min(size, 8)) for part in (32, 32, 16, 16, 8, 8)]
+    while True:
+        budget -= sum(sizes)
+        count = budget // size
+        following = min(4 * size, largest)
+        if may_stop and budget >= 16 * size + 10 * following:
+            count = 16
+        yield sizes + [size] * count
+        budget -= size * count
+        if budget < 10 * following:
+            return
+        size, sizes = following, []

@@ -1,0 +1,1 @@
+"""What every method provides, and how a run of one ends."""

@@ -1,0 +1,1 @@
+"""The paper's stochastic approximation, continuous and bolstered."""

@@ -1,0 +1,1 @@
+"""From a sheet of patients to a design file."""

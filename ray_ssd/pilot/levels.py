@@ -1,0 +1,72 @@
+"""Which of a column's two values is the control group, and which is the event."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+
+from ray_ssd.pilot.cells import Column, label
+from ray_ssd.pilot.sheet import some
+from ray_ssd.schema import show
+
+_NO = "0|-|false|absent|negative|neg|none|nein|nee|falsch|faux|falso|(no|not|non|without)( .*)?|nonrespon.*"
+_YES = r"\+|yes|y|true|t|present|positive|pos|ja|oui|si|sim|wahr|vrai|verdadero"
+_CONTROL = (
+    r"(.* )?(controls?|ctrl|ctl|placebo|pbo|sham|untreated|unexposed|usual|standard|conventional|"
+    r"soc|tau|wait ?list|vehicle|comparator|reference|"
+    r"kontrolle|kontrollgruppe|controle|controllo|temoin)( .*)?"
+)
+_TREATED = (
+    r"(.* )?(treated|treatment|treat|trt|tx|active|intervention|experimental|drug|verum|exposed|test|new|"
+    r"behandlung|traitement|traite|tratamiento)( .*)?"
+)
+_EVENT = "event|success|response|responder|responded|cured|improved|recovered|dead|died|death|relapsed?"
+_NON_EVENT = "alive|survived|censored"
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The values coded 0 and 1. `basis` is "given", "recognised" or "guessed"."""
+
+    zero: str
+    one: str
+    basis: str
+
+
+# Patterns for the values coded 0 and 1. The first pair that tells two values apart decides.
+Vocabulary = tuple[tuple[str, str], ...]
+# "Active control" and "standard treatment" are controls, so the words for a control go first.
+GROUPS: Vocabulary = ((_CONTROL, ""), (_NO, ""), ("", f"{_YES}|{_TREATED}"))
+EVENTS: Vocabulary = ((_NO, ""), (_NON_EVENT, f"{_YES}|{_EVENT}"))
+
+
+def describe(column: Column) -> str:
+    """Each value with its count, and where it first stands, the rarest last."""
+    labels = list(map(label, column.cells))
+    first = dict(zip(reversed(labels), reversed(column.places), strict=True))
+    counts = Counter(labels).most_common()
+    return some((f"{show(text)} ({count:,}, first at {first[text]})" for text, count in counts), 6)
+
+
+def order(values: set[str], words: Vocabulary, zero: str | None = None, one: str | None = None) -> Levels:
+    """Code two values, by the one that is given, else by their words, else in sorted order."""
+    first, second = sorted(values, key=_natural)
+    if zero or one:
+        swap = zero == second or one == first
+        return Levels(second, first, "given") if swap else Levels(first, second, "given")
+    for low, high in words:
+        votes = [_matches(high, text) - _matches(low, text) for text in (first, second)]
+        if votes[0] != votes[1]:
+            return Levels(*((first, second) if votes[0] < votes[1] else (second, first)), "recognised")
+    return Levels(first, second, "guessed")
+
+
+def _matches(pattern: str, text: str) -> bool:
+    bare = "".join(c for c in unicodedata.normalize("NFD", text[:200]) if not unicodedata.combining(c))
+    words = re.sub(r"(?<=\w)[-/]|[_(),:]", " ", bare).strip()
+    return bool(pattern and re.fullmatch(pattern, words))
+
+
+def _natural(text: str) -> tuple[list[str], str]:
+    """Sorts "dose 5" before "dose 10"."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", text)], text

@@ -1,0 +1,1 @@
+"""From a method's root to an answer that can be signed."""

@@ -1,0 +1,1 @@
+"""The shapes that θ's posterior takes. They know nothing of the family that produced them."""

@@ -1,0 +1,70 @@
+"""Posteriors of one beta variable X: X itself, or a multiple of its odds, which is a ratio of two gammas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ray_ssd.arrays import Floats, Ints
+from ray_ssd.posteriors.base import Posteriors
+from ray_ssd.posteriors.intervals import ByQuantiles
+
+
+@dataclass(frozen=True)
+class Beta(ByQuantiles):
+    """θ = X ~ Beta(a, b); or with `odds_scale`, θ = odds_scale·X / (1 − X)."""
+
+    a: Floats
+    b: Floats
+    odds_scale: Floats | None = None
+
+    @property
+    def count(self) -> int:
+        return self.a.size
+
+    def tail_score(self, x: float) -> Floats:
+        if self.odds_scale is None:
+            p = np.full(self.count, min(max(x, 0.0), 1.0))
+            q = 1 - p
+        else:
+            p, q = max(x, 0) / (max(x, 0) + self.odds_scale), self.odds_scale / (max(x, 0) + self.odds_scale)
+        # The tail away from the mean is the one that can be tiny.
+        above = p * self.b > q * self.a
+        tail = special.betainc(
+            np.where(above, self.b, self.a), np.where(above, self.a, self.b), np.where(above, q, p)
+        )
+        return np.where(above, 1, -1) * special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
+
+    def quantile(self, p: Floats, trials: Ints) -> Floats:
+        a, b = self.a[trials], self.b[trials]
+        x = special.betaincinv(a, b, p)
+        if self.odds_scale is None:
+            return x
+        rest, near_one = 1 - x, x > 0.999
+        rest[near_one] = special.betaincinv(b[near_one], a[near_one], 1 - p[near_one])
+        return self.odds_scale[trials] * x / np.maximum(rest, 1e-100)
+
+
+@dataclass(frozen=True)
+class Repeated(Posteriors):
+    """Trials with equal counts share one posterior, which is computed once."""
+
+    distinct: Posteriors
+    index: Ints
+
+    def tail_score(self, x: float) -> Floats:
+        return self.distinct.tail_score(x)[self.index]
+
+    def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:
+        low, high = self.distinct.interval(level, hdi)
+        return low[self.index], high[self.index]
+
+
+def distinct(*columns: Floats) -> tuple[list[Floats], Ints]:
+    """The distinct rows of these columns, and each row's place among them."""
+    order = np.lexsort(columns)
+    rows = np.array(columns)[:, order]
+    fresh = np.concatenate([[True], (rows[:, 1:] != rows[:, :-1]).any(axis=0)])
+    index = np.empty(order.size, np.int64)
+    index[order] = np.cumsum(fresh) - 1
+    return list(rows[:, fresh]), index

@@ -1,0 +1,81 @@
+"""What a user's function returns: draws from θ's posterior, or a frozen SciPy distribution."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ray_ssd.arrays import Floats, Ints
+from ray_ssd.posteriors.intervals import ByQuantiles
+
+
+def checked(returned: Any) -> Any:
+    """A copy of the draws, or the distribution. Raises ValueError, saying what is wrong with it."""
+    if hasattr(returned, "ppf"):
+        median = np.asarray(returned.ppf(0.5))
+        if median.ndim or not np.isfinite(median):
+            raise ValueError("it returned a distribution whose parameters are NaN, invalid or not scalars")
+        return returned
+    try:
+        draws = np.array(returned, float).squeeze()
+    except (TypeError, ValueError):
+        draws = np.empty(0)
+    if draws.ndim != 1 or draws.size < 2:
+        shape = f" of shape {returned.shape}" if hasattr(returned, "shape") else ""
+        raise ValueError(
+            f"it returned a {type(returned).__name__}{shape}, where θ's posterior is needed: "
+            "a one-dimensional array of draws, or a frozen SciPy distribution"
+        )
+    if not np.isfinite(draws).all():
+        raise ValueError("it returned draws that hold NaN or infinity")
+    return draws
+
+
+@dataclass(frozen=True)
+class UserPosteriors(ByQuantiles):
+    each: list[Any]
+
+    @property
+    def count(self) -> int:
+        return len(self.each)
+
+    def shares(self, x: float) -> Floats | None:
+        if not all(isinstance(one, np.ndarray) for one in self.each):
+            return None
+        return np.array([np.count_nonzero(draws > x) / draws.size for draws in self.each])
+
+    def tail_score(self, x: float) -> Floats:
+        return np.array([_score(one, x) for one in self.each])
+
+    def quantile(self, p: Floats, trials: Ints) -> Floats:
+        pairs = ((self.each[trial], share) for trial, share in zip(trials, p, strict=True))
+        return np.array(
+            [np.quantile(one, q) if isinstance(one, np.ndarray) else one.ppf(q) for one, q in pairs]
+        )
+
+    def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:
+        if not (hdi and all(isinstance(one, np.ndarray) for one in self.each)):
+            return super().interval(level, hdi)
+        ends = []
+        for draws in map(np.sort, self.each):
+            span = min(max(math.ceil(level * draws.size), 2), draws.size) - 1
+            start = np.argmin(draws[span:] - draws[:-span])
+            ends.append((draws[start], draws[start + span]))
+        low, high = np.transpose(ends)
+        return low, high
+
+
+def _score(one: Any, x: float) -> float:
+    if not isinstance(one, np.ndarray):
+        upper = float(one.sf(x))
+        return float(
+            special.ndtri(max(upper, 1e-300)) if upper < 0.999 else -special.ndtri(max(one.cdf(x), 1e-300))
+        )
+    above = np.count_nonzero(one > x)
+    if 0 < above < one.size:
+        return float(special.ndtri(above / one.size))
+    # With every draw on one side, their distance in standard deviations keeps such trials in order.
+    distance = abs(one.mean() - x) / max(one.std(), 1e-300)
+    return math.copysign(min(max(distance, -special.ndtri(0.5 / one.size)), 1e6), above - 0.5)

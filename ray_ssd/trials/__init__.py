@@ -1,0 +1,1 @@
+"""A problem, and the ways to learn its H(n): a sampler of trials, an exact sum, and one measurement."""

@@ -1,0 +1,41 @@
+"""The axis on which H is smooth: x, the log of the trial's effective size."""
+
+import math
+
+import numpy as np
+
+from ray_ssd.arrays import Floats
+from ray_ssd.families.base.allocation import TwoGroups
+from ray_ssd.families.base.model import Model
+
+
+class Axis:
+    """x is log n, except that it follows the jumps of a treated group that is rounded up."""
+
+    def __init__(self, model: Model) -> None:
+        options = model.model
+        self._groups = options if isinstance(options, TwoGroups) and options.allocation % 1 else None
+        self.min_n, self.max_n = model.min_n, model.max_n
+        self.low, self.high = self.at(self.min_n), self.at(self.max_n)
+        self.log_range = math.log(self.min_n), math.log(self.max_n)
+
+    def x(self, n: Floats) -> Floats:
+        if self._groups is None:
+            return np.log(n)
+        return np.log((1 + 1 / self._groups.allocation) / (1 / n + 1 / self._groups.treated(n)))
+
+    def at(self, n: float) -> float:
+        return float(self.x(np.array([float(n)]))[0])
+
+    def n(self, x: float) -> float:
+        """The real n at x, kept within the model's range."""
+        if not self.low < x < self.high:
+            return float(self.min_n if x <= self.low else self.max_n)
+        if self._groups is None:
+            return math.exp(x)
+        # Rounding up adds less than one treated patient, so n lies this close below e^x.
+        first = max(math.floor(math.exp(x) - 1 / self._groups.allocation) - 1, self.min_n)
+        sizes = np.arange(first, math.ceil(math.exp(x)) + 2, dtype=float)
+        below = sizes[np.searchsorted(self.x(sizes), x) - 1]
+        between = np.linspace(below, below + 1, 65)
+        return float(np.interp(x, self.x(between), between))

@@ -1,0 +1,151 @@
+"""A method's only source of trials. It keys their randomness, counts them, and keeps memory bounded."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ray_ssd.arrays import Floats, Ints, Singles, Words
+from ray_ssd.errors import RunError
+from ray_ssd.jit import kernel
+from ray_ssd.limits import MAX_FAILURE_SHARE
+from ray_ssd.trials.problem import Problem, Scored
+from ray_ssd.variates.sobol import scramble
+from ray_ssd.variates.streams import Key, stream_words
+
+# Words simulated at once: enough to hide Python's overhead, few enough to stay in the processor's cache.
+_CHUNK_WORDS = 360_000
+# Trials at once, where each may hold thousands of posterior draws.
+_SEEDED_CHUNK = 1024
+# Strata are held within this, so that a float32 can hold their squares.
+_FAR = 1e18
+
+
+class Visit(NamedTuple):
+    """Trials that one replicate simulated together, at one size."""
+
+    row: int
+    n: float
+    trials: int
+    successes: int
+
+
+class Sampler:
+    """Trials for a block of replicates, each known by its row.
+
+    A trial's position in its replicate's stream is the number of trials that replicate has drawn before,
+    so a replicate meets the same trials alone as in any block. Set `path` to a list to record the search.
+    """
+
+    def __init__(self, problem: Problem, key: Key, replicates: range) -> None:
+        self.problem, self.model, self.criterion = problem, problem.model, problem.criterion
+        self.key = key
+        self.replicates = np.arange(replicates.start, replicates.stop, dtype=np.uint32)
+        self.draws = np.zeros(len(replicates), np.uint32)
+        self.failures = np.zeros(len(replicates), np.int64)
+        self.first_failure: str | None = None
+        self.path: list[Visit] | None = None
+        self.chunk = _SEEDED_CHUNK if self.model.seeded else max(_CHUNK_WORDS // self.model.dimension, 256)
+        # Once glibc has freed a block this large, it keeps the memory of smaller ones instead of
+        # returning it to the system after every chunk. Page faults would otherwise double a trial's cost.
+        np.empty(16 * 2**20, np.uint8)
+
+    @property
+    def size(self) -> int:
+        return self.replicates.size
+
+    def step(self, rows: Ints | slice, n: Floats) -> Floats:
+        """The score of one new trial for each row, at that row's n."""
+        words = stream_words(self.key, self.replicates[rows], self.draws[rows], self.model.dimension)
+        return self._score(rows, n, words).scores
+
+    def batch(self, row: int, n: int, count: int, sobol: bool = False) -> Floats:
+        """The scores of `count` new trials for one row; with `sobol`, they form one scrambled net."""
+        return np.concatenate([part.scores for part in self._parts(row, n, count, sobol, with_strata=False)])
+
+    def stratified_batch(self, row: int, n: int, count: int, sobol: bool) -> tuple[Floats, Floats | None]:
+        """The same, and the trials' strata where these vary."""
+        scores, strata, _, _ = zip(*self._parts(row, n, count, sobol, with_strata=True), strict=True)
+        return np.concatenate(scores), np.concatenate(strata) if np.ndim(strata[0]) else None
+
+    def _parts(self, row: int, n: int, count: int, sobol: bool, with_strata: bool) -> Iterator[Scored]:
+        rows, size = np.array([row]), np.array([float(n)])
+        positions = self.draws[row] + np.arange(count, dtype=np.uint32)
+        words = stream_words(self.key, self.replicates[rows].repeat(count), positions, self.model.dimension)
+        words = scramble(words) if sobol else words
+        for left in range(0, count, self.chunk):
+            yield self._score(
+                rows, size, np.ascontiguousarray(words[:, left : left + self.chunk]), with_strata
+            )
+
+    def scores(self, rows: Ints, n: Floats, count: int) -> tuple[Singles, Singles | None]:
+        """The scores and the strata of `count` new trials for each row, as (rows, count).
+
+        They are float32, which sort twice as fast. Strata that no trial differs in are a single column.
+        """
+        scores, varying = np.empty((2, rows.size, count), np.float32)
+        for where, batch in self._batches(rows, n, count, with_strata=True):
+            shape = scores[where].shape
+            scores[where] = batch.scores.reshape(shape)
+            if isinstance(batch.strata, np.ndarray):
+                _narrow(batch.strata.reshape(shape), varying[where])
+        if isinstance(batch.strata, np.ndarray):
+            return scores, varying
+        if batch.strata is None:
+            return scores, None
+        return scores, np.full((rows.size, 1), np.clip(batch.strata, -_FAR, _FAR), np.float32)
+
+    def successes(self, rows: Ints, n: Floats, count: int) -> Ints:
+        """How many of `count` new trials succeed, for each row."""
+        totals = np.zeros(rows.size, np.int64)
+        for (part, _), batch in self._batches(rows, n, count, with_strata=False):
+            met = (batch.scores >= 0).reshape(totals[part].size, -1)
+            totals[part] += [np.count_nonzero(row) for row in met]
+        return totals
+
+    def _batches(
+        self, rows: Ints, n: Floats, count: int, with_strata: bool
+    ) -> Iterator[tuple[tuple[slice, slice], Scored]]:
+        height, width = max(self.chunk // count, 1), min(count, self.chunk)
+        for top in range(0, rows.size, height):
+            part = slice(top, top + height)
+            for left in range(0, count, width):
+                offsets = np.arange(min(width, count - left), dtype=np.uint32)
+                positions = np.add.outer(self.draws[rows[part]], offsets).reshape(-1)
+                replicates = self.replicates[rows[part]].repeat(offsets.size)
+                words = stream_words(self.key, replicates, positions, self.model.dimension)
+                yield (part, slice(left, left + width)), self._score(rows[part], n[part], words, with_strata)
+
+    def _score(self, rows: Ints | slice, n: Floats, words: Words, with_strata: bool = False) -> Scored:
+        """Simulate the columns of `words`, an equal run of them for each row, and keep the accounts."""
+        each = words.shape[1] // n.size
+        batch = self.problem.score(n if each == 1 else n.repeat(each), words, with_strata)
+        self.draws[rows] += each
+        if self.path is not None:
+            met = (batch.scores >= 0).reshape(n.size, each).sum(axis=1)
+            visited = zip(np.arange(self.size)[rows].tolist(), n.tolist(), met.tolist(), strict=True)
+            self.path += [Visit(row, size, each, successes) for row, size, successes in visited]
+        if batch.failures is not None:
+            self.failures[rows] += batch.failures.reshape(n.size, each).sum(axis=1)
+            self.first_failure = self.first_failure or batch.failure
+            # Stop as soon as the limit is passed beyond doubt; whoever ends the run applies it exactly.
+            failures, draws = int(self.failures.sum()), int(self.draws.sum())
+            if failures > MAX_FAILURE_SHARE * draws + 5 * np.sqrt(MAX_FAILURE_SHARE * draws) + 5:
+                check_failures(failures, draws, self.first_failure)
+        return batch
+
+
+@kernel
+def _narrow(strata: Floats, out: Singles) -> None:
+    for row in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            out[row, i] = min(max(strata[row, i], -_FAR), _FAR)
+
+
+def check_failures(failures: int, draws: int, first: str | None) -> None:
+    """Raise RunError if so many trials failed that those left may not stand for all."""
+    if failures > MAX_FAILURE_SHARE * (draws + failures):
+        raise RunError(
+            f"The model failed in {failures:,} of {draws + failures:,} trials, above the limit of "
+            f"{MAX_FAILURE_SHARE:.0%}, so there is no recommendation." + (f"\n{first}" if first else "")
+        )
