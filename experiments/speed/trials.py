@@ -133,7 +133,7 @@ def in_each_family() -> None:
         path = str(resources.files("ray_ssd") / "examples" / f"{family}.toml")
         problem, n = ray_ssd.load(path).problem, ray_ssd.solve(path).n or 0
         sampler = Auto().sampler(problem, 1, range(1))
-        count = 2000 if problem.model.seeded else 100_000
+        count = 2000 if problem.model.cost.seeded else 100_000
         cost = best_time(partial(sampler.successes, np.array([0]), np.array([float(n)]), count)) / count
         ratio = wall("-m", "ray_ssd", "solve", path) / wall("-c", "import numpy, scipy.stats")
         markdown.row(family, n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", f"{ratio:.1f}")

@@ -8,8 +8,9 @@ import numba
 import ray_ssd
 from experiments import markdown
 from experiments.replicates import SCENARIOS
-from ray_ssd.criteria import precision, proxies
+from ray_ssd.criteria import precision
 from ray_ssd.families.linear import kernel as linear_kernel
+from ray_ssd.methods.linear import lines
 from ray_ssd.methods.robbins_monro import method as robbins_monro
 from ray_ssd.posteriors import student
 from ray_ssd.variates import quantiles, streams
@@ -23,7 +24,7 @@ KERNELS: dict[str, tuple[Any, str]] = {
     "t tail": (student._fill_tail_scores, "vsqrtpd"),
     "t quantile": (student._fill_lengths, "vdivpd"),
     "log length": (precision._to_scores, "vdivpd"),
-    "counting lines": (proxies._fill_roots, r"vfmadd\d+ps"),
+    "counting lines": (lines._fill_roots, r"vfmadd\d+ps"),
     "Robbins-Monro step": (robbins_monro._take_step, "vroundpd|vrndscalepd"),
 }
 

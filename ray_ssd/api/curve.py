@@ -29,7 +29,7 @@ def curve(
         ray_ssd.curve("design.toml", range(100, 501, 100))
     """
     design = load(design, study=False)
-    model = design.stated.model
+    model = design.problem.model
     given = n if isinstance(n, Iterable) and not isinstance(n, str) else [n]
     read_size = whole(model.min_n, model.max_n)
     sizes = [argument("n", size, read_size) for size in islice(given, MAX_CURVE_POINTS + 1)]
@@ -39,7 +39,7 @@ def curve(
     seed = argument("seed", seed, read_seed)
     model.try_once()
     probability, se = np.transpose(
-        [probability_at(design.stated, design.null, size, draws, seed) for size in sizes]
+        [probability_at(design.problem, design.null, size, draws, seed) for size in sizes]
     )
     return pd.DataFrame({"n": sizes, "probability": probability, "se": se})
 

@@ -17,7 +17,6 @@ from ray_ssd.trials.problem import Problem
 from ray_ssd.versions import versions
 
 _RECORD = "recommendation.json"
-_CURVE_DRAWS, _SEEDED_CURVE_DRAWS = 40_000, 800
 
 
 def check_folder(out: str | os.PathLike[str], design: Design) -> None:
@@ -44,11 +43,11 @@ def write_protocol(
     assert result.n is not None
     model, n = problem.model, result.n
     # An exact curve shows its teeth only if the sizes near n are all there.
-    count = 9 if model.seeded else 17 if result.draws else 61
+    count = problem.budget.report_sizes if result.draws else 61
     spread = np.rint(n * np.linspace(0.4, 1.6, count))
     near = [n] if result.draws else range(n - 10, min(result.n_stable or n, n + 40) + 10)
     sizes = np.unique(np.clip([*spread, *near], model.min_n, model.max_n)).astype(int).tolist()
-    draws = _SEEDED_CURVE_DRAWS if model.seeded else _CURVE_DRAWS
+    draws = problem.budget.report_curve
     curve = np.array([(size, *estimate_probability(problem, size, draws, result.seed)) for size in sizes])
     record = {
         "recommendation": result.to_dict(),

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from ray_ssd.api.arguments import argument
+from ray_ssd.api.study_problem import problem_of
 from ray_ssd.errors import InputError
 from ray_ssd.files.study import Setting, Study
 from ray_ssd.schema import fold, show, suggest, whole
@@ -45,7 +46,7 @@ def replay(folder: str | os.PathLike[str], setting: str, replicate: int) -> Repl
     chosen = _find(design.study, setting, stored.path)
     replicate = argument("replicate", replicate, whole(0, design.study.replicates - 1))
     block = Block(design.study.seed, chosen, range(replicate, replicate + 1))
-    sampler = block.sampler(design.problem)
+    sampler = block.sampler(problem_of(design))
     visits: list[Visit] = []
     sampler.path = visits
     [row] = block.table(sampler, chosen.method.run(sampler)).to_pylist()

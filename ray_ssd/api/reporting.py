@@ -1,4 +1,4 @@
-"""What a study needs besides its replicates: the root to score against, and its summary and report."""
+"""What a study needs besides its replicates: its summary, theory, traces and report."""
 
 import pandas as pd
 
@@ -12,47 +12,44 @@ from ray_ssd.study.store import StudyFolder
 from ray_ssd.study.summary import summarise
 from ray_ssd.theory import predict
 from ray_ssd.theory.prediction import Prediction
-from ray_ssd.theory.reference import Reference, reference_run
+from ray_ssd.theory.reference import Reference
+from ray_ssd.trials.problem import Problem
 
 # Bounds on the chains that are run again for the trace plots.
 _TRACED_SETTINGS, _TRACED_CHAINS, _TRACED_DRAWS = 21, 2, 10_000
 
 
-def true_n_of(design: Design) -> float:
-    """The study's own `true_n`, or else the design's root to high accuracy."""
-    assert design.study is not None
-    return design.study.true_n or reference_run(design.problem).root
-
-
-def conclude(folder: StudyFolder, design: Design, true_n: float, moments: list[dict]) -> pd.DataFrame:
+def conclude(
+    folder: StudyFolder, design: Design, problem: Problem, true_n: float, moments: list[dict]
+) -> pd.DataFrame:
     """Write the summary, tables, figures and report into the folder, and return the summary."""
     assert design.study is not None
     settings = design.study.settings
     summary = summarise(moments, settings, true_n)
     # Theory and traces simulate afresh, which a report must not ask of a dear model.
-    if design.stated.model.seeded:
+    if not problem.budget.extras:
         predictions = [Prediction(note="not computed for this family: run `ray-ssd theory`")] * len(settings)
         traces = []
     else:
-        predictions = _predictions(design, settings)
+        predictions = _predictions(problem, settings)
         chained = [setting for setting in settings if isinstance(setting.method, ChainMethod)]
-        traces = [_trace(design, setting, design.study.seed) for setting in chained[:_TRACED_SETTINGS]]
+        traces = [_trace(problem, setting, design.study.seed) for setting in chained[:_TRACED_SETTINGS]]
     write_study_report(folder, design, true_n, summary, predictions, traces)
     return summary
 
 
-def _predictions(design: Design, settings: tuple[Setting, ...]) -> list[Prediction]:
+def _predictions(problem: Problem, settings: tuple[Setting, ...]) -> list[Prediction]:
     try:
-        reference = Reference(design.problem)
+        reference = Reference(problem)
     except RunError:
         return [Prediction(note="no theory: the design has no root")] * len(settings)
     return [predict(setting.method, reference) for setting in settings]
 
 
-def _trace(design: Design, setting: Setting, seed: int) -> Trace:
+def _trace(problem: Problem, setting: Setting, seed: int) -> Trace:
     """The first replicates of a setting, replayed."""
     assert isinstance(setting.method, ChainMethod)
-    sampler = setting.method.sampler(design.problem, seed, range(_TRACED_CHAINS))
+    sampler = setting.method.sampler(problem, seed, range(_TRACED_CHAINS))
     sampler.path = []
     chains = setting.method.start(sampler)
     while chains.running and sampler.draws.max() < _TRACED_DRAWS:

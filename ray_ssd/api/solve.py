@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 from ray_ssd.api.arguments import argument
-from ray_ssd.criteria.power import Power
 from ray_ssd.families.base.model import Model
 from ray_ssd.files.design import Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_method, read_seed
@@ -50,13 +49,13 @@ def solve(
     seed = argument("seed", seed, read_seed)
     workers = None if workers is None else argument("workers", workers, whole(1, MAX_WORKERS))
     with located(f"method {method}"):
-        setting = read_method({**fold_keys(parameters), "name": method}, design.stated.model)
+        setting = read_method({**fold_keys(parameters), "name": method}, design.problem.model)
     if out is not None:
         from ray_ssd.api import protocol  # Late: it loads Matplotlib and pandas.
 
         protocol.check_folder(out, design)
-    design.stated.model.try_once()
-    with _spread(design.stated, workers, address) as problem:
+    design.problem.model.try_once()
+    with _spread(design.problem, workers, address) as problem:
         result, problem = _recommend(problem, design.null, setting, seed)
         if out is not None and result.n is not None:
             protocol.write_protocol(out, design, problem, setting, result)
@@ -66,7 +65,7 @@ def solve(
 def _spread(problem: Problem, workers: int | None, address: str | None) -> AbstractContextManager[Problem]:
     if workers is None and address is None:
         return nullcontext(problem)
-    if not problem.model.seeded:
+    if problem.budget.extras:
         _log.warning(
             "The %s family is solved here, in less time than Ray takes to start.", problem.model.family
         )
@@ -94,7 +93,7 @@ def _recommend(
     result = replace(
         blank,
         status=run.status.value,
-        threshold=problem.criterion.threshold if isinstance(problem.criterion, Power) else None,
+        threshold=problem.criterion.gamma,
         draws=run.draws,
         failed_trials=run.failures,
         message=_message(run, problem),
@@ -115,9 +114,7 @@ def _recommend(
         enrol = tuple(math.ceil(round(size / (1 - dropout), 9)) for size in groups)
         result = replace(result, enrol=enrol, enrol_total=sum(enrol))
     if null:
-        error = estimate_probability(
-            replace(problem, model=null), run.n, 10_000 if null.seeded else 1_000_000, seed
-        )
+        error = estimate_probability(replace(problem, model=null), run.n, problem.budget.type_i_error, seed)
         result = replace(result, type_i_error=error.value, type_i_error_se=error.error)
     return result, problem
 

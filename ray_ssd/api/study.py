@@ -8,7 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from ray_ssd.api.arguments import argument
-from ray_ssd.api.reporting import conclude, true_n_of
+from ray_ssd.api.reporting import conclude
+from ray_ssd.api.study_problem import problem_of
 from ray_ssd.errors import InputError, RunError
 from ray_ssd.files.design import Design, Source, load
 from ray_ssd.files.study import Study, read_replicates
@@ -19,6 +20,8 @@ from ray_ssd.schema import show, whole
 from ray_ssd.study import interrupts
 from ray_ssd.study.store import StudyFolder
 from ray_ssd.study.summary import SCORED_COLUMNS, batch_moments
+from ray_ssd.theory.reference import reference_run
+from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import check_failures
 
 _log = logging.getLogger(__name__)
@@ -78,12 +81,14 @@ def run_study(
     if block_size is not None:
         block_size = argument("block size", block_size, whole(1, MAX_BLOCK_SIZE))
     folder = StudyFolder(out)
-    refuse_obstacle(design.stated)
-    design.stated.model.try_once()
-    with interrupts.caught(), folder.claimed(design, true_n_of):
+    refuse_obstacle(design.problem)
+    design.problem.model.try_once()
+    folder.refuse_if_taken(design)
+    problem = problem_of(design)
+    with interrupts.caught(), folder.claimed(design, lambda _: reference_run(problem).root):
         try:
-            moments = _complete(folder, design, workers, address, block_size, progress)
-            result = _conclude(folder, design, moments)
+            moments = _complete(folder, design, problem, workers, address, block_size, progress)
+            result = _conclude(folder, design, problem, moments)
         except KeyboardInterrupt:
             _log.warning(f"Interrupted. {_RESUME.format(folder.path)}")
             raise
@@ -101,12 +106,13 @@ def report_study(folder: str | os.PathLike[str]) -> StudyResult:
     """Write the summary, figures and report of a stored study again, even a partial one. Ray is not used."""
     stored = StudyFolder(folder)
     design = stored.stored_design()
-    return _conclude(stored, design, _stored_moments(stored, design))
+    return _conclude(stored, design, problem_of(design), _stored_moments(stored, design))
 
 
 def _complete(
     folder: StudyFolder,
     design: Design,
+    problem: Problem,
     workers: int | None,
     address: str | None,
     block_size: int | None,
@@ -127,7 +133,7 @@ def _complete(
 
     from ray_ssd.study.driver import Driver  # Late: bad input is answered before Ray loads.
 
-    driver = Driver(design.problem, study, folder, workers, block_size)
+    driver = Driver(problem, study, folder, workers, block_size)
     return driver.run(address, folder.manifest()["true_n"], progress)
 
 
@@ -137,7 +143,8 @@ def _stored_moments(folder: StudyFolder, design: Design) -> list[dict]:
     return [row for table in parts for row in batch_moments(table, folder.manifest()["true_n"]).to_pylist()]
 
 
-def _conclude(folder: StudyFolder, design: Design, moments: list[dict]) -> StudyResult:
+def _conclude(folder: StudyFolder, design: Design, problem: Problem, moments: list[dict]) -> StudyResult:
     assert design.study is not None
     true_n = folder.manifest()["true_n"]
-    return StudyResult(folder.path, true_n, conclude(folder, design, true_n, moments), design.study, folder)
+    summary = conclude(folder, design, problem, true_n, moments)
+    return StudyResult(folder.path, true_n, summary, design.study, folder)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ray_ssd.api.arguments import argument
+from ray_ssd.api.study_problem import problem_of
 from ray_ssd.files.design import Source, load
 from ray_ssd.planning.diagnosis import refuse_obstacle
 from ray_ssd.schema import positive
@@ -44,9 +45,9 @@ def predict_mcsd(design: Source, *, sd: float | None = None, normal_approximatio
     """
     design = load(design)
     wanted = None if sd is None else argument("sd", sd, positive)
-    refuse_obstacle(design.stated)
-    design.stated.model.try_once()
-    reference = Reference(design.problem, normal_approximation)
+    refuse_obstacle(design.problem)
+    design.problem.model.try_once()
+    reference = Reference(problem_of(design), normal_approximation)
     true_n = (design.study and design.study.true_n) or reference.root
     rows, distributions = [], {}
     for setting in design.study.settings if design.study else ():

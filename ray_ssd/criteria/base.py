@@ -7,12 +7,12 @@ score is 0 or more. H(n) is the probability of that, and the root is where H(n) 
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 from scipy import special
 
-from ray_ssd.arrays import Floats, Ints, Singles
-from ray_ssd.criteria.proxies import Points
+from ray_ssd.arrays import Floats
+from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.families.base.model import Trials
 from ray_ssd.schema import Probability, Table, one_of
 
@@ -21,6 +21,8 @@ class Criterion(Table):
     """The `[criterion]` table."""
 
     type: ClassVar[str]
+    scale: ClassVar[str]
+    """What a score measures: "probit" for a probability's normal quantile, or "log" for a logarithm."""
 
     target: Probability
     interval: Annotated[str, one_of("equal-tailed", "hdi")] = "equal-tailed"
@@ -33,6 +35,30 @@ class Criterion(Table):
     def reads_intervals(self) -> bool:
         return True
 
+    @property
+    def hypothesis(self) -> Hypothesis | None:
+        """H1 and its boundaries. A criterion without one has no type I error."""
+        return None
+
+    @property
+    def gamma(self) -> float | None:
+        """The posterior probability that a trial must reach, if the criterion has one and it is known."""
+        return None
+
+    @property
+    def alpha(self) -> float | None:
+        """The type I error for which `gamma` is still to be chosen."""
+        return None
+
+    def with_threshold(self, threshold: float) -> Self:
+        """The criterion with `gamma` chosen. Only one that has an `alpha` is asked."""
+        raise NotImplementedError
+
+    @property
+    @abstractmethod
+    def rule(self) -> str:
+        """A clause that completes "The trial succeeds if"."""
+
     def successes_needed(self, draws: int) -> int:
         """The fewest successes whose share of `draws` meets the target."""
         return max(math.ceil(round(self.target * draws, 6)), 1)
@@ -41,9 +67,9 @@ class Criterion(Table):
     def scores(self, trials: Trials) -> Floats:
         """A finite score for each trial."""
 
-    @abstractmethod
     def strata(self, trials: Trials) -> Floats | float | None:
-        """The function of the design values that sets how a trial's score moves with n."""
+        """The function of the design values that sets how a trial's score moves with n, if one is known."""
+        return None
 
     @abstractmethod
     def drift(self, spread: Floats) -> Floats:
@@ -55,13 +81,3 @@ class Criterion(Table):
     @abstractmethod
     def log_ratio(self, quantile: Floats) -> Floats:
         """log(root / n) from the scores' 1 − target quantile at n, for large n and fixed design values."""
-
-    @abstractmethod
-    def proxy_points(self, scores: Singles, edges: Ints) -> Points:
-        """The scores (replicates, trials), sorted within bins, on the scale where the paper draws lines."""
-
-    @abstractmethod
-    def limiting_slopes(
-        self, points: Points, scores: Singles, strata: Singles | None, n: float, edges: Ints
-    ) -> Points:
-        """The slopes of the lines through `points` as n grows; they are those of `scores`, at size n."""

@@ -1,7 +1,8 @@
 """One group with a normal outcome; θ is its mean. Trials are drawn through their mean and sum of squares."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
@@ -10,13 +11,14 @@ from ray_ssd import schema
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.model import Model, Options, Trials
 from ray_ssd.families.base.tables import Values
+from ray_ssd.families.base.variations import Variation, multiplied
 from ray_ssd.posteriors.gaussian import Gaussian
 from ray_ssd.posteriors.student import Student
+from ray_ssd.priors.conjugate import draw_conjugate
 from ray_ssd.priors.design import (
     PositiveValue,
     RealValue,
     count_uncertain,
-    draw_conjugate,
     draw_values,
 )
 from ray_ssd.schema import KeyProblem, Positive, Real, Table
@@ -34,9 +36,18 @@ class NormalOptions(Options):
 
 class NormalDesign(Values):
     parameters = ("mean",)
+    theta_keys = ("mean",)
+    names: ClassVar = {"mean": "the mean", "sigma": "the SD"}
 
     mean: RealValue | None = None
     sigma: PositiveValue | None = None
+
+    def merged(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """A design that is given both of its values has nothing left to draw from the prior."""
+        table = super().merged(values)
+        if {"mean", "sigma"} <= table.keys():
+            table.pop("from_prior", None)
+        return table
 
 
 class NormalPrior(Table):
@@ -84,6 +95,14 @@ class Normal(Model):
         return "the mean"
 
     @property
+    def likelihood(self) -> str:
+        variance = "a known" if self.model.known_sigma else "an unknown"
+        return f"The outcome is modelled as normal, with {variance} variance."
+
+    def variations(self) -> list[Variation]:
+        return [*multiplied("the mean", mean=self.design.mean), *multiplied("sigma", sigma=self.design.sigma)]
+
+    @property
     def prior_in_words(self) -> str:
         prior, known = self.prior, self.model.known_sigma
         mean = f"Normal({prior.mean:g}, variance {prior.variance:g}σ²)" if prior else "flat"
@@ -95,37 +114,49 @@ class Normal(Model):
     def groups(self, n: int) -> tuple[int, ...]:
         return (n,)
 
-    def _draw(self, words: Words) -> list[Floats | float]:
+    def _draw(self, words: Words) -> tuple[Floats | float, Floats | float]:
         """σ and θ."""
-        sigma = self.design.sigma or float(self.model.known_sigma)
-        if not (self.design.from_prior and (prior := self.prior)):
-            return draw_values([sigma, self.design.mean], words)
-        if not self.model.known_sigma:
-            return draw_conjugate(words, prior.shape or 0, prior.scale or 0, [prior.mean], [prior.variance])
-        [known] = draw_values([sigma], words)
-        return [known, prior.mean + known * prior.variance**0.5 * normals(words[1]).astype(np.float64)]
+        design, prior = self.design, self.prior
+        stated_sigma = design.sigma or float(self.model.known_sigma)
+        if not (design.from_prior and prior):
+            sigma, theta = draw_values([stated_sigma, design.mean], words)
+            return sigma, theta
+        if self.model.known_sigma:
+            [sigma] = draw_values([stated_sigma], words)
+            theta = prior.mean + sigma * prior.variance**0.5 * normals(words[1]).astype(np.float64)
+        else:
+            sigma, theta = draw_conjugate(
+                words, prior.shape or 0, prior.scale or 0, [prior.mean], [prior.variance]
+            )
+        return sigma, design.mean if isinstance(design.mean, float) else theta
 
     def thetas(self, words: Words) -> Floats | float:
         return self._draw(words)[1]
 
     def simulate(self, n: Floats, words: Words) -> Trials:
-        (sigma, theta), z, prior, known = (
-            self._draw(words),
-            normals(words[-2:]),
-            self.prior,
-            self.model.known_sigma,
-        )
-        weight, centre = (1 / prior.variance, prior.mean) if prior else (0.0, 0.0)
-        gap = theta - centre + sigma / np.sqrt(n) * z[0]
+        sigma, theta = self._draw(words)
+        z = normals(words[-2:])
+        # The prior counts as `weight` patients at `centre`. A flat one has no weight.
+        weight = 1 / self.prior.variance if self.prior else 0.0
+        centre = self.prior.mean if self.prior else 0.0
+
+        gap = theta - centre + sigma / np.sqrt(n) * z[0]  # the sample mean, less the prior's
         location = centre + gap * n / (n + weight)
-        if known:
-            return Trials(
-                Gaussian(location, (sigma if known is True else known) / np.sqrt(n + weight)), theta, sigma**2
-            )
-        squares = sigma**2 * chi_squares(z[1:], n - 1)[0].astype(np.float64) + gap**2 * n * weight / (
-            n + weight
-        )
-        df, squares = (
-            (n + 2 * (prior.shape or 0), squares + 2 * (prior.scale or 0)) if prior else (n - 1, squares)
-        )
-        return Trials(Student(location, np.sqrt(squares / (df * (n + weight))), df), theta, sigma**2)
+        if known := self.model.known_sigma:
+            assumed_sigma = sigma if known is True else known
+            return Trials(Gaussian(location, assumed_sigma / np.sqrt(n + weight)), theta, sigma**2)
+
+        sample_squares = sigma**2 * chi_squares(z[1:], n - 1)[0].astype(np.float64)
+        conflict_squares = gap**2 * n * weight / (n + weight)
+        prior_df, prior_squares = self._variance_prior
+        df = n + prior_df
+        squares = sample_squares + conflict_squares + prior_squares
+        scale = np.sqrt(squares / (df * (n + weight)))
+        return Trials(Student(location, scale, df), theta, sigma**2)
+
+    @property
+    def _variance_prior(self) -> tuple[float, float]:
+        """What σ²'s prior adds to the degrees of freedom and to the sum of squares."""
+        if self.prior is None:
+            return -1.0, 0.0
+        return 2 * (self.prior.shape or 0), 2 * (self.prior.scale or 0)

@@ -1,23 +1,20 @@
 """A design or study, from a file or from plain objects."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ray_ssd.criteria import CRITERIA
-from ray_ssd.criteria.power import Power
 from ray_ssd.errors import InputError
 from ray_ssd.families import FAMILIES
 from ray_ssd.families.base.model import Model
-from ray_ssd.files.study import DEFAULT_SEED, Study, read_study
+from ray_ssd.files.study import Study, read_study
 from ray_ssd.files.tables import located, pick
 from ray_ssd.files.toml import read_toml
-from ray_ssd.planning.calibration import calibration_of
-from ray_ssd.planning.diagnosis import mass_in_hypothesis
-from ray_ssd.schema import KeyProblem, fold, fold_keys, show, suggest
+from ray_ssd.schema import KeyProblem, fold_keys, show, suggest
+from ray_ssd.trials.hypothesis import placement
 from ray_ssd.trials.problem import Problem
 
 _REQUIRED = ("model", "criterion")
@@ -28,20 +25,15 @@ _TABLES = ("model", "design", "prior", "criterion", "null", "study")
 class Design:
     """A validated design, with its study if it has one. Make one with `load`; only `to_dict` is public."""
 
-    stated: Problem
+    problem: Problem
+    """As stated: a threshold that `type_i_error` stands for is still to be chosen."""
     null: Model | None = None
     study: Study | None = None
     source: str = field(default="design", compare=False)
 
-    @cached_property
-    def problem(self) -> Problem:
-        """The stated problem, with its threshold calibrated once if it gives a type I error instead."""
-        calibration = calibration_of(self.stated, self.null, DEFAULT_SEED)
-        return calibration.at(calibration.solve()[1]) if calibration else self.stated
-
     def to_dict(self) -> dict[str, Any]:
         """The tables as plain objects, with every default filled in. `load` reads them back."""
-        model, criterion = self.stated.model, self.stated.criterion
+        model, criterion = self.problem.model, self.problem.criterion
         tables = model.model_dump(mode="json", exclude_none=True)
         tables["model"] = {"family": model.family, **tables["model"]}
         tables["criterion"] = {"type": criterion.type, **criterion.model_dump(mode="json", exclude_none=True)}
@@ -92,41 +84,35 @@ def _read(given: Mapping[str, Any], source: str, folder: Path, with_study: bool)
         tables["model"] = fold_keys(tables["model"])
         family = pick(tables["model"], "family", FAMILIES)
 
-    def model_of(design: object) -> Model:
-        parts = {"model": tables["model"], "design": design, "prior": tables.get("prior")}
-        return family.model_validate(parts, context={"folder": folder})
-
     with located(source):
-        model = model_of(tables.get("design"))
+        parts = {key: tables.get(key) for key in ("model", "design", "prior")}
+        model = family.model_validate(parts, context={"folder": folder})
     with located(source, "criterion"):
         keys = fold_keys(tables["criterion"])
         problem = Problem(model, pick(keys, "type", CRITERIA).model_validate(keys))
-    null = _read_null(tables, problem, model_of, source)
+    null = _read_null(tables, problem, source)
     study = read_study(tables["study"], model, source) if with_study and "study" in tables else None
     return Design(problem, null, study, source)
 
 
-def _read_null(
-    tables: dict[str, Any], problem: Problem, model_of: Callable[[object], Model], source: str
-) -> Model | None:
+def _read_null(tables: dict[str, Any], problem: Problem, source: str) -> Model | None:
     """The model under `[null]`, whose values replace those of `[design]`."""
     criterion = problem.criterion
     with located(source):
         if "null" not in tables:
-            if isinstance(criterion, Power) and criterion.type_i_error:
+            if criterion.alpha:
                 raise KeyProblem(
                     "[null]", "is missing, and type_i_error needs it. Add it, with effect = 0 say."
                 )
             return None
-        if not isinstance(criterion, Power):
+        if criterion.hypothesis is None:
             raise KeyProblem("[null]", "gives a type I error, which only a power criterion has. Remove it.")
     with located(source, "null"):
-        if not (replaced := fold_keys(tables["null"])):
+        if not fold_keys(tables["null"]):
             raise ValueError("is empty. Give the design values that differ when H1 is false.")
-    kept = {k: v for k, v in (tables.get("design") or {}).items() if fold(k) not in (*replaced, "from_prior")}
     with located(f"{source}: with [null] in place"):
-        null = model_of({**kept, **tables["null"]})
-    if (mass_in_hypothesis(Problem(null, criterion)) or (0,))[0] > 0.5:
+        null = problem.model.replacing(tables["null"])
+    if (found := placement(Problem(null, criterion))) and found.mass > 0.5:
         raise InputError(
             f"{source}: [null] puts θ in H1 ({criterion.hypothesis}). Put it on or beyond the boundary."
         )

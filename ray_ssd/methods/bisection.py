@@ -19,7 +19,7 @@ class Bisection(Method):
     draws: Draws = 1000
 
     def seconds(self, model: Model) -> float:
-        return math.log2(self.upper + 1) * self.draws * model.trial_seconds
+        return math.log2(self.upper + 1) * self.draws * model.cost.seconds
 
     def run(self, sampler: Sampler) -> Outcomes:
         min_n, needed = sampler.model.min_n, sampler.criterion.successes_needed(self.draws)

@@ -44,7 +44,7 @@ class Guided(ChainMethod):
         return self.draws or (BUDGET if self.tolerance is None else TOLERANCE_BUDGET)
 
     def seconds(self, model: Model) -> float:
-        return 0.004 + (self.draws or BUDGET) * model.trial_seconds
+        return 0.004 + (self.draws or BUDGET) * model.cost.seconds
 
     def start(self, sampler: Sampler) -> "GuidedChains":
         return GuidedChains(self, sampler)

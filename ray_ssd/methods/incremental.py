@@ -36,7 +36,7 @@ class Incremental(Method):
         return min(MAX_STRIDES * self.steps[0], model.max_n)
 
     def seconds(self, model: Model) -> float:
-        return 5 * len(self.steps) * self.draws * model.trial_seconds
+        return 5 * len(self.steps) * self.draws * model.cost.seconds
 
     def run(self, sampler: Sampler) -> Outcomes:
         min_n, needed = sampler.model.min_n, sampler.criterion.successes_needed(self.draws)

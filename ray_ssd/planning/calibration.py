@@ -12,7 +12,6 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
-from ray_ssd.criteria.power import Power
 from ray_ssd.families.base.model import Model
 from ray_ssd.methods.auto.exact import solve_exactly
 from ray_ssd.methods.auto.method import Auto
@@ -24,8 +23,8 @@ from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler
 from ray_ssd.variates.streams import derive_key
 
-# Null trials at each n: this many batches, of this size for a cheap model and for a seeded one.
-_BATCHES, _BATCH, _SEEDED_BATCH = 16, 32_768, 625
+# The null trials at each n come in this many batches, whose scatter gives the threshold's error.
+_BATCHES = 16
 _MAX_ROUNDS = 12
 
 
@@ -42,22 +41,17 @@ class Calibration:
     null: Model
     seed: int
 
-    @property
-    def _power(self) -> Power:
-        assert isinstance(self.problem.criterion, Power)
-        return self.problem.criterion
-
     def at(self, threshold: float) -> Problem:
-        return replace(self.problem, criterion=self._power.with_threshold(threshold))
+        return replace(self.problem, criterion=self.problem.criterion.with_threshold(threshold))
 
     def threshold(self, n: int) -> Threshold:
-        alpha, null = self._power.type_i_error, replace(self.at(0.5), model=self.null)
+        alpha, null = self.problem.criterion.alpha, replace(self.at(0.5), model=self.null)
         assert alpha is not None
         if listed := self.null.every_outcome(n):
             return Threshold(_cut(null.criterion.scores(listed[0]), listed[1], alpha), 0.0)
         # Every n meets the same trials, so that γ(n) is smooth.
         sampler = Sampler(null, derive_key(self.seed, "null"), range(1))
-        size, sobol = (_SEEDED_BATCH, False) if self.null.seeded else (_BATCH, True)
+        size, sobol = null.budget.calibration_batch, null.budget.nets
         z = np.array([sampler.batch(0, n, size, sobol) for _ in range(_BATCHES)])
         error = float(np.quantile(z, 1 - alpha, axis=1).std(ddof=1)) / math.sqrt(_BATCHES)
         return Threshold(_cut(z.reshape(-1), np.full(z.size, 1 / z.size), alpha), error)
@@ -94,7 +88,9 @@ class Calibration:
             if run.status is Status.OK:
                 run = self._joint(run, n, stretch, threshold)
                 assert run.interval
-                if run.n == n or (last and model.seeded and run.interval[0] <= n <= run.interval[1]):
+                if run.n == n or (
+                    last and not self.problem.budget.nets and run.interval[0] <= n <= run.interval[1]
+                ):
                     break
             if high - low == 1 and n == min(high, model.max_n):
                 break
@@ -124,8 +120,13 @@ class Calibration:
 
 def calibration_of(problem: Problem, null: Model | None, seed: int) -> Calibration | None:
     """None unless the criterion gives a type I error in place of a threshold."""
-    wanted = isinstance(problem.criterion, Power) and problem.criterion.type_i_error is not None
-    return Calibration(problem, null, seed) if wanted and null else None
+    return Calibration(problem, null, seed) if problem.criterion.alpha and null else None
+
+
+def with_fixed_threshold(problem: Problem, null: Model | None, seed: int) -> Problem:
+    """The problem that studies and theory work on: a calibrated one keeps the γ of its joint answer."""
+    calibration = calibration_of(problem, null, seed)
+    return calibration.at(calibration.solve()[1]) if calibration else problem
 
 
 def _cut(z: Floats, weights: Floats, alpha: float) -> float:

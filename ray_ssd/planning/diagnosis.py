@@ -2,14 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from ray_ssd.criteria.power import Power
 from ray_ssd.errors import RunError
 from ray_ssd.methods.base.outcomes import Status
+from ray_ssd.trials.hypothesis import placement
 from ray_ssd.trials.problem import Problem
-from ray_ssd.variates.sobol import scramble
-from ray_ssd.variates.streams import stream_words
 
 
 @dataclass(frozen=True)
@@ -21,30 +17,12 @@ class Obstacle:
     ceiling: float | None = None
 
 
-def mass_in_hypothesis(problem: Problem) -> tuple[float, float | None] | None:
-    """The design's probability of H1, and θ if that is fixed; None where the model cannot say."""
-    model, criterion = problem.model, problem.criterion
-    if not isinstance(criterion, Power):
-        return None
-    thetas = model.thetas(np.full((model.dimension, 2), 2**31, np.uint32))
-    if thetas is None:
-        return None
-    if np.ndim(thetas):
-        positions = np.arange(2**16 if model.dimension <= 64 else 2**12, dtype=np.uint32)
-        thetas = model.thetas(scramble(stream_words((0, 0), positions * 0, positions, model.dimension)))
-        assert thetas is not None
-    # 0.5 − 0.3 is not 0.2 in floating point, yet it lies on that boundary.
-    inside = criterion.margins(thetas) > 1e-12 * np.minimum(np.abs(thetas), 1e30)
-    return float(np.mean(inside)), None if np.ndim(thetas) else float(thetas)
-
-
 def find_obstacle(problem: Problem) -> Obstacle | None:
     """As n grows, power tends to the design's probability of H1: the assurance ceiling."""
-    ceiling, theta = mass_in_hypothesis(problem) or (1.0, None)
+    ceiling, theta = placement(problem) or (1.0, None)
     if ceiling > problem.criterion.target:
         return None
     if theta is not None:
-        assert isinstance(problem.criterion, Power)
         return Obstacle(
             Status.NOT_IN_HYPOTHESIS,
             f"The design's θ is {theta:.6g}, "

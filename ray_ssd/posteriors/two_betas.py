@@ -16,8 +16,7 @@ from ray_ssd.arrays import Floats, Ints
 from ray_ssd.jit import kernel
 from ray_ssd.posteriors.intervals import ByQuantiles
 
-CONTRASTS = ("difference", "ratio", "odds-ratio")
-_DIFFERENCE, _RATIO, _ODDS_RATIO = range(3)
+DIFFERENCE, RATIO, ODDS_RATIO = range(3)
 # When all four parameters reach this, an Edgeworth series takes over. Either route is within the error.
 SERIES_MIN_COUNT = 500.0
 PROBABILITY_ERROR = 1e-5
@@ -36,7 +35,7 @@ class TwoBetas(ByQuantiles):
         return len(self.parameters)
 
     def tail_score(self, x: float) -> Floats:
-        if self.contrast == _DIFFERENCE:
+        if self.contrast == DIFFERENCE:
             return self._scores(np.full(self.count, x), np.arange(self.count))
         return self._scores(np.full(self.count, math.log(max(x, 1e-300))), np.arange(self.count))
 
@@ -74,7 +73,7 @@ class TwoBetas(ByQuantiles):
             x[live] = np.where(done, x[live], np.where(trusted, proposal, (low[live] + high[live]) / 2))
             if not (live := live[~done]).size:
                 break
-        return x if self.contrast == _DIFFERENCE else np.exp(x)
+        return x if self.contrast == DIFFERENCE else np.exp(x)
 
 
 @kernel
@@ -185,13 +184,13 @@ def _upper_tails(parameters: Floats, contrast: int, xs: Floats) -> tuple[Floats,
         if swapped:
             a0, b0, a1, b1 = a1, b1, a0, b0
         # The event is "treated − multiple·control > offset", in rates or in logits.
-        multiple, offset = (math.exp(min(x, 150)), 0.0) if contrast == _RATIO else (1.0, x)
-        logits, large = contrast == _ODDS_RATIO, min(a0, b0, a1, b1) >= SERIES_MIN_COUNT
+        multiple, offset = (math.exp(min(x, 150)), 0.0) if contrast == RATIO else (1.0, x)
+        logits, large = contrast == ODDS_RATIO, min(a0, b0, a1, b1) >= SERIES_MIN_COUNT
         pad = 0.0 if large else 1.0
         k0, k1 = _cumulants(a0 + pad, b0 + pad, logits), _cumulants(a1 + pad, b1 + pad, logits)
         sd = math.sqrt(k1[1] + multiple**2 * k0[1])
         z = (offset - k1[0] + multiple * k0[0]) / sd
-        if contrast == _DIFFERENCE and x >= 1:
+        if contrast == DIFFERENCE and x >= 1:
             tail = 0.0
         elif large:
             skew, kurtosis = (k1[2] - multiple**3 * k0[2]) / sd**3, (k1[3] + multiple**4 * k0[3]) / sd**4

@@ -13,7 +13,7 @@ from scipy import special
 from ray_ssd import schema
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.limits import MAX_MAGNITUDE
-from ray_ssd.variates.quantiles import normals, uniforms
+from ray_ssd.variates.quantiles import uniforms
 
 # A design prior is cut to its value's valid range if that removes no more than this; otherwise it is refused.
 MAX_TRUNCATED_MASS = 0.001
@@ -25,6 +25,9 @@ class _Kind:
     positive: tuple[bool, bool]
     cdf: Callable[..., float]
     quantile: Callable[..., Floats]
+    mean: Callable[[float, float], float]
+    scaled: Callable[[float, float, float], tuple[float, float]]
+    """The parameters once the mean is multiplied by a ratio."""
 
 
 _KINDS = {
@@ -33,30 +36,40 @@ _KINDS = {
         (False, False),
         lambda x, a, b: min(max((x - a) / (b - a), 0), 1),
         lambda u, a, b: a + (b - a) * u,
+        lambda a, b: (a + b) / 2,
+        lambda a, b, ratio: (a * ratio, b * ratio),
     ),
     "normal": _Kind(
         ("mean", "sd"),
         (False, True),
         lambda x, a, b: special.ndtr((x - a) / b),
         lambda u, a, b: a + b * special.ndtri(u),
+        lambda a, b: a,
+        lambda a, b, ratio: (a * ratio, b * ratio),
     ),
     "beta": _Kind(
         ("a", "b"),
         (True, True),
         lambda x, a, b: special.betainc(a, b, min(max(x, 0), 1)),
         lambda u, a, b: special.betaincinv(a, b, u),
+        lambda a, b: a / (a + b),
+        lambda a, b, ratio: (a * ratio, b + a * (1 - ratio)),
     ),
     "gamma": _Kind(
         ("shape", "rate"),
         (True, True),
         lambda x, a, b: special.gammainc(a, max(x, 0) * b),
         lambda u, a, b: special.gammaincinv(a, u) / b,
+        lambda a, b: a / b,
+        lambda a, b, ratio: (a, b / ratio),
     ),
     "lognormal": _Kind(
         ("mu", "sigma"),
         (False, True),
         lambda x, a, b: special.ndtr((math.log(x) - a) / b) if x > 0 else 0,
         lambda u, a, b: np.exp(a + b * special.ndtri(u)),
+        lambda a, b: math.exp(a + b * b / 2),
+        lambda a, b, ratio: (a + math.log(ratio), b),
     ),
 }
 
@@ -89,6 +102,22 @@ class DesignPrior:
 Value = float | DesignPrior
 
 
+def mean_of(value: Value) -> float:
+    return _KINDS[value.kind].mean(value.a, value.b) if isinstance(value, DesignPrior) else value
+
+
+def with_mean(value: Value, mean: float) -> Value:
+    """The value moved so that it has this mean. It is not yet checked against any range."""
+    if not isinstance(value, DesignPrior):
+        return mean
+    return DesignPrior(value.kind, *_KINDS[value.kind].scaled(value.a, value.b, mean / mean_of(value)))
+
+
+def value_in_words(name: str, value: Value) -> str:
+    """A clause, such as "the mean is 0.3"."""
+    return f"{name} follows {value}" if isinstance(value, DesignPrior) else f"{name} is {value:g}"
+
+
 def _read_prior(table: Mapping[str, Any], low: float, high: float) -> DesignPrior:
     if len(table) != 1:
         raise ValueError("must be a number or one distribution, such as { normal = [7, 1] }.")
@@ -119,7 +148,8 @@ def read_value(read_number: Callable[[object], float], low: float, high: float) 
     """A validator of a design value that must lie in [low, high]."""
 
     def read(value: object) -> Value:
-        return _read_prior(value, low, high) if isinstance(value, Mapping) else read_number(value)
+        given = write_value(value) if isinstance(value, DesignPrior) else value
+        return _read_prior(given, low, high) if isinstance(given, Mapping) else read_number(given)
 
     return PlainValidator(read)
 
@@ -152,12 +182,3 @@ def draw_values(values: Sequence[Value | None], words: Words) -> list[Floats | f
     """Each value for a batch of trials. Design priors take the first rows of `words`, in order."""
     rows = iter(words)
     return [v.draw(next(rows)) if isinstance(v, DesignPrior) else v or 0.0 for v in values]
-
-
-def draw_conjugate(
-    words: Words, shape: float, scale: float, means: Sequence[float], variances: Sequence[float]
-) -> list[Floats | float]:
-    """σ, then each coefficient, from a normal-inverse-gamma prior; each takes the next row of `words`."""
-    sigma = np.sqrt(scale / np.maximum(DesignPrior("gamma", shape, 1.0, 0.0).draw(words[0]), 1e-30))
-    z = normals(words[1 : 1 + len(means)])
-    return [sigma, *(m + sigma * v**0.5 * row for m, v, row in zip(means, variances, z, strict=True))]

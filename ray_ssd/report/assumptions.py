@@ -12,8 +12,8 @@ def assumptions(design: Design) -> TextTable:
     tables.pop("study", None)
     tables["model"].pop("source", None)
     rows = [list(row) for name, table in tables.items() for row in _rows(name, table)]
-    if "prior" not in tables and design.stated.model.family != "custom":
-        rows.append(["[prior]", "", design.stated.model.prior_in_words])
+    if "prior" not in tables:
+        rows.append(["[prior]", "", design.problem.model.prior_in_words])
     return TextTable(["Table", "Key", "Value"], rows, 3)
 
 

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ray_ssd.arrays import Floats
-from ray_ssd.criteria.power import Power
-from ray_ssd.criteria.precision import Precision
 from ray_ssd.files.design import Design
+from ray_ssd.phrases import listing, percent
 from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.planning.sensitivity import FACTORS, Sensitivity, Size
 from ray_ssd.planning.words import sizes_in_words, span
 from ray_ssd.report.assumptions import assumptions, in_words
 from ray_ssd.report.drawing import GREY, PALETTE, Picture, save, styled
@@ -20,10 +20,10 @@ from ray_ssd.report.tables import TextTable
 
 
 def protocol_files(
-    design: Design, result: Recommendation, record: dict[str, Any], curve: Floats, sensitivity: TextTable
+    design: Design, result: Recommendation, record: dict[str, Any], curve: Floats, sensitivity: Sensitivity
 ) -> dict[str, bytes]:
     """`curve` has a row (n, probability, standard error) for each size."""
-    picture = _draw_curve(curve, result, design.stated.criterion.target)
+    picture = _draw_curve(curve, result, design.problem.criterion.target)
     text = paragraph(design, result, record["versions"]["ray-ssd"])
     page = render(
         "protocol.html.j2",
@@ -32,7 +32,7 @@ def protocol_files(
         paragraph=text,
         curve=picture,
         simulated=bool(curve[:, 2].any()),
-        sensitivity=sensitivity,
+        sensitivity=_sensitivity_table(sensitivity),
         assumptions=assumptions(design),
         method=", ".join(f"{key} = {in_words(value)}" for key, value in record["method"].items()),
         versions=record["versions"],
@@ -42,20 +42,22 @@ def protocol_files(
 
 def paragraph(design: Design, result: Recommendation, version: str) -> str:
     assert result.groups is not None
-    model, criterion, tables = design.stated.model, design.stated.criterion, design.to_dict()
-    sentences = [f"The sample size was chosen for a Bayesian analysis of θ, {model.estimand}."]
-    if isinstance(criterion, Power):
-        sentences.append(f"The trial succeeds if {_success_of_power(criterion, result.threshold or 0)}.")
-    elif isinstance(criterion, Precision):
-        kind = "highest-density" if criterion.interval == "hdi" else "equal-tailed"
-        sentences.append(
-            f"The trial succeeds if the {_percent(criterion.level)} {kind} credible interval for θ "
-            f"is no longer than {criterion.length:g}."
+    model, criterion = design.problem.model, design.problem.criterion
+    rule = (
+        criterion.rule
+        if not criterion.alpha
+        else (
+            f"{criterion.with_threshold(result.threshold or 0).rule}, "
+            f"a threshold chosen for a type I error rate of {percent(criterion.alpha)}"
         )
-    if tables.get("design", {}).get("from_prior"):
-        sentences.append("The parameters are assumed to be drawn from the analysis prior.")
-    elif tables.get("design"):
-        sentences.append(f"The design assumes {_listing(tables['design'])}.")
+    )
+    sentences = [
+        f"The sample size was chosen for a Bayesian analysis of θ, {model.estimand}.",
+        model.likelihood,
+        f"The trial succeeds if {rule}.",
+    ]
+    if assumed := model.assumptions():
+        sentences.append(f"The design assumes that {listing(assumed.values())}.")
     sentences.append(f"The analysis prior is {model.prior_in_words}.")
     # Only an exact or a settled n is known to meet the target.
     sure = (
@@ -63,7 +65,7 @@ def paragraph(design: Design, result: Recommendation, version: str) -> str:
     )
     sentences.append(
         f"A sample size of {sizes_in_words(result.groups)}, gives a probability of success of "
-        f"{'at least' if sure else 'about'} {_percent(criterion.target)}."
+        f"{'at least' if sure else 'about'} {percent(criterion.target)}."
     )
     if result.n_stable not in (None, result.n):
         sentences.append(
@@ -73,7 +75,7 @@ def paragraph(design: Design, result: Recommendation, version: str) -> str:
     if result.type_i_error is not None:
         sentences.append(f"The type I error rate at this size is {result.type_i_error:.1%}.")
     if result.enrol:
-        dropout, enrolled = _percent(model.model.dropout), sizes_in_words(result.enrol)
+        dropout, enrolled = percent(model.model.dropout), sizes_in_words(result.enrol)
         sentences.append(f"To allow for {dropout} dropout, the trial will enrol {enrolled}.")
     if result.draws:
         details = [f"method {result.method}", f"seed {result.seed}"]
@@ -85,33 +87,14 @@ def paragraph(design: Design, result: Recommendation, version: str) -> str:
     return " ".join([*sentences, f"The size was computed with ray-ssd {version}, {how}."])
 
 
-def _success_of_power(criterion: Power, threshold: float) -> str:
-    """What must hold for a trial to succeed."""
-    event = criterion.hypothesis
-    if criterion.interval == "hdi":
-        return f"the {_percent(2 * threshold - 1)} highest-density interval lies wholly where {event}"
-    if criterion.region == "outside" and criterion.lower is not None and criterion.upper is not None:
-        event = f"θ < {criterion.lower:g}, or that θ > {criterion.upper:g},"
-    rule = f"the posterior probability that {event} is at least {threshold:.6g}"
-    if criterion.type_i_error:
-        return f"{rule}, a threshold chosen for a type I error rate of {_percent(criterion.type_i_error)}"
-    return rule
+def _sensitivity_table(found: Sensitivity) -> TextTable:
+    def cell(size: Size | str) -> str:
+        if isinstance(size, str):
+            return size
+        return f"{size.n:,} ± {size.margin:,}" if size.margin else f"{size.n:,}"
 
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.6g}%"
-
-
-def _listing(table: dict[str, Any]) -> str:
-    parts = []
-    for key, value in table.items():
-        name = key.replace("_", " ")
-        if isinstance(value, list) and all(isinstance(entry, dict) for entry in value):
-            parts += [f"a {name.removesuffix('s')} with ({_listing(entry)})" for entry in value]
-        elif value is not False:
-            shown = f"({in_words(value)})" if isinstance(value, list) else in_words(value)
-            parts.append(f"{name} {'~' if isinstance(value, dict) else '='} {shown}")
-    return ", ".join(parts)
+    header = ["If this is off by", *(f"{factor - 1:+.0%}" if factor != 1 else "0" for factor in FACTORS)]
+    return TextTable(header, [[name.capitalize(), *map(cell, sizes)] for name, sizes in found.items()], 1)
 
 
 def _draw_curve(curve: Floats, result: Recommendation, target: float) -> Picture:

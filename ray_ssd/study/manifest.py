@@ -101,7 +101,7 @@ def _number_settings(
     unclaimed = {entry["number"]: entry["method"] for entry in earlier if has_parts(entry["number"])}
     with located(f"{path}/{NAME}"):
         contents = {
-            number: read_method({k: v for k, v in method.items() if k != "label"}, design.stated.model)
+            number: read_method({k: v for k, v in method.items() if k != "label"}, design.problem.model)
             for number, method in unclaimed.items()
         }
     claimed: dict[str, int] = {}

@@ -55,15 +55,18 @@ class StudyFolder:
         self.unused = 0
         """How many stored replicates the manifest's study does not ask for."""
 
+    def refuse_if_taken(self, design: Design) -> None:
+        """Raise InputError now if the folder is in use or holds another study: preparing takes minutes."""
+        stored, _ = self._revise(design)
+        if stored is not None:
+            with self._storage.locked():
+                pass
+
     @contextmanager
     def claimed(self, design: Design, find_true_n: Callable[[Design], float]) -> Iterator[None]:
         """Hold the folder for this study. A refusal, or an error in `find_true_n`, changes nothing."""
-        stored, revised = self._revise(design)
-        if stored is not None:
-            with self._storage.locked():
-                pass  # Only to refuse a folder in use now, since the true n can take minutes.
-        _ = design.problem  # Calibrating its threshold can fail too.
-        true_n = revised["true_n"] or find_true_n(design)
+        self.refuse_if_taken(design)
+        true_n = self._revise(design)[1]["true_n"] or find_true_n(design)
         with self._storage.locked():
             # Again, because another run may have come and gone meanwhile.
             stored, revised = self._revise(design)

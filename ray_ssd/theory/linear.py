@@ -13,11 +13,12 @@ from functools import lru_cache
 import numpy as np
 
 from ray_ssd.arrays import Floats, Ints, Singles
-from ray_ssd.criteria.proxies import Lines, Points
 from ray_ssd.methods.auto.search import local_spread
 from ray_ssd.methods.auto.smoothing import has_ties
 from ray_ssd.methods.linear.binning import bin_edges
+from ray_ssd.methods.linear.lines import Lines, Points
 from ray_ssd.methods.linear.method import LinearProxies
+from ray_ssd.methods.linear.scales import scale_of
 from ray_ssd.theory.prediction import Prediction
 from ray_ssd.theory.reference import Reference
 
@@ -44,7 +45,7 @@ class _Population:
         edges = bin_edges(scores.size, 1 if strata is None else bins)
         binned = np.concatenate([np.sort(part) for part in np.split(scores, edges[1:-1])], dtype=np.float32)
         return cls(
-            n, scores, binned[None], edges, reference.problem.criterion.proxy_points(binned[None], edges)
+            n, scores, binned[None], edges, scale_of(reference.problem.criterion).points(binned[None], edges)
         )
 
     def add_quantile_error(self, terms: Floats, b: int, index: int, weight: float) -> None:

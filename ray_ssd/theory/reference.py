@@ -19,16 +19,14 @@ from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler
 from ray_ssd.variates.streams import derive_key
 
-# The trials for the root, and those in each of the batches at one size: for a cheap and a seeded model.
-_ROOT_DRAWS, _SEEDED_ROOT_DRAWS = 2_500_000, 100_000
-_BATCHES, _BATCH, _SEEDED_BATCH = 8, 2**15, 2_500
+_BATCHES = 8
 # Near the root, the curve's nodes are this far apart in Φ⁻¹(H); further out they spread.
 _SPACING, _SPREADING = 0.15, 6
 
 
 def reference_run(problem: Problem) -> Run:
     """Raises RunError where the design has no root."""
-    run = run_once(Auto(draws=_SEEDED_ROOT_DRAWS if problem.model.seeded else _ROOT_DRAWS), problem, seed=0)
+    run = run_once(Auto(draws=problem.budget.reference_root), problem, seed=0)
     if run.status is not Status.OK:
         raise RunError(f"The design has no root ({run.status}). {explain(run.status, problem.model)}")
     return run
@@ -50,10 +48,11 @@ class Reference:
 
     def _sample(self, n: int) -> tuple[Floats, Floats | None]:
         """Scores (batches, trials) at n, and their strata if these vary. Every n has the same variates."""
-        model = self.problem.model
+        budget = self.problem.budget
         sampler = Sampler(self.problem, derive_key(0, "reference"), range(1))
-        size = _SEEDED_BATCH if model.seeded else _BATCH
-        batches = [sampler.stratified_batch(0, n, size, not model.seeded) for _ in range(_BATCHES)]
+        batches = [
+            sampler.stratified_batch(0, n, budget.reference_batch, budget.nets) for _ in range(_BATCHES)
+        ]
         strata = None if batches[0][1] is None else np.array([strata for _, strata in batches])
         return np.array([scores for scores, _ in batches]), strata
 

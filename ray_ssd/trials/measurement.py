@@ -10,8 +10,6 @@ from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler, check_failures
 from ray_ssd.variates.streams import derive_key
 
-DRAWS, SEEDED_DRAWS = 100_000, 2_000
-
 
 class Probability(NamedTuple):
     value: float
@@ -22,7 +20,7 @@ def estimate_probability(problem: Problem, n: int, draws: int | None, seed: int)
     """The share of `draws` trials that succeed, and its standard error. Each n has a stream of its own."""
     if exact := exact_sum(problem, n):
         return Probability(exact.probability, 0.0)
-    draws = draws or (SEEDED_DRAWS if problem.model.seeded else DRAWS)
+    draws = draws or problem.budget.curve
     sampler = Sampler(problem, derive_key(seed, {"curve": n}), range(1))
     successes = int(sampler.successes(np.array([0]), np.array([float(n)]), draws)[0])
     check_failures(int(sampler.failures[0]), draws, sampler.first_failure)

@@ -1,11 +1,12 @@
 """A model and a criterion together: what a method solves, and where its trials get their scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.criteria.base import Criterion
 from ray_ssd.families.base.model import Model
+from ray_ssd.trials.budget import Budget, budget_of
 
 
 class Scored(NamedTuple):
@@ -21,6 +22,12 @@ class Scored(NamedTuple):
 class Problem:
     model: Model
     criterion: Criterion
+    floor: int = field(default=1, kw_only=True)
+    """`auto` seeks no root below this size. A curve that is not monotone has others there."""
+
+    @property
+    def budget(self) -> Budget:
+        return budget_of(self.model)
 
     def score(self, n: Floats, words: Words, with_strata: bool = False) -> Scored:
         trials = self.model.simulate(n, words)

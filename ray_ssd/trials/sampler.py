@@ -15,8 +15,6 @@ from ray_ssd.variates.streams import Key, stream_words
 
 # Words simulated at once: enough to hide Python's overhead, few enough to stay in the processor's cache.
 _CHUNK_WORDS = 360_000
-# Trials at once, where each may hold thousands of posterior draws.
-_SEEDED_CHUNK = 1024
 # Strata are held within this, so that a float32 can hold their squares.
 _FAR = 1e18
 
@@ -45,7 +43,7 @@ class Sampler:
         self.failures = np.zeros(len(replicates), np.int64)
         self.first_failure: str | None = None
         self.path: list[Visit] | None = None
-        self.chunk = _SEEDED_CHUNK if self.model.seeded else max(_CHUNK_WORDS // self.model.dimension, 256)
+        self.chunk = problem.budget.at_once or max(_CHUNK_WORDS // self.model.dimension, 256)
         # Once glibc has freed a block this large, it keeps the memory of smaller ones instead of
         # returning it to the system after every chunk. Page faults would otherwise double a trial's cost.
         np.empty(16 * 2**20, np.uint8)

@@ -85,4 +85,4 @@ def test_a_folder_with_anything_else_is_left_alone(folder, tmp_path):
     ],
 )
 def test_the_prior_is_named_with_its_distributions(design, words):
-    assert words in ray_ssd.load(design).stated.model.prior_in_words
+    assert words in ray_ssd.load(design).problem.model.prior_in_words

@@ -3,6 +3,7 @@ import pytest
 from scipy import special, stats
 
 import ray_ssd
+from ray_ssd.methods.linear.scales import scale_of
 from tests.designs import T_TEST, assert_share, changed, problem, simulate
 
 HYPOTHESES = {
@@ -44,5 +45,5 @@ def test_proxy_points_are_logits_of_the_posterior_probability():
     scores = np.concatenate([np.linspace(-70, 70, 100_001), [1e3, -1e5]], dtype=np.float32)
     z = scores.astype(float) + special.ndtri(0.975)
     exact = special.log_ndtr(z) - special.log_ndtr(-z) - special.logit(0.975)
-    points = problem(T_TEST).criterion.proxy_points(scores[None], np.array([0, z.size]))
+    points = scale_of(problem(T_TEST).criterion).points(scores[None], np.array([0, z.size]))
     np.testing.assert_allclose(points.values[0], exact, rtol=1e-7, atol=1e-8)

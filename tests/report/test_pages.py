@@ -56,6 +56,7 @@ def study(tmp_path_factory):
     conclude(
         folder,
         design,
+        design.problem,
         64,
         [row for table in folder.rows.values() for row in batch_moments(table, 64).to_pylist()],
     )

@@ -21,7 +21,7 @@ def local_ray():
 def undrawn(monkeypatch):
     """Studies end with their summary. Drawing a report takes seconds."""
 
-    def conclude(_folder, design, true_n, moments):
+    def conclude(_folder, design, _problem, true_n, moments):
         return summarise(moments, design.study.settings, true_n)
 
     monkeypatch.setattr("ray_ssd.api.study.conclude", conclude)

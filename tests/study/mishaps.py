@@ -31,7 +31,7 @@ class Unlucky(Problem):
 
 
 def unlucky(design, tally, mishap):
-    return replace(design, stated=Unlucky(design.problem.model, design.problem.criterion, tally, mishap))
+    return replace(design, problem=Unlucky(design.problem.model, design.problem.criterion, tally, mishap))
 
 
 def killed_at(*batches):

@@ -1,12 +1,15 @@
 """What every family provides: given sizes and random words, the posteriors of θ for a batch of trials."""
 
+import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import BeforeValidator
 
 from ray_ssd.arrays import Floats, Ints, Words
+from ray_ssd.families.base.variations import Variation
 from ray_ssd.limits import MAX_N
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.schema import Table, lost_share
@@ -35,6 +38,24 @@ class Options(Table):
     dropout: Annotated[float, BeforeValidator(lost_share)] = 0.0
 
 
+class Scale(NamedTuple):
+    """The values that θ can take, and the one that means no effect, if any does."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    no_effect: float | None = None
+
+
+RATIO = Scale(0.0, math.inf, no_effect=1.0)
+
+
+class Cost(NamedTuple):
+    seconds: float
+    """A rough cost of one trial. It sizes blocks, and never changes a result."""
+    seeded: bool = False
+    """Whether words only seed a generator. Such trials are dear, and gain nothing from Sobol' points."""
+
+
 class Model(Table):
     """A family's `[model]`, `[design]` and `[prior]` tables, and the simulation that they define.
 
@@ -44,20 +65,12 @@ class Model(Table):
     family: ClassVar[str]
     continuous: ClassVar[bool] = False
     """Whether a real-valued n has a meaning."""
-    seeded: ClassVar[bool] = False
-    """Whether words only seed a generator. Such trials are dear, and gain nothing from Sobol' points."""
 
     model: Options
+    design: Any
+    prior: Any = None
 
-    @property
-    def discrete(self) -> bool:
-        """Whether the data are counts, so that scores lie on a lattice."""
-        return False
-
-    @property
-    def trial_seconds(self) -> float:
-        """A rough cost of one trial. It sizes blocks, and never changes a result."""
-        return 5e-9 * self.dimension
+    # Simulation
 
     @property
     @abstractmethod
@@ -74,16 +87,6 @@ class Model(Table):
         """The largest n that may be simulated."""
         return MAX_N
 
-    @property
-    @abstractmethod
-    def estimand(self) -> str:
-        """θ in words, such as "the hazard ratio"."""
-
-    @property
-    @abstractmethod
-    def prior_in_words(self) -> str:
-        """The analysis prior with its distributions named, such as "Beta(1, 1) for the rate"."""
-
     @abstractmethod
     def groups(self, n: int) -> tuple[int, ...]:
         """The size of each group, the control group first."""
@@ -92,9 +95,14 @@ class Model(Table):
     def simulate(self, n: Floats, words: Words) -> Trials:
         """One trial for each entry of `n`, from the matching column of `words`."""
 
-    def thetas(self, words: Words) -> Floats | float | None:
-        """The `theta` that `simulate` would give for these words, without simulating."""
-        return None
+    @property
+    def cost(self) -> Cost:
+        return Cost(5e-9 * self.dimension)
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the data are counts, so that scores lie on a lattice."""
+        return False
 
     def every_outcome(self, n: int, intervals: bool = False) -> tuple[Trials, Floats] | None:
         """The trials that can occur at n and their probabilities, where summing them is cheap.
@@ -105,3 +113,58 @@ class Model(Table):
 
     def try_once(self) -> None:
         """Raise RunError now if the model cannot simulate, before a long run depends on it."""
+
+    # θ, and the other design values
+
+    @property
+    def theta_key(self) -> str | None:
+        """The key of `[design]` that states θ itself. None if the family does not know it."""
+        return self.design.theta_key
+
+    @property
+    def theta_scale(self) -> Scale:
+        return Scale()
+
+    def thetas(self, words: Words) -> Floats | float | None:
+        """The `theta` that `simulate` would give for these words, without simulating."""
+        return None
+
+    def with_theta(self, theta: float) -> Self | None:
+        """The model with θ fixed here, and all else as it is. None if θ is unknown, or cannot be this."""
+        try:
+            return None if self.theta_key is None else self.replacing({self.theta_key: theta})
+        except ValueError:
+            return None
+
+    def replacing(self, values: Mapping[str, Any]) -> Self:
+        """The model with some design values replaced. Raises ValueError if they make no valid design."""
+        tables = {"model": self.model, "design": self._design_with(values), "prior": self.prior}
+        return self.model_validate(tables, context={"replacing": True})
+
+    def _design_with(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        return self.design.merged(values)
+
+    @abstractmethod
+    def variations(self) -> list[Variation]:
+        """The assumptions that are worth varying, θ first."""
+
+    # Words
+
+    @property
+    @abstractmethod
+    def estimand(self) -> str:
+        """θ in words, such as "the hazard ratio"."""
+
+    @property
+    @abstractmethod
+    def likelihood(self) -> str:
+        """A sentence that says how the analysis models the data."""
+
+    @property
+    @abstractmethod
+    def prior_in_words(self) -> str:
+        """The analysis prior with its distributions named, such as "Beta(1, 1) for the rate"."""
+
+    def assumptions(self) -> dict[str, str]:
+        """A clause for each design value, such as "the hazard ratio is 0.65", by its key."""
+        return self.design.clauses()

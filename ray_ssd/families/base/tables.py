@@ -1,12 +1,13 @@
 """Parts of `[design]` and `[prior]` that several families share."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, ValidationInfo, model_validator
 
 from ray_ssd import schema
 from ray_ssd.limits import MAX_COVARIATES
-from ray_ssd.priors.design import PositiveValue, RealValue
+from ray_ssd.priors.design import PositiveValue, RealValue, value_in_words
 from ray_ssd.schema import KeyProblem, Listed, Table
 
 Flag = Annotated[bool, BeforeValidator(schema.boolean)]
@@ -30,18 +31,59 @@ class Values(Table):
     """A `[design]` table. With `from_prior`, the analysis prior supplies its `parameters`."""
 
     parameters: ClassVar[tuple[str, ...]] = ()
+    names: ClassVar[dict[str, str]]
+    """Each key in words."""
+    theta_keys: ClassVar[tuple[str, ...]]
+    """The key that states θ, then any other from which θ follows instead. A design has one of them."""
 
     from_prior: Flag | None = None
 
+    @property
+    def theta_key(self) -> str:
+        return self.theta_keys[0]
+
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    def _one_source(self, info: ValidationInfo) -> Self:
+        stated = [key for key in self.theta_keys if getattr(self, key) is not None]
+        if len(stated) > 1:
+            raise KeyProblem(stated[0], f"and {stated[1]} both set θ. Remove one of them.")
+        if self.from_prior:
+            self._refuse_drawn(theta_may_be_fixed=bool(info.context and info.context.get("replacing")))
+            return self
         for key in self.parameters:
-            value = getattr(self, key)
-            if self.from_prior and value != type(self).model_fields[key].default:
-                raise KeyProblem(key, "is drawn from the prior when from_prior is true. Remove one of them.")
-            if not self.from_prior and value is None:
+            if getattr(self, key) is None and not (stated and key in self.theta_keys):
                 raise KeyProblem(key, "is missing. Add it; `ray-ssd example` has files to copy from.")
         return self
+
+    def _refuse_drawn(self, theta_may_be_fixed: bool) -> None:
+        for key in (*self.parameters, *self.theta_keys):
+            value = getattr(self, key)
+            if theta_may_be_fixed and key == self.theta_key and isinstance(value, float):
+                continue
+            if value != type(self).model_fields[key].default:
+                raise KeyProblem(key, "is drawn from the prior when from_prior is true. Remove one of them.")
+
+    def merged(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """This table with `values` in place. Only a fixed θ leaves the other parameters to the prior."""
+        given = schema.fold_keys(values)
+        kept = {key: value for key, value in self if value is not None}
+        if given.keys() & set(self.theta_keys):
+            kept = {key: value for key, value in kept.items() if key not in self.theta_keys}
+        if given.keys() & {*self.parameters, *self.theta_keys} - {self.theta_key}:
+            kept.pop("from_prior", None)
+        return kept | given
+
+    def clauses(self) -> dict[str, str]:
+        drawn = self.parameters if self.from_prior else ()
+        found = {
+            key: value_in_words(name, getattr(self, key))
+            for key, name in self.names.items()
+            if getattr(self, key) is not None and (key not in drawn or key == self.theta_key)
+        }
+        if self.from_prior:
+            which = "the other parameters" if self.theta_key in found else "the parameters"
+            found["from_prior"] = f"{which} are drawn from the analysis prior"
+        return found
 
     def require_prior(self, proper: bool) -> None:
         if self.from_prior and not proper:
@@ -55,6 +97,8 @@ class Covariate(Table):
 
 
 class Regression(Values):
+    theta_keys = ("effect",)
+
     intercept: RealValue = 0.0
     effect: RealValue | None = None
     covariates: Annotated[tuple[Covariate, ...], Listed] = ()
@@ -66,6 +110,14 @@ class Regression(Values):
         if any((c.coefficient is None) != bool(self.from_prior) for c in self.covariates):
             raise KeyProblem("covariates", "must each have a coefficient, or none when from_prior is true.")
         return self
+
+    def clauses(self) -> dict[str, str]:
+        found = super().clauses()
+        for index, covariate in enumerate(self.covariates, 1):
+            for key, name in (("mean", "mean"), ("sd", "SD"), ("coefficient", "coefficient")):
+                if (value := getattr(covariate, key)) is not None:
+                    found[f"covariate {index} {key}"] = value_in_words(f"covariate {index}'s {name}", value)
+        return found
 
     def check_prior(self, prior: Any, keys: tuple[str, ...]) -> None:
         self.require_prior(prior is not None)

@@ -19,16 +19,18 @@ from ray_ssd import schema
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.errors import RunError
 from ray_ssd.families.base.allocation import TwoGroups
-from ray_ssd.families.base.model import Model, Trials
+from ray_ssd.families.base.model import Cost, Model, Trials
+from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
 from ray_ssd.families.custom import user_code
 from ray_ssd.limits import MAX_FILE_BYTES
 from ray_ssd.posteriors.draws import UserPosteriors, checked
-from ray_ssd.priors.design import DesignPrior, read_if_prior, write_value
+from ray_ssd.priors.design import DesignPrior, Value, read_if_prior, value_in_words, write_value
 from ray_ssd.schema import KeyProblem, Size
 from ray_ssd.variates.streams import stream_words
 
 _MAX_ATTEMPTS = 8
 _STORED = "<callable"
+_USUAL_NAMES = ("effect", "mean", "rate", "sigma", "sd", "control_median")
 
 
 def _function(value: Any) -> Any:
@@ -49,6 +51,8 @@ class CustomOptions(TwoGroups):
     arms: Annotated[int, BeforeValidator(schema.whole(1, 2))] = 1
     min_n: Size = 2
     max_n: Size = 1_000_000
+    theta: str | None = None
+    """The key of `[design]` that is θ."""
 
 
 def _design(table: object) -> dict[str, Any]:
@@ -77,7 +81,6 @@ def _plain(value: Any) -> Any:
 
 class Custom(Model):
     family: ClassVar[str] = "custom"
-    seeded: ClassVar[bool] = True
 
     model: CustomOptions
     design: Annotated[dict[str, Any], PlainValidator(_design), PlainSerializer(_plain)] = Field(
@@ -92,6 +95,11 @@ class Custom(Model):
             raise KeyProblem("[prior]", "is the function's own affair. Pass its values in [design] instead.")
         if options.min_n >= options.max_n:
             raise KeyProblem("model.min_n", "must be below max_n.")
+        if options.theta is not None and options.theta not in self._numbers:
+            raise KeyProblem(
+                "model.theta",
+                f"must name a number in [design]. {schema.suggest(options.theta, self._numbers)}",
+            )
         if options.source is not None or callable(options.simulate) or options.simulate.startswith(_STORED):
             return self
         name, _, function = options.simulate.rpartition(":")
@@ -115,8 +123,53 @@ class Custom(Model):
         return {key: value for key, value in self.design.items() if isinstance(value, DesignPrior)}
 
     @property
-    def trial_seconds(self) -> float:
-        return float(self.__dict__.get("_seconds", 1e-3))
+    def _numbers(self) -> dict[str, Value]:
+        return {
+            key: value
+            for key, value in self.design.items()
+            if isinstance(value, DesignPrior | int | float) and not isinstance(value, bool)
+        }
+
+    @property
+    def theta_key(self) -> str | None:
+        return self.model.theta
+
+    def thetas(self, words: Words) -> Floats | float | None:
+        if (key := self.model.theta) is None:
+            return None
+        if key not in self._uncertain:
+            return float(self.design[key])
+        return np.array([values[key] for _, values in self._inputs(words, 0)])
+
+    def _design_with(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """A key keeps the spelling that `[design]` gave it, which is the function's own."""
+        spellings = {schema.fold(key): key for key in self.design}
+        return self.design | {spellings.get(schema.fold(key), key): value for key, value in values.items()}
+
+    def variations(self) -> list[Variation]:
+        """θ, and the values with a name that another family uses. What the rest mean is unknown."""
+        given = self._numbers.get
+        keys = dict.fromkeys(
+            key for key in (self.model.theta, *_USUAL_NAMES) if key and key != "hazard_ratio"
+        )
+        return [
+            *(variation for key in keys for variation in multiplied(key, **{key: given(key)})),
+            *on_log_scale("the log hazard ratio", "hazard_ratio", given("hazard_ratio")),
+            *group_difference(given("control"), given("treated")),
+            *multiplied("both groups' rates", control=given("control"), treated=given("treated")),
+        ]
+
+    @property
+    def likelihood(self) -> str:
+        return "The data and their analysis are those of the model's function."
+
+    def assumptions(self) -> dict[str, str]:
+        others = {key: f"{key} is {_plain(value)}" for key, value in self.design.items()}
+        return others | {key: value_in_words(key, value) for key, value in self._numbers.items()}
+
+    @property
+    def cost(self) -> Cost:
+        return Cost(self.__dict__.get("_seconds", 1e-3), seeded=True)
 
     @property
     def dimension(self) -> int:

@@ -20,7 +20,8 @@ from ray_ssd.arrays import Floats, Ints, Singles
 from ray_ssd.jit import fma, inline, kernel, local_matrix
 
 _TILE = 512
-_SIGMA, _EFFECT, _INTERCEPT, _COVARIATES = range(4)
+# The rows of the design values. Each covariate has three: its mean, its SD and its coefficient.
+SIGMA, EFFECT, INTERCEPT, COVARIATES = range(4)
 
 
 @kernel
@@ -58,7 +59,7 @@ def posteriors(
                 values[target, i] = drawn[row, first + i]
         for i in range(count):
             trial = first + i
-            n0, n1, sigma = control[trial], treated[trial], values[_SIGMA, i]
+            n0, n1, sigma = control[trial], treated[trial], values[SIGMA, i]
             total = n0 + n1
             shared = 1 / (total * (total + prior_precision[0]))
             inverse, kappa = (
@@ -73,20 +74,20 @@ def posteriors(
             vectors[p], vectors[size + p] = np.sqrt(n0 * n1 * inverse), n1 * inverse
             vectors[p + 1] = sigma * z[0, trial]
             vectors[size + p + 1] = fma(
-                sigma, mean_sd * z[p + 2, trial], values[_INTERCEPT, i] - prior_mean[0]
+                sigma, mean_sd * z[p + 2, trial], values[INTERCEPT, i] - prior_mean[0]
             )
             factor[0] = sigma * np.sqrt(chi[0, trial])
             for j in range(p):
-                row, sd = p + 3 + j * (j + 5) // 2, values[_COVARIATES + 3 * j + 1, i]
+                row, sd = p + 3 + j * (j + 5) // 2, values[COVARIATES + 3 * j + 1, i]
                 vectors[j] = sd * z[row, trial]
-                vectors[size + j] = fma(sd, mean_sd * z[row + 1, trial], values[_COVARIATES + 3 * j, i])
+                vectors[size + j] = fma(sd, mean_sd * z[row + 1, trial], values[COVARIATES + 3 * j, i])
                 factor[(j + 1) * size + j + 1] = sd * np.sqrt(chi[j + 1, trial])
                 for k in range(j + 1):
                     factor[(j + 1) * size + k] = sd * z[row + 2 + k, trial]
 
             _cross_products(gram, vectors, kappa, factor, size)
             for j in range(p + 1):
-                source, entry = (_COVARIATES + 3 * j + 2, j + 2) if j < p else (_EFFECT, 1)
+                source, entry = (COVARIATES + 3 * j + 2, j + 2) if j < p else (EFFECT, 1)
                 precision, gap = prior_precision[entry], values[source, i] - prior_mean[entry]
                 gram[j * size + j] += precision
                 gram[j * size + p + 1] -= precision * gap
@@ -97,7 +98,7 @@ def posteriors(
             shared = 1 / (gram[p * size + p] * degrees)
             shift = gram[p * size + p + 1] * shared * degrees
             squares = max(fma(-shift, gram[p * size + p + 1], gram[size * size - 1]), 1e-200)
-            location[trial] = values[_EFFECT, i] + shift
+            location[trial] = values[EFFECT, i] + shift
             scale[trial], df[trial] = np.sqrt((squares + prior_squares) * shared), degrees
     return location, scale, df
 

@@ -12,8 +12,9 @@ from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
-from ray_ssd.families.base.model import Model, Trials
+from ray_ssd.families.base.model import Cost, Model, Scale, Trials
 from ray_ssd.families.base.tables import Regression
+from ray_ssd.families.base.variations import Variation, multiplied
 from ray_ssd.families.logistic.kernel import fit_trials
 from ray_ssd.posteriors.gaussian import Gaussian
 from ray_ssd.priors.design import DesignPrior, Value, count_uncertain, draw_values
@@ -28,6 +29,7 @@ _PATIENT_WORDS = 200_000
 
 class LogisticDesign(Regression):
     parameters = ("intercept", "effect")
+    names: ClassVar = {"effect": "the log odds ratio", "intercept": "the intercept"}
 
 
 class NormalPriors(Table):
@@ -37,7 +39,6 @@ class NormalPriors(Table):
 
 class Logistic(Model):
     family: ClassVar[str] = "logistic"
-    seeded: ClassVar[bool] = True
 
     model: TwoGroups = TwoGroups()
     design: LogisticDesign
@@ -57,6 +58,8 @@ class Logistic(Model):
             coefficients = [
                 DesignPrior("normal", *pair) for pair in zip(self.prior.mean, self.prior.sd, strict=True)
             ]
+            if design.effect is not None:
+                coefficients[1] = design.effect
         return [*coefficients, *(c.mean for c in covariates), *(c.sd for c in covariates)]
 
     @property
@@ -64,8 +67,8 @@ class Logistic(Model):
         return not self.design.covariates
 
     @property
-    def trial_seconds(self) -> float:
-        return 2e-5 * (1 + len(self.design.covariates))
+    def cost(self) -> Cost:
+        return Cost(2e-5 * (1 + len(self.design.covariates)), seeded=True)
 
     @cached_property
     def dimension(self) -> int:
@@ -82,6 +85,18 @@ class Logistic(Model):
     @property
     def estimand(self) -> str:
         return "the log odds ratio, treated against control"
+
+    @property
+    def likelihood(self) -> str:
+        adjusted = ", adjusted for normal covariates" if self.design.covariates else ""
+        return f"The outcome is modelled by logistic regression on the group{adjusted}."
+
+    @property
+    def theta_scale(self) -> Scale:
+        return Scale(no_effect=0.0)
+
+    def variations(self) -> list[Variation]:
+        return multiplied("the effect", effect=self.design.effect)
 
     @property
     def prior_in_words(self) -> str:

@@ -21,10 +21,9 @@ from ray_ssd.methods.base.method import Method
 from ray_ssd.methods.base.outcomes import Flag, Outcomes, Status
 from ray_ssd.schema import Positive, Size, one_of, whole
 from ray_ssd.trials.axis import Axis
+from ray_ssd.trials.budget import budget_of
 from ray_ssd.trials.sampler import Sampler
 
-# Without `draws`, a run ends here at the latest. Counts cost more to simulate, and patients far more.
-BUDGET, DISCRETE_BUDGET, SEEDED_BUDGET = 2_000_000, 400_000, 20_000
 # n is settled when the 95% interval, stretched this many times about the root, holds no whole number.
 _SETTLED = 2.5
 _MAX_NET_WORDS = 2**23
@@ -43,15 +42,13 @@ class Auto(Method):
         return f"auto, {self.variates}"
 
     def budget(self, model: Model) -> int:
-        return self.draws or (
-            SEEDED_BUDGET if model.seeded else DISCRETE_BUDGET if model.discrete else BUDGET
-        )
+        return self.draws or budget_of(model).search
 
     def seconds(self, model: Model) -> float:
-        return 0.008 + min(self.budget(model), self.draws or 200_000) * (model.trial_seconds + 5e-8)
+        return 0.008 + min(self.budget(model), self.draws or 200_000) * (model.cost.seconds + 5e-8)
 
     def run(self, sampler: Sampler) -> Outcomes:
-        outcomes, axis = Outcomes.blank(sampler.size), Axis(sampler.model)
+        outcomes, axis = Outcomes.blank(sampler.size), Axis(sampler.model, sampler.problem.floor)
         exact = solve_exactly(sampler.problem) if self.variates == "sobol" else None
         for row in range(sampler.size):
             if exact is None:
@@ -69,7 +66,9 @@ class Auto(Method):
         if isinstance(start, Status):
             outcomes.fail(row, start)
             return
-        batches = Batches(sampler, row, axis, start, sobol=self.variates == "sobol" and not model.seeded)
+        batches = Batches(
+            sampler, row, axis, start, sobol=self.variates == "sobol" and sampler.problem.budget.nets
+        )
         may_stop = self.tolerance is not None or self.draws is None
         stopped = False
         for sizes in _rounds(budget - int(sampler.draws[row]), may_stop, batches.sobol, model.dimension):

@@ -50,7 +50,7 @@ def search(sampler: Sampler, row: int, axis: Axis, n0: int | None, budget: int) 
 
     # A strong prior can meet the target with no data, miss it with some, and meet it again with more.
     # A dear model is spared this probe: it may not even run at its smallest size.
-    if not sampler.model.seeded and _verdict(sampler, row, axis.min_n, allowance // 8, seeking=True):
+    if sampler.problem.budget.extras and _verdict(sampler, row, axis.min_n, allowance // 8, seeking=True):
         return Status.MET_AT_MINIMUM
     batch = max(32, math.ceil(1.5 / min(criterion.target, 1 - criterion.target)))
     batch = max(min(batch, allowance // 12), 8)

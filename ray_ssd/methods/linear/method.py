@@ -11,13 +11,14 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from ray_ssd.arrays import Floats, Ints, Singles
-from ray_ssd.criteria.proxies import Lines
 from ray_ssd.families.base.model import Model
 from ray_ssd.limits import MAX_STORED_DRAWS
 from ray_ssd.methods.base.method import Method
 from ray_ssd.methods.base.outcomes import Flag, Outcomes, Status
 from ray_ssd.methods.linear.binning import bin_edges, sort_within_bins
 from ray_ssd.methods.linear.interval import Reading, intervals, read_sample
+from ray_ssd.methods.linear.lines import Lines
+from ray_ssd.methods.linear.scales import scale_of
 from ray_ssd.methods.linear.ties import spread_ties
 from ray_ssd.schema import KeyProblem, Size, whole
 from ray_ssd.trials.sampler import Sampler
@@ -44,7 +45,7 @@ class LinearProxies(Method):
         return "linear, selected" if self.n1 is None else "linear, fixed"
 
     def seconds(self, model: Model) -> float:
-        return 2 * self.draws * (model.trial_seconds + 2e-8)
+        return 2 * self.draws * (model.cost.seconds + 2e-8)
 
     def run(self, sampler: Sampler) -> Outcomes:
         outcomes = Outcomes.blank(sampler.size)
@@ -65,21 +66,22 @@ class LinearProxies(Method):
         search = criterion.successes_needed(self.draws), float(model.min_n), float(model.max_n)
         n0 = np.full(rows.size, float(self.n0))
         scores, strata, edges = self._sample(sampler, rows, n0)
-        first = criterion.proxy_points(scores, edges)
+        scale = scale_of(criterion)
+        first = scale.points(scores, edges)
         if self.n1 is None:
-            slopes = criterion.limiting_slopes(first, scores, strata, self.n0, edges)
+            slopes = scale.limiting_slopes(first, scores, strata, self.n0, edges)
             n1 = self.second_size(Lines(n0, first, slopes, edges).roots(*search), model)
         else:
             n1 = np.full(rows.size, float(self.n1))
         later, _, _ = self._sample(sampler, rows, n1)
-        roots = Lines.through(n0, first, n1, criterion.proxy_points(later, edges), edges).roots(*search)
+        roots = Lines.through(n0, first, n1, scale.points(later, edges), edges).roots(*search)
         return roots, [read_sample(criterion, n0, scores, edges), read_sample(criterion, n1, later, edges)]
 
     def _sample(self, sampler: Sampler, rows: Ints, n: Floats) -> tuple[Singles, Singles | None, Ints]:
         scores, strata = sampler.scores(rows, n, self.draws)
         edges = bin_edges(self.draws, 1 if strata is None or strata.shape[1] == 1 else self.bins)
         scores, strata = sort_within_bins(scores, strata, edges)
-        if sampler.model.discrete or sampler.model.seeded:
+        if sampler.model.discrete or not sampler.problem.budget.nets:
             spread_ties(scores, edges)
         return scores, strata, edges
 

@@ -65,7 +65,7 @@ class RobbinsMonro(ChainMethod):
             )
 
     def seconds(self, model: Model) -> float:
-        return self.draws * model.trial_seconds
+        return self.draws * model.cost.seconds
 
     def start(self, sampler: Sampler) -> "AveragedChains":
         return AveragedChains(self, sampler)

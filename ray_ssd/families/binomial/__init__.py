@@ -1,0 +1,1 @@
+"""One group or two with a binary outcome."""

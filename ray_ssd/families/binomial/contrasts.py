@@ -1,0 +1,48 @@
+"""The ways to compare two rates: p₀ in the control group, and p₁ in the treated one."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ray_ssd.families.base.model import RATIO, Scale
+from ray_ssd.posteriors import two_betas
+
+
+class Contrast(NamedTuple):
+    code: int
+    """Its name to `TwoBetas`."""
+    estimand: str
+    scale: Scale
+    theta: Callable[[Any, Any], Any]
+    """θ from p₀ and p₁."""
+    treated: Callable[[Any, Any], Any]
+    """p₁ from p₀ and θ."""
+    unit_variance: Callable[[Any, Any, Any, float], Any]
+    """n times the asymptotic variance of θ's estimate, from θ, p₀, p₁ and the allocation k."""
+
+
+CONTRASTS = {
+    "difference": Contrast(
+        two_betas.DIFFERENCE,
+        "the difference in rates",
+        Scale(-1.0, 1.0, no_effect=0.0),
+        theta=lambda p0, p1: p1 - p0,
+        treated=lambda p0, theta: p0 + theta,
+        unit_variance=lambda theta, p0, p1, k: p0 * (1 - p0) + p1 * (1 - p1) / k,
+    ),
+    "ratio": Contrast(
+        two_betas.RATIO,
+        "the ratio of rates",
+        RATIO,
+        theta=lambda p0, p1: p1 / p0,
+        treated=lambda p0, theta: p0 * theta,
+        unit_variance=lambda theta, p0, p1, k: theta**2 * ((1 - p0) / p0 + (1 - p1) / p1 / k),
+    ),
+    "odds-ratio": Contrast(
+        two_betas.ODDS_RATIO,
+        "the odds ratio",
+        RATIO,
+        theta=lambda p0, p1: p1 * (1 - p0) / (p0 * (1 - p1)),
+        treated=lambda p0, theta: theta * p0 / (1 - p0 + theta * p0 + 1e-300),
+        unit_variance=lambda theta, p0, p1, k: theta**2 * (1 / (p0 * (1 - p0)) + 1 / (p1 * (1 - p1) * k)),
+    ),
+}

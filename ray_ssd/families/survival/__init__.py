@@ -1,0 +1,1 @@
+"""Two groups with a time to an event."""
