@@ -1,5 +1,6 @@
 """Numbers and lists as a sentence needs them."""
 
+import math
 from collections.abc import Iterable
 
 
@@ -10,4 +11,12 @@ def listing(phrases: Iterable[str]) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.6g}%"
+    return f"{100 * share:.10g}%"
+
+
+def threshold_in_digits(threshold: float) -> str:
+    """With five significant digits of its distance from 0 or 1, so that 0.9999997 never reads as 1."""
+    if threshold < 0.5:
+        return f"{threshold:.5g}"
+    decimals = 4 - math.floor(math.log10(1 - threshold))
+    return f"{threshold:.{min(decimals, 16)}f}".rstrip("0")

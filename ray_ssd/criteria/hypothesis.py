@@ -37,11 +37,11 @@ class Hypothesis:
     @property
     def sides(self) -> list[str]:
         """A formula for each bound."""
-        return [f"θ {'>' if side > 0 else '<'} {value:g}" for value, side in self.bounds]
+        return [f"θ {'>' if side > 0 else '<'} {value:.10g}" for value, side in self.bounds]
 
     def __str__(self) -> str:
         if self.lower == self.upper:
-            return f"θ ≠ {self.lower:g}"
+            return f"θ ≠ {self.lower:.10g}"
         return (" and " if self.inside else " or ").join(self.sides)
 
     def nearest(self, gaps: list) -> Floats:

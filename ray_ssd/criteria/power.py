@@ -15,7 +15,7 @@ from ray_ssd.arrays import Floats
 from ray_ssd.criteria.base import Criterion
 from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.families.base.model import Trials
-from ray_ssd.phrases import percent
+from ray_ssd.phrases import percent, threshold_in_digits
 from ray_ssd.schema import KeyProblem, Probability, Real, one_of
 
 
@@ -104,26 +104,23 @@ class Power(Criterion):
         event = str(hypothesis)
         if not hypothesis.inside and len(hypothesis.bounds) == 2:
             event = f"{', or that '.join(hypothesis.sides)},"
-        return f"the posterior probability that {event} is at least {self.threshold:.6g}"
+        return f"the posterior probability that {event} is at least {threshold_in_digits(self.threshold)}"
 
     def scores(self, trials: Trials) -> Floats:
         if self.interval == "hdi":
             return self._clearances(trials)
         posteriors, hypothesis = trials.posteriors, self.hypothesis
-        sides = [
-            posteriors.tail_score(x) if side > 0 else -posteriors.tail_score(x)
-            for x, side in hypothesis.bounds
-        ]
+        sides = [posteriors.side_score(*bound) for bound in hypothesis.bounds]
         z = _between(*sides) if hypothesis.inside and len(sides) == 2 else hypothesis.nearest(sides)
         z -= self.threshold_z
-        shares = [posteriors.shares(x) for x, _ in hypothesis.bounds]
+        shares = [posteriors.shares(*bound) for bound in hypothesis.bounds]
         return z if shares[0] is None else self._by_shares(z, shares)
 
     def _by_shares(self, scores: Floats, shares: list) -> Floats:
         """With finite draws their share decides, to the last draw; the score only says by how much."""
-        bounds = self.hypothesis.bounds
-        sides = [share if side > 0 else 1 - share for share, (_, side) in zip(shares, bounds, strict=True)]
-        mass = np.sum(sides, axis=0) - (len(sides) - 1) if self.hypothesis.inside else np.max(sides, axis=0)
+        mass = (
+            np.sum(shares, axis=0) - (len(shares) - 1) if self.hypothesis.inside else np.max(shares, axis=0)
+        )
         met = mass >= special.ndtr(self.threshold_z) - 1e-12
         return np.where(met, np.maximum(scores, 0), np.minimum(scores, -1e-6))
 
@@ -136,7 +133,9 @@ class Power(Criterion):
         gap = self.hypothesis.nearest(
             [low - x if side > 0 else x - high for x, side in self.hypothesis.bounds]
         )
-        return np.clip(2 * self.threshold_z * gap / np.maximum(high - low, 1e-200), -1e6, 1e6)
+        scores = np.clip(2 * self.threshold_z * gap / np.maximum(high - low, 1e-200), -1e6, 1e6)
+        # An interval that ends on the boundary, as one can where draws tie, is not wholly in H1.
+        return np.where(gap == 0, -1e-6, scores)
 
     def strata(self, trials: Trials) -> Floats | float | None:
         """The effect size: the margin in asymptotic standard deviations at n = 1."""

@@ -25,7 +25,9 @@ class Precision(Criterion):
     @property
     def rule(self) -> str:
         kind = "highest-density" if self.interval == "hdi" else "equal-tailed"
-        return f"the {percent(self.level)} {kind} credible interval for θ is no longer than {self.length:g}"
+        return (
+            f"the {percent(self.level)} {kind} credible interval for θ is no longer than {self.length:.10g}"
+        )
 
     def scores(self, trials: Trials) -> Floats:
         lengths = trials.posteriors.length(self.level, self.interval == "hdi")

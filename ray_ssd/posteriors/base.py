@@ -12,6 +12,10 @@ class Posteriors(ABC):
     def tail_score(self, x: float) -> Floats:
         """Φ⁻¹(Pr(θ > x)), always finite. On this scale, probabilities too near 0 or 1 stay ordered."""
 
+    def side_score(self, x: float, side: int) -> Floats:
+        """Φ⁻¹(Pr(θ > x)) if `side` is +1, and Φ⁻¹(Pr(θ < x)) if it is −1. Mass at x counts for neither."""
+        return self.tail_score(x) if side > 0 else -self.tail_score(x)
+
     @abstractmethod
     def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:
         """The ends of the credible interval: highest-density if `hdi`, otherwise equal-tailed."""
@@ -20,6 +24,6 @@ class Posteriors(ABC):
         low, high = self.interval(level, hdi)
         return high - low
 
-    def shares(self, x: float) -> Floats | None:
-        """Pr(θ > x) where it is a share of draws. It may then be exactly 0 or 1, which no score can say."""
+    def shares(self, x: float, side: int) -> Floats | None:
+        """The same probability, where it is a share of draws. It may then be 0 or 1, which no score can say."""
         return None

@@ -41,13 +41,21 @@ class UserPosteriors(ByQuantiles):
     def count(self) -> int:
         return len(self.each)
 
-    def shares(self, x: float) -> Floats | None:
+    def shares(self, x: float, side: int) -> Floats | None:
         if not all(isinstance(one, np.ndarray) for one in self.each):
             return None
-        return np.array([np.count_nonzero(draws > x) / draws.size for draws in self.each])
+        return np.array([_count_beyond(draws, x, side) / draws.size for draws in self.each])
 
     def tail_score(self, x: float) -> Floats:
-        return np.array([_score(one, x) for one in self.each])
+        return self.side_score(x, 1)
+
+    def side_score(self, x: float, side: int) -> Floats:
+        return np.array(
+            [
+                (_draws_score if isinstance(one, np.ndarray) else _frozen_score)(one, x, side)
+                for one in self.each
+            ]
+        )
 
     def quantile(self, p: Floats, trials: Ints) -> Floats:
         pairs = ((self.each[trial], share) for trial, share in zip(trials, p, strict=True))
@@ -67,15 +75,25 @@ class UserPosteriors(ByQuantiles):
         return low, high
 
 
-def _score(one: Any, x: float) -> float:
-    if not isinstance(one, np.ndarray):
-        upper = float(one.sf(x))
-        return float(
-            special.ndtri(max(upper, 1e-300)) if upper < 0.999 else -special.ndtri(max(one.cdf(x), 1e-300))
-        )
-    above = np.count_nonzero(one > x)
-    if 0 < above < one.size:
-        return float(special.ndtri(above / one.size))
+def _count_beyond(draws: Floats, x: float, side: int) -> int:
+    return int(np.count_nonzero(draws > x if side > 0 else draws < x))
+
+
+def _draws_score(draws: Floats, x: float, side: int) -> float:
+    beyond = _count_beyond(draws, x, side)
+    if 0 < beyond < draws.size:
+        # Through the upper share, so that without ties the two sides are exact opposites.
+        upper = beyond if side > 0 else draws.size - beyond
+        return side * float(special.ndtri(upper / draws.size))
     # With every draw on one side, their distance in standard deviations keeps such trials in order.
-    distance = abs(one.mean() - x) / max(one.std(), 1e-300)
-    return math.copysign(min(max(distance, -special.ndtri(0.5 / one.size)), 1e6), above - 0.5)
+    distance = abs(draws.mean() - x) / max(draws.std(), 1e-300)
+    return math.copysign(min(max(distance, -special.ndtri(0.5 / draws.size)), 1e6), beyond - 0.5)
+
+
+def _frozen_score(distribution: Any, x: float, side: int) -> float:
+    """Through whichever tail is the small one. For the lower side, mass at x joins the upper tail."""
+    at_x = float(distribution.pmf(x)) if side < 0 and hasattr(distribution, "pmf") else 0.0
+    upper = float(distribution.sf(x)) + at_x
+    if upper < 0.999:
+        return side * float(special.ndtri(max(upper, 1e-300)))
+    return -side * float(special.ndtri(max(distribution.cdf(x) - at_x, 1e-300)))

@@ -104,6 +104,11 @@ class Model(Table):
         """Whether the data are counts, so that scores lie on a lattice."""
         return False
 
+    @property
+    def resolution(self) -> float:
+        """The smallest probability that the model's posteriors can tell from none."""
+        return 1e-14
+
     def every_outcome(self, n: int, intervals: bool = False) -> tuple[Trials, Floats] | None:
         """The trials that can occur at n and their probabilities, where summing them is cheap.
 
