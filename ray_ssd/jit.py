@@ -3,32 +3,50 @@
 Kernels never use fast-math: it would let the vector body and the scalar tail of a loop round
 differently, and a result would then depend on the block size. They fuse multiply-adds by name
 instead, and take log and exp from here, because a call to the C library stops a loop from vectorising.
-
-Numba's cache watches only a kernel's own file. After editing this one, delete the `__pycache__` folders.
 """
 
+import inspect
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba import types
-from numba.core import cgutils
+from numba.core import caching, cgutils
 from numba.extending import intrinsic
+
+from ray_ssd.sources import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _Fingerprinted(caching.CompileResultCacheImpl):
+    """Numba watches only a kernel's own file, though it compiles in helpers and constants from others."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._file = Path(inspect.getfile(function))
+        super().__init__(function)
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        return super().get_filename_base(f"{fullname}-{fingerprint(self._file)}", abiflags)
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Fingerprinted
+
+
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, once per machine.
+    """Compile a function that Python calls, once per machine and version of the code that it can reach.
 
     Numba keeps the result beside the source, or in the user's cache folder if that is read-only.
     """
-    try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
-    except RuntimeError:  # Neither can be written.
-        return cast(Function, numba.njit(error_model="numpy")(function))
+    compiled = numba.njit(error_model="numpy")(function)
+    with suppress(RuntimeError, OSError):  # Neither can be written, or the source is not in a file.
+        compiled._cache = _Cache(function)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
