@@ -25,5 +25,5 @@ class Posteriors(ABC):
         return high - low
 
     def shares(self, x: float, side: int) -> Floats | None:
-        """The same probability, where it is a share of draws. It may then be 0 or 1, which no score can say."""
+        """That probability, where it is a share of draws. It may then be 0 or 1, which no score can say."""
         return None
