@@ -1,0 +1,94 @@
+"""Scores and quantiles of a contrast of two beta rates, from its tail probabilities.
+
+A ratio is handled on the log scale throughout, where it is more nearly normal.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ray_ssd.arrays import Floats, Ints
+from ray_ssd.posteriors.intervals import ByQuantiles
+from ray_ssd.posteriors.two_betas.tails import DIFFERENCE, RATIO, upper_tails
+
+# Beyond this score only the order of trials matters, and the normal approximation gives it.
+FAR = 6.2
+# No quantile of a log ratio is sought beyond this.
+_MAX_LOG_RATIO = 200.0
+# A quantile is found when its score is this close, or its bracket this narrow.
+_SCORE_TOLERANCE, _NARROWEST_BRACKET = 1e-6, 1e-12
+# Secants that have not converged in a few steps alternate with bisections, which must.
+_FREE_SECANTS, _MAX_STEPS = 8, 80
+
+
+class _Normal(NamedTuple):
+    mean: Floats
+    variance: Floats
+
+
+@dataclass(frozen=True)
+class TwoBetas(ByQuantiles):
+    parameters: Floats
+    """(trials, 4): a and b of the control group, then of the treated group."""
+    contrast: int
+
+    @property
+    def count(self) -> int:
+        return len(self.parameters)
+
+    def tail_score(self, x: float) -> Floats:
+        return self._scores(np.full(self.count, self._to_scale(x)), np.arange(self.count))
+
+    def _to_scale(self, x: float) -> float:
+        return x if self.contrast == DIFFERENCE else math.log(max(x, 1e-300))
+
+    def _scores(self, x: Floats, trials: Ints) -> Floats:
+        upper, normal_score = upper_tails(self.parameters[trials], self.contrast, x)
+        score = special.ndtri(np.clip(upper, 0, 1))
+        far_score = np.copysign(np.clip(np.abs(normal_score), FAR, 1e6), score)
+        return np.where(np.abs(score) < FAR, score, far_score)
+
+    def _delta_method(self, trials: Ints) -> _Normal:
+        """Half an event is added to each count, so that none is 0."""
+        a0, b0, a1, b1 = self.parameters[trials].T + 0.5
+        p0 = a0 / (a0 + b0)
+        p1 = a1 / (a1 + b1)
+        if self.contrast == DIFFERENCE:
+            return _Normal(p1 - p0, p0 * (1 - p0) / (a0 + b0) + p1 * (1 - p1) / (a1 + b1))
+        if self.contrast == RATIO:
+            return _Normal(np.log(p1 / p0), (1 - p0) / a0 + (1 - p1) / a1)
+        return _Normal(np.log(a1 * b0 / (a0 * b1)), 1 / a0 + 1 / b0 + 1 / a1 + 1 / b1)
+
+    def quantile(self, p: Floats, trials: Ints) -> Floats:
+        """Secant steps on the tail score, which is nearly straight in x, kept within a bracket."""
+        wanted = -special.ndtri(np.clip(p, 1e-9, 1 - 1e-9))
+        normal = self._delta_method(trials)
+        normal_slope = -(normal.variance**-0.5)
+        limit = 1.0 if self.contrast == DIFFERENCE else _MAX_LOG_RATIO
+
+        # These hold only the quantiles that are still sought, which `live` lists.
+        live = np.arange(p.size)
+        x = np.clip(normal.mean + wanted / normal_slope, -0.999 * limit, 0.999 * limit)
+        low, high = np.full(p.size, -limit), np.full(p.size, limit)
+        last_x, last_gap = np.full((2, p.size), np.nan)
+        found = np.empty(p.size)
+        for step in range(_MAX_STEPS):
+            gap = self._scores(x, trials[live]) - wanted[live]
+            low = np.where(gap > 0, x, low)
+            high = np.where(gap > 0, high, x)
+            with np.errstate(all="ignore"):
+                secant = (gap - last_gap) / (x - last_x)
+                slope = np.where(secant < 0, secant, normal_slope[live])
+                proposal = x - gap / slope
+            trusted = (low < proposal) & (proposal < high) & (step < _FREE_SECANTS or step % 2 == 0)
+            following = np.where(trusted, proposal, (low + high) / 2)
+            done = (np.abs(gap) < _SCORE_TOLERANCE) | (high - low < _NARROWEST_BRACKET)
+            found[live] = np.where(done, x, following)
+            if done.all():
+                break
+            live, low, high = live[~done], low[~done], high[~done]
+            last_x, last_gap, x = x[~done], gap[~done], following[~done]
+        return found if self.contrast == DIFFERENCE else np.exp(found)

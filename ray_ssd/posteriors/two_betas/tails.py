@@ -1,0 +1,67 @@
+"""Pr(θ > x) for each contrast: by a series when every count is large, and otherwise by an integral.
+
+With the groups swapped if need be, x is 0 or more, and each event has the form T − multiple·C > offset:
+
+    contrast      T and C                multiple   offset
+    difference    p₁ and p₀              1          x
+    ratio         p₁ and p₀              eˣ         0
+    odds ratio    logit p₁ and logit p₀  1          x
+"""
+
+import math
+
+import numpy as np
+
+from ray_ssd.arrays import Floats
+from ray_ssd.jit import kernel
+from ray_ssd.posteriors.two_betas.integral import Event, Shapes, probability_of
+from ray_ssd.posteriors.two_betas.series import combine, corrected_score, logit_cumulants, rate_cumulants
+
+DIFFERENCE, RATIO, ODDS_RATIO = range(3)
+# When all four parameters reach this, the series takes over. Either route is within the error.
+SERIES_MIN_COUNT = 500.0
+PROBABILITY_ERROR = 1e-5
+# The fourth power of a ratio must stay finite.
+_MAX_LOG_MULTIPLE = 150
+
+
+@kernel
+def upper_tails(parameters: Floats, contrast: int, xs: Floats) -> tuple[Floats, Floats]:
+    """Pr(θ > x), and x's distance from θ's mean in standard deviations. A ratio's x is a logarithm."""
+    upper, distance = np.empty(xs.size), np.empty(xs.size)
+    for i in range(xs.size):
+        control = Shapes(parameters[i, 0], parameters[i, 1])
+        treated = Shapes(parameters[i, 2], parameters[i, 3])
+        if xs[i] < 0:
+            lower, distance[i] = _upper_tail(treated, control, contrast, abs(xs[i]))
+            upper[i] = 1 - lower
+        else:
+            upper[i], distance[i] = _upper_tail(control, treated, contrast, abs(xs[i]))
+    return upper, distance
+
+
+@kernel
+def _upper_tail(control: Shapes, treated: Shapes, contrast: int, x: float) -> tuple[float, float]:
+    multiple = math.exp(min(x, _MAX_LOG_MULTIPLE)) if contrast == RATIO else 1.0
+    offset = 0.0 if contrast == RATIO else x
+    large = min(control.a, control.b, treated.a, treated.b) >= SERIES_MIN_COUNT
+
+    # With small counts the cumulants only order far tails. One more of each count keeps them finite.
+    pad = 0.0 if large else 1.0
+    if contrast == ODDS_RATIO:
+        of_control = logit_cumulants(control.a + pad, control.b + pad)
+        of_treated = logit_cumulants(treated.a + pad, treated.b + pad)
+    else:
+        of_control = rate_cumulants(control.a + pad, control.b + pad)
+        of_treated = rate_cumulants(treated.a + pad, treated.b + pad)
+    standardised = combine(of_treated, of_control, multiple, offset)
+
+    if contrast == DIFFERENCE and x >= 1:
+        tail = 0.0
+    elif large:
+        tail = math.erfc(corrected_score(standardised) / math.sqrt(2)) / 2
+    elif contrast == ODDS_RATIO:
+        tail = probability_of(Event(alpha=1.0, beta=0.0, shift=x), control, treated)
+    else:
+        tail = probability_of(Event(alpha=(1 - offset) / multiple, beta=offset, shift=0.0), control, treated)
+    return tail, standardised.z
