@@ -18,7 +18,7 @@ from ray_ssd.methods.auto.method import Auto
 from ray_ssd.methods.auto.search import DEFAULT_N0
 from ray_ssd.methods.base.outcomes import Flag, Status
 from ray_ssd.methods.base.runs import Run, run_once
-from ray_ssd.trials.exact import Sum, exact_sum
+from ray_ssd.trials.exact import exact_threshold
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler
 from ray_ssd.variates.streams import derive_key
@@ -47,8 +47,8 @@ class Calibration:
     def threshold(self, n: int) -> Threshold:
         alpha, null = self.problem.criterion.alpha, replace(self.at(0.5), model=self.null)
         assert alpha is not None
-        if listed := self.null.every_outcome(n):
-            return Threshold(_cut(null.criterion.scores(listed[0]), listed[1], alpha), 0.0)
+        if (exact := exact_threshold(self.problem, [self.null], n)) is not None:
+            return Threshold(exact, 0.0)
         # Every n meets the same trials, so that γ(n) is smooth.
         sampler = Sampler(null, derive_key(self.seed, "null"), range(1))
         size, sobol = null.budget.calibration_batch, null.budget.nets
@@ -58,17 +58,13 @@ class Calibration:
 
     def solve(self) -> tuple[Run, float]:
         """n as `auto` finds it, and its γ."""
-        if isinstance(exact := solve_exactly(self.problem, self._exact_sum), Status):
-            return Run(exact), self.threshold(self.problem.model.min_n).value
+        exact = solve_exactly(self.problem, [self.null])
+        if exact and exact.status is not Status.OK:
+            return Run(exact.status), self.threshold(self.problem.model.min_n).value
         if exact:
             run = Run(Status.OK, exact.root, (exact.root, exact.root), n_stable=exact.n_stable)
             return run, self.threshold(run.n).value
         return self._iterate()
-
-    def _exact_sum(self, n: int) -> Sum | None:
-        if self.null.every_outcome(n) is None:
-            return None
-        return exact_sum(self.at(self.threshold(n).value), n)
 
     def _iterate(self) -> tuple[Run, float]:
         """Solve root(γ(n)) = n by secants in log n, kept within the bracket found so far."""

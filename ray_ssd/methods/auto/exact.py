@@ -5,11 +5,13 @@ from which it stays met. Both need every size near the crossing, not just a brac
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+from ray_ssd.families.base.model import Model
 from ray_ssd.methods.base.outcomes import Status
-from ray_ssd.trials.exact import Sum, exact_sum
+from ray_ssd.trials.exact import Sum, exact_sum, exact_threshold
 from ray_ssd.trials.problem import Problem
 
 # A scan sums at least this many outcomes, even when the teeth can no longer reach the target.
@@ -17,25 +19,32 @@ _THOROUGH, _LEAST_COST = 150_000, 300
 
 
 class Exact(NamedTuple):
-    """`root` is where the line from H(n − 1) to H(n) crosses the target."""
-
-    root: float
-    n_stable: int
+    status: Status
+    root: float = math.nan
+    """Where the line from H(n − 1) to H(n) crosses the target. NaN unless the status is OK."""
+    n_stable: int | None = None
+    met_early: tuple[int, int] | None = None
+    """The first and last size of an earlier stretch that meets the target."""
 
 
 class _TooDear(Exception):
     pass
 
 
-def solve_exactly(
-    problem: Problem, curve: Callable[[int], Sum | None] | None = None
-) -> Exact | Status | None:
-    """None where summing is not possible or not cheap. `curve` stands in for the problem's own H(n)."""
+def solve_exactly(problem: Problem, nulls: Sequence[Model] = ()) -> Exact | None:
+    """None where summing is not possible or not cheap. With an α, each n has its own threshold."""
     model, target, sums = problem.model, problem.criterion.target, dict[int, Sum]()
+
+    def curve(n: int) -> Sum | None:
+        if problem.criterion.alpha is None:
+            return exact_sum(problem, n)
+        if (gamma := exact_threshold(problem, nulls, n)) is None:
+            return None
+        return exact_sum(replace(problem, criterion=problem.criterion.with_threshold(gamma)), n)
 
     def excess(n: int) -> float:
         if n not in sums:
-            if (found := curve(n) if curve else exact_sum(problem, n)) is None:
+            if (found := curve(n)) is None:
                 raise _TooDear
             sums[n] = found
         return sums[n].probability - target + 1e-12
@@ -58,10 +67,10 @@ def solve_exactly(
     try:
         low = high = model.min_n
         if excess(low) >= 0:
-            return Status.MET_AT_MINIMUM
+            return Exact(Status.MET_AT_MINIMUM)
         while excess(high) < 0:
             if high == model.max_n:
-                return Status.BEYOND_LIMIT
+                return Exact(Status.BEYOND_LIMIT)
             low, high = high, min(math.ceil(1.5 * high), model.max_n)
         while high - low > 1:
             middle = (low + high) // 2
@@ -70,4 +79,5 @@ def solve_exactly(
         stable = max(n for n in scan(low, 1, model.max_n) if excess(n) < 0) + 1
     except _TooDear:
         return None
-    return Exact(first - min(excess(first) / (excess(first) - excess(first - 1)), 1 - 1e-6), stable)
+    root = first - min(excess(first) / (excess(first) - excess(first - 1)), 1 - 1e-6)
+    return Exact(Status.OK, root, stable)

@@ -53,8 +53,8 @@ class Auto(Method):
         for row in range(sampler.size):
             if exact is None:
                 self._solve(sampler, row, axis, outcomes)
-            elif isinstance(exact, Status):
-                outcomes.fail(row, exact)
+            elif exact.status is not Status.OK:
+                outcomes.fail(row, exact.status)
             else:
                 outcomes.record(row, exact.root, (exact.root, exact.root), sampler.model, None)
                 outcomes.n_stable = exact.n_stable
