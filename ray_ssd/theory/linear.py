@@ -9,6 +9,7 @@ number of draws. With one bin this is the paper's formula; the terms carry the q
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,11 @@ from ray_ssd.theory.reference import Reference
 
 # Beyond this relative SD, the root is too far from linear in the quantiles for the delta method.
 _MAX_RELATIVE_SD = 0.15
+# A quantile function's slope is a difference over a quarter of the ranks to the bin's nearer end, or over a
+# tenth of the bin at its median.
+_QUANTILE_WINDOWS, _MEDIAN_WINDOWS = 4, 10
+# Beside the median both distances from it vanish, so their ratio is read a twentieth of the bin away.
+_MEDIAN_CLEARANCES = 20
 
 
 @dataclass(frozen=True)
@@ -98,33 +104,82 @@ def _limit(n0: int, n1: int, bins: int, reference: Reference) -> tuple[float, fl
     return root, math.sqrt(terms.var(axis=1).sum()) / (edges.size - 1) * (high - low) / (2 * nudge)
 
 
+class _Crossing(NamedTuple):
+    """The line of one bin that meets the threshold at the root, and what it hangs on.
+
+    The rates say how fast its height there changes with the rank of a quantile, at n0 and at n1.
+    """
+
+    rank: int
+    quantile_rates: Floats
+    median_rates: Floats
+
+
 def _add_bin(terms: Floats, pair: list[_Population], b: int, root: float) -> None:
     """Add each trial's term in the error of the share of bin b's lines that succeed at the root."""
     start, stop = pair[0].edges[b : b + 2]
-    size, middle, centred = stop - start, (start + stop) // 2, pair[0].points.medians is not None
-    x = np.log([pair[0].n, pair[1].n, root]) if centred else np.array([pair[0].n, pair[1].n, root])
-    weights = np.array([x[1] - x[2], x[2] - x[0]]) / (x[1] - x[0])
-    values = np.array([p.points.values[0, start:stop] for p in pair], float)
-    line = weights @ values
-    if centred:
-        median = weights @ [p.points.medians[0, b] for p in pair if p.points.medians is not None]
-        failing = np.count_nonzero(median + np.sign(np.arange(start, stop) - middle + 0.5) * np.exp(line) < 0)
-    else:
-        failing = np.count_nonzero(line < 0)
-    if (window := min(failing, size - 1 - failing) // 4) < 1:
+    centred = pair[0].points.medians is not None
+    crossing = _centred_crossing(pair, b, root) if centred else _straight_crossing(pair, b, root)
+    if crossing is None:
         return
+    total = crossing.quantile_rates.sum()
+    for i, population in enumerate(pair):
+        population.add_quantile_error(terms[i], b, start + crossing.rank, crossing.quantile_rates[i] / total)
+        population.add_quantile_error(terms[i], b, (start + stop) // 2, crossing.median_rates[i] / total)
 
-    def rise(series: np.ndarray, index: int | np.integer, reach: int | np.integer) -> float:
-        return float((series[index + reach] - series[index - reach]) / reach)
 
-    if centred:
-        # Beside the median both distances vanish, so their ratio is read a little way off.
-        off = failing if abs(failing - size // 2) > size // 20 else size // 2 + size // 20
-        by_quantile = weights * np.exp(line[off] - values[:, off])
-        rates = by_quantile * [rise(p.binned[0], start + failing, window) for p in pair]
-        median_rates = (weights - by_quantile) * [rise(p.binned[0], middle, size // 10) for p in pair]
-    else:
-        rates, median_rates = weights * [rise(series, failing, window) for series in values], np.zeros(2)
-    for population, row, rate, median_rate in zip(pair, terms, rates, median_rates, strict=True):
-        population.add_quantile_error(row, b, start + failing, rate / rates.sum())
-        population.add_quantile_error(row, b, middle, median_rate / rates.sum())
+def _straight_crossing(pair: list[_Population], b: int, root: float) -> _Crossing | None:
+    """For lines that join equal ranks, straight in n. None if all of the bin lies on one side."""
+    weights = _interpolation_weights(np.array([pair[0].n, pair[1].n, root]))
+    values = _bin_values(pair, b)
+    heights = weights @ values
+    rank = int(np.count_nonzero(heights < 0))
+    if not (window := _window(rank, heights.size)):
+        return None
+    rises = [_rise(series, rank, window) for series in values]
+    return _Crossing(rank, weights * rises, np.zeros(2))
+
+
+def _centred_crossing(pair: list[_Population], b: int, root: float) -> _Crossing | None:
+    """For lines that join the medians, and the logs of the distances from them, straight in log n."""
+    start, stop = pair[0].edges[b : b + 2]
+    size = stop - start
+    middle = (start + stop) // 2
+    weights = _interpolation_weights(np.log([pair[0].n, pair[1].n, root]))
+    log_distances = _bin_values(pair, b)
+    log_distance = weights @ log_distances
+    median = weights @ [p.points.medians[0, b] for p in pair if p.points.medians is not None]
+    side = np.sign(np.arange(start, stop) - middle + 0.5)
+    heights = median + side * np.exp(log_distance)
+    rank = int(np.count_nonzero(heights < 0))
+    if not (window := _window(rank, size)):
+        return None
+
+    clearance = size // _MEDIAN_CLEARANCES
+    clear_rank = rank if abs(rank - size // 2) > clearance else size // 2 + clearance
+    # The height's derivatives in each size's quantile, and in its median.
+    by_quantile = weights * np.exp(log_distance[clear_rank] - log_distances[:, clear_rank])
+    by_median = weights - by_quantile
+    quantile_rises = [_rise(p.binned[0], start + rank, window) for p in pair]
+    median_rises = [_rise(p.binned[0], middle, size // _MEDIAN_WINDOWS) for p in pair]
+    return _Crossing(rank, by_quantile * quantile_rises, by_median * median_rises)
+
+
+def _interpolation_weights(x: Floats) -> Floats:
+    """The weights of a line's values at x[0] and x[1] in its value at x[2]."""
+    first, second, at = x
+    return np.array([second - at, at - first]) / (second - first)
+
+
+def _bin_values(pair: list[_Population], b: int) -> Floats:
+    start, stop = pair[0].edges[b : b + 2]
+    return np.array([p.points.values[0, start:stop] for p in pair], float)
+
+
+def _window(rank: int, size: int) -> int:
+    return max(min(rank, size - 1 - rank) // _QUANTILE_WINDOWS, 0)
+
+
+def _rise(series: np.ndarray, index: int, window: int) -> float:
+    """Twice the slope of a sorted series at an index. Only ratios of these are used."""
+    return float((series[index + window] - series[index - window]) / np.int64(window))

@@ -27,6 +27,9 @@ class Axis:
     def at(self, n: float) -> float:
         return float(self.x(np.array([float(n)]))[0])
 
+    def clip(self, n: int) -> int:
+        return min(max(n, self.min_n), self.max_n)
+
     def n(self, x: float) -> float:
         """The real n at x, kept within the model's range."""
         if not self.low < x < self.high:

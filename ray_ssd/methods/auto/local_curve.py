@@ -22,7 +22,18 @@ _REMAINDER = 0.03
 # critical value of a t distribution, which is a twentieth above the normal one.
 DEGREES_OF_FREEDOM = 28
 _POWERS = np.arange(5)
+# The distances from the root, in reaches, at which an interval's ends are sought.
 _OFFSETS = np.concatenate([[0], np.geomspace(1e-9, 3, 240)])
+# The curve may bend over about 1 / 0.45 units of Φ⁻¹(H), or 1 / 0.7 units of x.
+_BENDS_PER_Z, _BENDS_PER_X = 0.45, 0.7
+# The probit is linearised no further than this from the target, where its weights would vanish.
+_FARTHEST_Z = 1.5
+# Scoring ends after this many rounds, or when the root moves by less than this many standard errors.
+_MAX_ROUNDS, _CONVERGED = 12, 0.05
+# Three standard errors measure the slope to about a fifth, and shrink so fast that the bend costs little.
+_PROBE_ERRORS = 3
+# Until they have shrunk, probes stay this near in Φ⁻¹(H), and in reaches.
+_PROBE_Z, _PROBE_REACHES = 0.3, 0.35
 
 
 class Estimates(NamedTuple):
@@ -35,7 +46,7 @@ class Estimates(NamedTuple):
 
 def reach(slope: float) -> float:
     """The distance in x over which the curve may bend: a unit or two of x, or of Φ⁻¹(H) if that is less."""
-    return 1 / math.hypot(0.45 * slope, 0.7)
+    return 1 / math.hypot(_BENDS_PER_Z * slope, _BENDS_PER_X)
 
 
 @dataclass(frozen=True)
@@ -62,56 +73,80 @@ class LocalCurve:
 
         This is Fieller's construction, so an uncertain slope widens it. An end is infinite if unbounded.
         """
-        ends = []
-        for side in (-1, 1):
-            t = (self.root - self.centre) / self.reach + side * _OFFSETS
-            basis = t[:, None] ** _POWERS
-            errors = np.sqrt(((basis @ self.covariance) * basis).sum(axis=1))
-            excess = side * (basis @ self.coefficients) - critical * errors - bias
-            if (beyond := int(np.argmax(excess > 0))) == 0:
-                ends.append(side * math.inf)
-                continue
-            pair = slice(beyond - 1, beyond + 1)
-            ends.append(self.centre + self.reach * float(np.interp(0, excess[pair], t[pair])))
-        return ends[0], ends[1]
+        return self._end(-1, critical, bias), self._end(1, critical, bias)
+
+    def _end(self, side: int, critical: float, bias: float) -> float:
+        t = (self.root - self.centre) / self.reach + side * _OFFSETS
+        basis = t[:, None] ** _POWERS
+        distance = side * (basis @ self.coefficients)
+        errors = np.sqrt(_variances(basis, self.covariance))
+        excess = distance - critical * errors - bias
+        first_beyond = int(np.argmax(excess > 0))
+        if first_beyond == 0:
+            return side * math.inf
+        pair = slice(first_beyond - 1, first_beyond + 1)
+        return self.centre + self.reach * float(np.interp(0, excess[pair], t[pair]))
+
+
+def _variances(basis: Floats, covariance: Floats) -> Floats:
+    """Of the fitted curve, at each row of the basis."""
+    return ((basis @ covariance) * basis).sum(axis=1)
 
 
 def fit(estimates: Estimates, target_z: float, start: Start, last: LocalCurve | None = None) -> LocalCurve:
     """Fisher scoring from the `last` fit, moving the centre to the root at each round."""
     root, slope = (last.root, last.slope) if last else (start.x, start.slope)
     predicted = slope * (estimates.x - root)
-    for _ in range(12):
-        centre, width = root, reach(slope)
+    for _ in range(_MAX_ROUNDS):
+        centre = root
+        width = reach(slope)
         t = (estimates.x - centre) / width
         basis = t[:, None] ** _POWERS
-        z = target_z + np.clip(predicted, -1.5, 1.5)
-        share, density = special.ndtr(z), np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-        response = z - target_z + (estimates.share - share) / density
-        noise = share * (1 - share) / (estimates.size * density**2)
-        weights = 1 / (noise + (_REMAINDER * slope * width * t**5) ** 2)
-        # Theory's slope counts as a rough observation, which matters only until the trials say better.
-        rough = max(start.slope, slope) * width
-        prior = np.array([0, 1 / rough**2, *(1 / (_BENDS * slope * width) ** 2)])
-        covariance = np.linalg.inv((basis.T * weights) @ basis + np.diag(prior))
-        coefficients = covariance @ (
-            basis.T @ (weights * response) + prior * [0, start.slope * width, 0, 0, 0]
-        )
+
+        response, noise = _linearise(estimates, predicted, target_z)
+        remainder = _REMAINDER * slope * width * t**5
+        weights = 1 / (noise + remainder**2)
+        prior_mean, prior_precision = _prior(start.slope, slope, width)
+        information = (basis.T * weights) @ basis + np.diag(prior_precision)
+        covariance = np.asarray(np.linalg.inv(information), np.float64)
+        coefficients = covariance @ (basis.T @ (weights * response) + prior_precision * prior_mean)
         predicted = basis @ coefficients
+
+        # One round at most halves the slope, and moves the root by half a reach.
         slope = max(coefficients[1] / width, slope / 2)
         step = min(max(-coefficients[0] / slope, -width / 2), width / 2)
         # A root is never sought further than one reach beyond the sizes simulated.
         root = min(max(centre + step, estimates.x.min() - width), estimates.x.max() + width)
-        if abs(root - centre) * slope < 0.05 * math.sqrt(covariance[0, 0]):
+        if abs(root - centre) * slope < _CONVERGED * math.sqrt(covariance[0, 0]):
             break
-    leverages = weights * ((basis @ covariance) * basis).sum(axis=1)
+    leverages = weights * _variances(basis, covariance)
     residuals = (response - predicted) / np.sqrt(noise)
     return LocalCurve(centre, width, coefficients, covariance, root, slope, residuals, leverages)
 
 
-def probe_distance(start: Start, curve: LocalCurve | None) -> float:
-    """How far on each side of the root to simulate next.
+def _linearise(estimates: Estimates, predicted: Floats, target_z: float) -> tuple[Floats, Floats]:
+    """The probit's working response, Φ⁻¹(share) − Φ⁻¹(target) to first order, and its variance."""
+    z = target_z + np.clip(predicted, -_FARTHEST_Z, _FARTHEST_Z)
+    share = special.ndtr(z)
+    density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    response = z - target_z + (estimates.share - share) / density
+    variance = share * (1 - share) / (estimates.size * density**2)
+    return response, variance
 
-    Three standard errors measure the slope to about a fifth, and shrink so fast that the bend costs little.
+
+def _prior(theory_slope: float, slope: float, width: float) -> tuple[Floats, Floats]:
+    """The coefficients' means and precisions. The intercept's prior is flat.
+
+    Theory's slope counts as a rough observation, which matters only until the trials say better.
     """
+    slope_sd = max(theory_slope, slope) * width
+    bend_sds = _BENDS * slope * width
+    mean = np.array([0, theory_slope * width, 0, 0, 0])
+    precision = np.array([0, 1 / slope_sd**2, *(1 / bend_sds**2)])
+    return mean, precision
+
+
+def probe_distance(start: Start, curve: LocalCurve | None) -> float:
+    """How far on each side of the root to simulate next."""
     slope, error = (curve.slope, curve.error) if curve else (start.slope, math.inf)
-    return min(3 * error / slope, 0.3 / slope, 0.35 * reach(slope))
+    return min(_PROBE_ERRORS * error / slope, _PROBE_Z / slope, _PROBE_REACHES * reach(slope))

@@ -7,7 +7,6 @@ Where the model can list its outcomes, it sums them and simulates nothing.
 """
 
 import math
-from collections.abc import Iterator
 from typing import Annotated, ClassVar
 
 from pydantic import BeforeValidator
@@ -15,7 +14,9 @@ from pydantic import BeforeValidator
 from ray_ssd.families.base.model import Model
 from ray_ssd.limits import MAX_DRAWS
 from ray_ssd.methods.auto.batches import Batches
+from ray_ssd.methods.auto.evidence import Answer
 from ray_ssd.methods.auto.exact import solve_exactly
+from ray_ssd.methods.auto.rounds import net_rounds, plain_rounds
 from ray_ssd.methods.auto.search import MIN_DRAWS, search
 from ray_ssd.methods.base.method import Method
 from ray_ssd.methods.base.outcomes import Flag, Outcomes, Status
@@ -26,7 +27,6 @@ from ray_ssd.trials.sampler import Sampler
 
 # n is settled when the 95% interval, stretched this many times about the root, holds no whole number.
 _SETTLED = 2.5
-_MAX_NET_WORDS = 2**23
 
 
 class Auto(Method):
@@ -66,53 +66,28 @@ class Auto(Method):
         if isinstance(start, Status):
             outcomes.fail(row, start)
             return
-        batches = Batches(
-            sampler, row, axis, start, sobol=self.variates == "sobol" and sampler.problem.budget.nets
-        )
+        sobol = self.variates == "sobol" and sampler.problem.budget.nets
         may_stop = self.tolerance is not None or self.draws is None
-        stopped = False
-        for sizes in _rounds(budget - int(sampler.draws[row]), may_stop, batches.sobol, model.dimension):
+        batches = Batches(sampler, row, axis, start, sobol)
+        rounds = net_rounds if sobol else plain_rounds
+        flag = Flag.BUDGET_SPENT if may_stop else None
+        for sizes in rounds(budget - int(sampler.draws[row]), may_stop, model.dimension):
             for size in sizes:
                 batches.add(size)
-            answer = batches.answer(may_stop)
-            low, high = answer.interval
-            if self.tolerance is not None:
-                stopped = (high - low) / 2 <= self.tolerance
-            elif may_stop:
-                stopped = (
-                    len({math.ceil(answer.root + _SETTLED * (end - answer.root)) for end in (low, high)}) == 1
-                )
-            if stopped:
+            evidence = batches.evidence
+            answer = (
+                evidence.answer_of_nets(axis, may_stop) if sobol else evidence.answer_of_plain_trials(axis)
+            )
+            if may_stop and self._suffices(answer):
+                flag = None
                 break
-        flag = Flag.BUDGET_SPENT if may_stop and not stopped else None
         outcomes.record(row, answer.root, answer.interval, model, flag)
 
-
-def _rounds(budget: int, may_stop: bool, sobol: bool, dimension: int) -> Iterator[list[int]]:
-    """The sizes of the batches between looks at the answer, `budget` trials at most in all.
-
-    Sobol' batches are powers of two, and a round has enough of one size to measure their scatter.
-    """
-    largest = 2 ** int(math.log2(_MAX_NET_WORDS / dimension))
-    if not sobol:
-        spent, sizes = 0, []
-        while spent < budget:
-            sizes.append(min(max(spent // 6, min(64, budget // 8)), largest, budget - spent))
-            spent += sizes[-1]
-            if spent == budget or (may_stop and spent >= 500 and len(sizes) > 1):
-                yield sizes
-                sizes = []
-        return
-    size = min(2 ** int(math.log2(budget / 8.5)), 512 if may_stop else largest, largest)
-    sizes = [max(size // part, min(size, 8)) for part in (32, 32, 16, 16, 8, 8)]
-    while True:
-        budget -= sum(sizes)
-        count = budget // size
-        following = min(4 * size, largest)
-        if may_stop and budget >= 16 * size + 10 * following:
-            count = 16
-        yield sizes + [size] * count
-        budget -= size * count
-        if budget < 10 * following:
-            return
-        size, sizes = following, []
+    def _suffices(self, answer: Answer) -> bool:
+        """Whether the tolerance is met or, without one, n is settled."""
+        root, (low, high) = answer.root, answer.interval
+        if self.tolerance is not None:
+            return (high - low) / 2 <= self.tolerance
+        least = root + _SETTLED * (low - root)
+        most = root + _SETTLED * (high - root)
+        return math.ceil(least) == math.ceil(most)

@@ -18,9 +18,14 @@ from ray_ssd.jit import kernel
 _CRITICAL = 1.959964
 # A term in 1/n that changes the slope by a share s bends the scale by s/2. Several such terms can cancel in
 # the slope and not in the bend, so some is always allowed for: 8/n, within these limits.
-_BEND_PER_SLOPE, _LEAST_BEND = 0.5, (0.02, 0.15)
+_BEND_PER_SLOPE = 0.5
+_LEAST_BEND_TIMES_N, _LEAST_BEND_LIMITS = 8, (0.02, 0.15)
 # Theory's slope counts as an observation with this standard error, which steadies a short secant.
 _THEORY_ERROR = 0.3
+# A quantile's error is read from the order statistics this many standard errors of rank on each side.
+_RANK_WINDOW = 2.5
+# In log n: limits that keep a flat or rising secant from overflowing.
+_LEAST_FALL, _FARTHEST_CENTRE, _WIDEST_HALF = 1e-3, 30, 60
 
 
 class Reading(NamedTuple):
@@ -33,30 +38,42 @@ class Reading(NamedTuple):
 
 def read_sample(criterion: Criterion, n: Floats, scores: Singles, edges: Ints) -> Reading:
     """`scores` are sorted within bins. The error comes from the order statistics around the quantile."""
-    count, target = scores.shape[1], criterion.target
+    count = scores.shape[1]
     rank = count - criterion.successes_needed(count)
-    noise = math.sqrt(count * target * (1 - target))
-    low, high = max(rank - math.ceil(2.5 * noise), 0), min(rank + math.ceil(2.5 * noise), count - 1)
-    below, ratio, above = criterion.log_ratio(_order_statistics(scores, edges, low, rank, high))
-    return Reading(np.log(n), ratio, (below - above) * noise / (high - low))
+    rank_error = math.sqrt(count * criterion.target * (1 - criterion.target))
+    window = math.ceil(_RANK_WINDOW * rank_error)
+    low = max(rank - window, 0)
+    high = min(rank + window, count - 1)
+    at_low, ratio, at_high = criterion.log_ratio(_order_statistics(scores, edges, low, rank, high))
+    error = (at_low - at_high) * rank_error / (high - low)
+    return Reading(np.log(n), ratio, error)
 
 
 def intervals(first: Reading, second: Reading, root: Floats) -> Floats:
     """The ends (2, replicates), stretched to hold the method's own root."""
     run = second.x - first.x
-    noise = (first.error**2 + second.error**2) / run**2
-    departure = (second.ratio - first.ratio) / run + 1
-    fall = np.maximum(1 - departure / (1 + noise / _THEORY_ERROR**2), 1e-3)
-    centre = np.clip((first.x + second.x + (first.ratio + second.ratio) / fall) / 2, -30, 30)
+    slope = (second.ratio - first.ratio) / run
+    slope_variance = (first.error**2 + second.error**2) / run**2
+    departure = slope + 1
+    shrunk_departure = departure / (1 + slope_variance / _THEORY_ERROR**2)
+    fall = np.maximum(1 - shrunk_departure, _LEAST_FALL)
+
+    # The line with that fall, through the midpoint of the two readings, reaches 0 at the centre.
+    crossing = (first.x + second.x + (first.ratio + second.ratio) / fall) / 2
+    centre = np.clip(crossing, -_FARTHEST_CENTRE, _FARTHEST_CENTRE)
     weight = (centre - first.x) / run
     error = np.hypot((1 - weight) * first.error, weight * second.error) / fall
+
     # The part of the slope's departure that is noise is already in the error.
-    bend = _BEND_PER_SLOPE * np.minimum(np.sqrt(np.maximum(departure**2 - noise, 0)) / fall, 1)
-    bias = np.maximum(bend, np.clip(8 * np.exp(-centre), *_LEAST_BEND)) * np.abs(
-        (centre - first.x) * (centre - second.x)
-    )
-    half = np.minimum(_CRITICAL * error + bias, 60)
-    return np.array([np.minimum(np.exp(centre - half), root), np.maximum(np.exp(centre + half), root)])
+    real_departure = np.sqrt(np.maximum(departure**2 - slope_variance, 0))
+    seen_bend = _BEND_PER_SLOPE * np.minimum(real_departure / fall, 1)
+    least_bend = np.clip(_LEAST_BEND_TIMES_N * np.exp(-centre), *_LEAST_BEND_LIMITS)
+    bias = np.maximum(seen_bend, least_bend) * np.abs((centre - first.x) * (centre - second.x))
+
+    half_width = np.minimum(_CRITICAL * error + bias, _WIDEST_HALF)
+    lower = np.minimum(np.exp(centre - half_width), root)
+    upper = np.maximum(np.exp(centre + half_width), root)
+    return np.array([lower, upper])
 
 
 @kernel

@@ -28,6 +28,10 @@ from ray_ssd.trials.sampler import Sampler
 SEGMENT = 250
 # A chain whose own success rate is this many standard errors from the target has not converged.
 _UNCONVERGED_Z = 3.5
+# A whole standard deviation of the scores away from the target, an average says nothing of the root.
+_LOST_Z = 1
+# A chain that ends more than this share of its steps at an end of the range is held there.
+_HELD_SHARE = 0.05
 # In log n: a stalled chain within this of the root is flagged, but never failed.
 _FARTHEST_STALL = math.log(1.5)
 # The sums that a chain keeps after its burn-in; _AT_MINIMUM and _AT_LIMIT count the steps that end there.
@@ -97,18 +101,15 @@ class AveragedChains(Chains):
     def advance(self) -> None:
         setting, sampler = self.setting, self.sampler
         rows = slice(None) if self.running == sampler.size else self.rows
-        fixed = (
-            sampler.criterion.target,
-            float(sampler.model.min_n),
-            float(sampler.model.max_n),
-            self.history is not None,
-        )
+        target = sampler.criterion.target
+        min_n, max_n = float(sampler.model.min_n), float(sampler.model.max_n)
+        bolstered = self.history is not None
         self.sums[_MOVES] = 0
         for step in range(self.steps + 1, min(self.steps + SEGMENT, setting.draws) + 1):
             scores = sampler.step(rows, self.n)
             responses = self.history.responses(self.rows, self.n, scores) if self.history else scores
             gain = setting.c / (step + 1) ** setting.b
-            _take_step(self.n, scores, responses, gain, *fixed, self.sums)
+            _take_step(self.n, scores, responses, gain, target, min_n, max_n, bolstered, self.sums)
             if step == setting.burn_in:
                 self.sums[:] = 0
         self.steps = step
@@ -120,34 +121,46 @@ class AveragedChains(Chains):
 
     def _half_widths(self, averaged: int) -> Floats:
         """The Polyak-Juditsky 95% half-width, plus the distance that the chain's own success rate implies."""
-        criterion, means = self.sampler.criterion, self.sums / averaged
+        criterion = self.sampler.criterion
+        target = criterion.target
+        means = self.sums / averaged
         spread = _spread(means)
+        # H′(n) is the scores' density at 0, times the rate at which they rise with n.
         density = math.exp(-(criterion.target_z**2) / 2) / math.sqrt(2 * math.pi) / spread
         slope = density * criterion.drift(spread) / means[_N]
-        noise = 1.96 * math.sqrt(criterion.target * (1 - criterion.target) / averaged)
-        return (noise + np.abs(means[_SUCCESSES] - criterion.target)) / slope
+        noise = 1.96 * _standard_error(target, averaged)
+        miss = np.abs(means[_SUCCESSES] - target)
+        return (noise + miss) / slope
 
     def _retire(self, done: Bools, averaged: int) -> None:
         criterion, outcomes = self.sampler.criterion, self._outcomes
-        rows, means = self.rows[done], self.sums[:, done] / averaged
-        noise = math.sqrt(criterion.target * (1 - criterion.target) / averaged)
-        excess = (means[_SUCCESSES] - criterion.target) / noise
-        off_target = np.abs(excess) > _UNCONVERGED_Z
+        rows = self.rows[done]
+        means = self.sums[:, done] / averaged
         outcomes.root[rows] = means[_N]
+
+        excess = (means[_SUCCESSES] - criterion.target) / _standard_error(criterion.target, averaged)
+        off_target = np.abs(excess) > _UNCONVERGED_Z
         outcomes.flag[rows[off_target]] = Flag.UNCONVERGED.value
-        # A whole standard deviation of the scores away from the target, an average says nothing of the root.
-        lost = np.abs(special.ndtri(means[_SUCCESSES]) - criterion.target_z) > 1
+        lost = np.abs(special.ndtri(means[_SUCCESSES]) - criterion.target_z) > _LOST_Z
         if self.history:
             stalled = means[_MOVES] == 0
             outcomes.flag[rows[stalled]] = Flag.STALLED.value
             # Where a chain stalls is the method's result. A steep curve must not hide it from a study.
-            distance = criterion.log_ratio(means[_SCORES] - criterion.target_z * _spread(means))
-            lost &= ~stalled | (np.abs(distance) > _FARTHEST_STALL)
+            target_quantile = means[_SCORES] - criterion.target_z * _spread(means)
+            distance = np.abs(criterion.log_ratio(target_quantile))
+            lost &= ~stalled | (distance > _FARTHEST_STALL)
         outcomes.fail(rows[off_target & lost], Status.NOT_REACHED)
-        outcomes.fail(rows[(means[_AT_MINIMUM] > 0.05) & (excess > 0)], Status.MET_AT_MINIMUM)
-        outcomes.fail(rows[(means[_AT_LIMIT] > 0.05) & (excess < 0)], Status.BEYOND_LIMIT)
+
+        held_at_minimum = (means[_AT_MINIMUM] > _HELD_SHARE) & (excess > 0)
+        held_at_limit = (means[_AT_LIMIT] > _HELD_SHARE) & (excess < 0)
+        outcomes.fail(rows[held_at_minimum], Status.MET_AT_MINIMUM)
+        outcomes.fail(rows[held_at_limit], Status.BEYOND_LIMIT)
         self.rows, self.n = self.rows[~done], self.n[~done]
         self.sums = np.ascontiguousarray(self.sums[:, ~done])
+
+
+def _standard_error(share: float, trials: int) -> float:
+    return math.sqrt(share * (1 - share) / trials)
 
 
 def _spread(means: Floats) -> Floats:
