@@ -20,8 +20,9 @@ paper: install
 	for name in $(STUDIES); do $(BIN)/ray-ssd study experiments/$$name.toml --out results/$$name || exit; done
 	$(BIN)/python -m experiments.paper.index results
 
+# tests/conftest.py groups and orders the tests. Each process may start a Ray, hence the limit.
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses logical --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

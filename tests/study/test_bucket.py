@@ -17,7 +17,7 @@ def s3(aws):
     return client
 
 
-def test_a_study_resumes_and_reports_in_s3(s3, local_ray, cli, tmp_path, monkeypatch):
+def test_a_study_resumes_and_reports_in_s3(local_ray, s3, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     fill_here(study(SEARCH), "s3://trials/größe 1/")
     s3.put_object(Bucket="trials", Key="größe 1/recommendations/000-000000005.parquet", Body=b"damaged")
