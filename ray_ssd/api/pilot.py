@@ -39,7 +39,7 @@ def design_from_pilot(
     *,
     control: str | float | None = None,
     treated: str | float | None = None,
-    event: str | float | None = None,
+    event: str | float | Iterable[str | float] | None = None,
     continuous: bool = False,
     missing: str | Iterable[str | float] = (),
     decimal: str | None = None,
@@ -56,14 +56,15 @@ def design_from_pilot(
     """
     if not isinstance(data, str | os.PathLike):
         raise InputError(f"Pilot data is the path of a CSV or xlsx file, not a {type(data).__name__}.")
-    control, treated, event = (None if v is None else label(str(v)) for v in (control, treated, event))
+    control, treated = (None if v is None else label(str(v)) for v in (control, treated))
+    events = event if isinstance(event, Iterable) else () if event is None else str(event)
     request = Request(
         str(outcome),
         str(group),
         argument("covariates", covariates, _texts),
         control,
         treated,
-        event,
+        frozenset(map(label, argument("event", events, _texts))),
         continuous,
         frozenset(map(label, argument("missing", missing, _texts))),
         None if decimal is None else argument("--decimal", decimal, _decimal_mark),
@@ -100,11 +101,11 @@ def _check(request: Request) -> None:
             raise InputError(f"{show(name)} cannot name a column. Give the text of its header.")
         if headings.count(text) > 1:
             raise InputError(f"The column {show(name)} is named twice. Give each column one role.")
-    if "" in (request.control, request.treated, request.event):
+    if "" in (request.control, request.treated, *request.events):
         raise InputError("--control, --treated and --event cannot be empty. Give a value of the column.")
     if request.control and request.control == request.treated:
         raise InputError(f"--control and --treated are both {show(request.control)}. Name two groups.")
-    if request.event and request.continuous:
+    if request.events and request.continuous:
         raise InputError("--event is for a binary outcome, and --continuous is not. Remove one.")
 
 

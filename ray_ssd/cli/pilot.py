@@ -21,7 +21,10 @@ def pilot(
     treated: Annotated[
         str | None, _option("VALUE", "The treated group. With --control, other groups are left out.")
     ] = None,
-    event: Annotated[str | None, _option("VALUE", "The value of a binary outcome that is the event.")] = None,
+    event: Annotated[
+        list[str] | None,
+        _option("VALUE", "An outcome that is the event, against all others; may be repeated."),
+    ] = None,
     continuous: Annotated[
         bool, typer.Option("--continuous", help="An outcome with two or three values is a measurement.")
     ] = False,

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.pilot.fit import chance_above, fit_linear, fit_logistic, log_sigma_moments, t_spread
+from ray_ssd.pilot.levels import either
 from ray_ssd.pilot.patients import Pilot, Variable
 from ray_ssd.schema import show
 
@@ -86,11 +87,15 @@ def _coding(pilot: Pilot) -> list[str]:
     groups, events = pilot.group.levels, pilot.outcome.levels
     assert groups
     treated = int(sum(pilot.group.values))
-    kind = f"binary; the event is {show(events.one)}, against {show(events.zero)}" if events else "continuous"
+    kind = (
+        f"binary; the event is {either(events.one)}, against {either(events.zero)}"
+        if events
+        else "continuous"
+    )
     return [
         f"Outcome {show(pilot.outcome.name)}: {kind}.",
-        f"Group {show(pilot.group.name)}: control is {show(groups.zero)} "
-        f"(n = {len(pilot.group.values) - treated}), treated is {show(groups.one)} (n = {treated}).",
+        f"Group {show(pilot.group.name)}: control is {either(groups.zero)} "
+        f"(n = {len(pilot.group.values) - treated}), treated is {either(groups.one)} (n = {treated}).",
     ]
 
 
@@ -98,13 +103,18 @@ def _guesses(pilot: Pilot) -> list[str]:
     groups, events, found = pilot.group.levels, pilot.outcome.levels, []
     if groups and groups.basis == "guessed":
         found.append(
-            f"The control group was not recognised. {show(groups.zero)} is taken as control only because "
+            f"The control group was not recognised. {either(groups.zero)} is taken as control only because "
             "it sorts first. Set it with --control VALUE."
         )
     if events and events.basis == "guessed":
         found.append(
-            f"The event was not recognised. {show(events.one)} is taken as the event only because it sorts "
+            f"The event was not recognised. {either(events.one)} is taken as the event only because it sorts "
             "last. Set it with --event VALUE, or add --continuous if these are measurements."
+        )
+    if events and len(events.zero) > 1:
+        found.append(
+            f"A patient with {either(events.zero)} counts as having no event. If one of these is an event "
+            "too, add it with --event VALUE; if one means no result, leave it out with --missing VALUE."
         )
     return found
 
@@ -130,7 +140,7 @@ def _covariates(variables: list[Variable], means: list[float], coefficients: lis
     lines = []
     for variable, mean, coefficient in zip(variables, means, coefficients, strict=True):
         sd, levels = _number(float(np.std(variable.values, ddof=1))), variable.levels
-        coding = f": {show(levels.one)} is 1 and {show(levels.zero)} is 0" if levels else ""
+        coding = f": {either(levels.one)} is 1 and {either(levels.zero)} is 0" if levels else ""
         lines.append(
             f"  {{ mean = {_number(mean)}, sd = {sd}, coefficient = {coefficient} }},"
             f"  # {show(variable.name)}{coding}"

@@ -1,4 +1,4 @@
-"""Which of a column's two values is the control group, and which is the event."""
+"""Which of a column's values is the control group, and which is the event."""
 
 import re
 import unicodedata
@@ -28,9 +28,13 @@ _NON_EVENT = "alive|survived|censored"
 class Levels:
     """The values coded 0 and 1. `basis` is "given", "recognised" or "guessed"."""
 
-    zero: str
-    one: str
+    zero: tuple[str, ...]
+    one: tuple[str, ...]
     basis: str
+
+
+def either(values: tuple[str, ...]) -> str:
+    return " or ".join(map(show, values))
 
 
 # Patterns for the values coded 0 and 1. The first pair that tells two values apart decides.
@@ -53,12 +57,18 @@ def order(values: set[str], words: Vocabulary, zero: str | None = None, one: str
     first, second = sorted(values, key=_natural)
     if zero or one:
         swap = zero == second or one == first
-        return Levels(second, first, "given") if swap else Levels(first, second, "given")
+        return Levels((second,), (first,), "given") if swap else Levels((first,), (second,), "given")
     for low, high in words:
         votes = [_matches(high, text) - _matches(low, text) for text in (first, second)]
         if votes[0] != votes[1]:
-            return Levels(*((first, second) if votes[0] < votes[1] else (second, first)), "recognised")
-    return Levels(first, second, "guessed")
+            zero, one = (first, second) if votes[0] < votes[1] else (second, first)
+            return Levels((zero,), (one,), "recognised")
+    return Levels((first,), (second,), "guessed")
+
+
+def pool(values: set[str], events: frozenset[str]) -> Levels:
+    """Code the events as 1, and every other value as 0."""
+    return Levels(tuple(sorted(values - events, key=_natural)), tuple(sorted(events, key=_natural)), "given")
 
 
 def _matches(pattern: str, text: str) -> bool:

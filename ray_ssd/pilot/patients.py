@@ -1,7 +1,6 @@
 """A pilot's patients, from a CSV file or an xlsx workbook."""
 
-import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,25 +9,25 @@ from ray_ssd.files.text import read_bytes
 from ray_ssd.limits import MAX_PILOT_BYTES
 from ray_ssd.pilot.cells import MISSING, Cell, Column, is_number, label, plain, read_numbers
 from ray_ssd.pilot.delimited import read_delimited
-from ray_ssd.pilot.levels import EVENTS, GROUPS, Levels, describe, order
-from ray_ssd.pilot.sheet import Row, Sheet, heading, some
+from ray_ssd.pilot.formats import refuse_other_formats
+from ray_ssd.pilot.levels import EVENTS, GROUPS, Levels, describe, order, pool
+from ray_ssd.pilot.sheet import Row, Sheet, heading, some, summary_rows
 from ray_ssd.schema import show
 
-_SUMMARY = re.compile(r"(\w+ )?((sub)?totals?|sum|mean|average|avg|median|summe|gesamt|mittelwert)\b.*")
-# These are also names and initials, so they count only under another summary.
-_FURTHER_SUMMARY = re.compile(r"(n|count|sd|se|st\w*\.? ?dev\w*|variance|min(imum)?|max(imum)?)\W*")
+# A rating from 0 to 10 has eleven grades. An outcome with many more is a measurement, or free text.
+_MOST_CATEGORIES = 20
 
 
 @dataclass(frozen=True)
 class Request:
-    """What to read. `control`, `treated`, `event` and `missing` are labels; `decimal` is the mark."""
+    """What to read. `control`, `treated`, `events` and `missing` are labels; `decimal` is the mark."""
 
     outcome: str
     group: str
     covariates: tuple[str, ...]
     control: str | None
     treated: str | None
-    event: str | None
+    events: frozenset[str]
     continuous: bool
     missing: frozenset[str]
     decimal: str | None
@@ -79,8 +78,7 @@ def _read_sheet(path: Path, request: Request) -> Sheet:
         from ray_ssd.pilot.workbook import read_workbook  # Late: openpyxl is slow to load.
 
         return read_workbook(content, request.names, request.sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("is an old xls workbook, or has a password. Save it as plain xlsx or as CSV.")
+    refuse_other_formats(content)
     if request.sheet is not None:
         raise ValueError("is not a workbook, so it has no sheets. Remove --sheet.")
     return read_delimited(content, path, request.names, request.encoding)
@@ -92,11 +90,11 @@ def _patients(sheet: Sheet, request: Request, notes: list[str]) -> list[Row]:
     labels = [list(map(label, cells)) for _, cells in rows]
     # Beside "+", a "-" is a result. A value that an option names is one too.
     marks = [
-        (MISSING - {request.control, request.treated, request.event, "-" if "+" in column else None})
+        (MISSING - {request.control, request.treated, *request.events, "-" if "+" in column else None})
         | request.missing
         for column in zip(*labels, strict=True)
     ]
-    header, summaries = list(map(heading, request.names)), _summaries(sheet.rows)
+    header, summaries = list(map(heading, request.names)), summary_rows(sheet.rows)
     kept: list[Row] = []
     left_out = defaultdict(list)
     for (number, cells), texts in zip(rows, labels, strict=True):
@@ -118,22 +116,8 @@ def _patients(sheet: Sheet, request: Request, notes: list[str]) -> list[Row]:
     return kept
 
 
-def _summaries(rows: Sequence[Row]) -> set[int]:
-    """The rows that start with a word such as Total or Mean."""
-    starts = [next(filter(None, map(plain, cells)), "") for _, cells in rows]
-    # A word that starts more than one row for each group is a patient's value, as a rating of "average" is.
-    counts = Counter(starts)
-    found: set[int] = set()
-    under_summary = False
-    for (number, _), start in zip(rows, starts, strict=True):
-        match = _SUMMARY.fullmatch(start) or (under_summary and _FURTHER_SUMMARY.fullmatch(start))
-        if under_summary := bool(match) and counts[start] <= 3:
-            found.add(number)
-    return found
-
-
 def _coded(column: Column, levels: Levels) -> Variable:
-    return Variable(column.name, [float(label(cell) == levels.one) for cell in column.cells], levels)
+    return Variable(column.name, [float(label(cell) in levels.one) for cell in column.cells], levels)
 
 
 def _check_named(column: Column, option: str, value: str | None) -> None:
@@ -171,17 +155,33 @@ def _outcome(column: Column, request: Request, sheet: Sheet) -> Variable:
     name = show(column.name)
     if len(values) == 1:
         raise ValueError(f"{name} is {show(min(values))} in every row, so shows no effect. Check --outcome.")
+    if request.events:
+        return _named_events(column, values, request.events)
     if not request.continuous:
-        _check_named(column, "--event", request.event)
-        if _is_two_valued(column, values) or (request.event and len(values) == 2):
-            return _coded(column, order(values, EVENTS, one=request.event))
-        if request.event or len(values) == 3 or _mostly_words(column.cells):
+        if _is_two_valued(column, values):
+            return _coded(column, order(values, EVENTS))
+        if len(values) == 3 or _mostly_words(column.cells):
             raise ValueError(
                 f"{name} has {len(values):,} values, but a binary outcome has two: {describe(column)}. "
-                "Correct the stray ones or leave them out with --missing VALUE. "
+                "Name the event with --event VALUE, to count it against all the others. "
+                "Correct any misspelt value, and name any that means no result with --missing VALUE. "
                 "If these are measurements, write them as numbers and add --continuous."
             )
     return Variable(column.name, read_numbers(column, request.decimal, sheet.comma_separated))
+
+
+def _named_events(column: Column, values: set[str], events: frozenset[str]) -> Variable:
+    name = show(column.name)
+    for event in sorted(events):
+        _check_named(column, "--event", event)
+    if events == values:
+        raise ValueError(f"--event names every value of {name}, so it shows no effect. Remove one.")
+    if len(values) > _MOST_CATEGORIES:
+        raise ValueError(
+            f"{name} has {len(values):,} values, too many to be the categories that --event chooses among. "
+            "Remove --event if they are measurements, or add a column that says who had the event."
+        )
+    return _coded(column, pool(values, events))
 
 
 def _covariate(column: Column, request: Request, sheet: Sheet) -> Variable:

@@ -1,6 +1,8 @@
 """The rows under a header, wherever in a text file or a workbook that header is."""
 
 import difflib
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -11,6 +13,10 @@ from ray_ssd.schema import fold, show
 
 # A row's number, as an editor or a spreadsheet shows it, and its cells.
 Row = tuple[int, Sequence[Cell]]
+
+_SUMMARY = re.compile(r"(\w+ )?((sub)?totals?|sum|mean|average|avg|median|summe|gesamt|mittelwert)\b.*")
+# These are also names and initials, so they count only under another summary.
+_FURTHER_SUMMARY = re.compile(r"(n|count|sd|se|st\w*\.? ?dev\w*|variance|min(imum)?|max(imum)?)\W*")
 
 
 @dataclass(frozen=True)
@@ -85,6 +91,20 @@ def no_header(rows: Sequence[Row], names: Sequence[str], unit: str) -> str:
         + (f"Did you mean {show(present[near[0]])}? " if near else "Name a column of the header. ")
         + f"The likeliest header, {unit} {number}, has: {some(map(show, present.values()))}."
     )
+
+
+def summary_rows(rows: Sequence[Row]) -> set[int]:
+    """The rows that start with a word such as Total or Mean."""
+    starts = [next(filter(None, map(plain, cells)), "") for _, cells in rows]
+    # A word that starts more than one row for each group is a patient's value, as a rating of "average" is.
+    counts = Counter(starts)
+    found: set[int] = set()
+    under_summary = False
+    for (number, _), start in zip(rows, starts, strict=True):
+        match = _SUMMARY.fullmatch(start) or (under_summary and _FURTHER_SUMMARY.fullmatch(start))
+        if under_summary := bool(match) and counts[start] <= 3:
+            found.add(number)
+    return found
 
 
 def some(items: Iterable[str], most: int = 20) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -36,6 +37,21 @@ def as_workbook(**sheets):
             page.append(row)
     book.save(content)
     return content.getvalue()
+
+
+def as_archive(parts):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part)
+    return content.getvalue()
+
+
+def edited(workbook, old, new):
+    with zipfile.ZipFile(io.BytesIO(workbook)) as source:
+        parts = {name: source.read(name) for name in source.namelist()}
+    assert any(old in part for part in parts.values())
+    return as_archive({name: part.replace(old, new) for name, part in parts.items()})
 
 
 def design_of(folder, content, outcome="score", covariates=(), **options):

@@ -1,30 +1,23 @@
 """The same data give the same design, however they were saved."""
 
 import csv
-import io
+import tomllib
 import unicodedata
-import zipfile
 
 import pytest
 
-from tests.pilot.samples import as_text, as_workbook, changed, design_of, patients
+from tests.pilot.samples import as_text, as_workbook, changed, design_of, edited, patients
 
 ROWS = patients()
 TEXT = as_text(ROWS)
 COMMAS = [[str(cell).replace(".", ",") for cell in row] for row in ROWS]
 FRAMED = [['"Synthetic" pilot'], [], *(["", *row] for row in ROWS), [], ["Mean", "Traité", 9, 9], ["Saved"]]
-
-
-def edited(workbook, old, new):
-    content = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(workbook)) as source, zipfile.ZipFile(content, "w") as copy:
-        assert old in source.read("xl/worksheets/sheet1.xml")
-        for name in source.namelist():
-            copy.writestr(name, source.read(name).replace(old, new))
-    return content.getvalue()
-
-
 FORMULA = as_workbook(data=changed(ROWS, 2, 1, "=1+1"))
+STRICT = as_workbook(data=ROWS)
+for schema in (b"spreadsheetml", b"officeDocument"):
+    usual = b"http://schemas.openxmlformats.org/%s/2006/" % schema
+    STRICT = edited(STRICT, usual, b"http://purl.oclc.org/ooxml/%s/" % schema)
+STRICT = edited(STRICT, b"<workbook ", b'<workbook conformance="strict" ')
 FORMS = {
     **{name: TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
     "stray byte": TEXT.encode().replace(b"yes", b"y\xe9s", 1),
@@ -46,6 +39,9 @@ FORMS = {
     "xlsx with notes": as_workbook(notes=[["Synthetic"]], data=FRAMED),
     "xlsx of text": as_workbook(data=COMMAS),
     "xlsx with a wrong range": edited(as_workbook(data=ROWS), b"A1:D25", b"A1:B9"),
+    "strict xlsx": STRICT,
+    "brackets in the header": as_text([["<id>", *ROWS[0]], *([i, *row] for i, row in enumerate(ROWS[1:]))]),
+    "brackets in the title": '["Synthetic" pilot]\n' + TEXT,
     "xlsx formula": edited(FORMULA, b"</f>", f"</f><v>{ROWS[1][1]}</v>".encode()),
 }
 
@@ -110,6 +106,25 @@ def test_events(tmp_path, other, event):
         2.5,
         1.5,
     ]
+
+
+def test_events_are_counted_against_every_other_value(tmp_path, cli):
+    control = ["dead"] * 4 + ["worse"] * 3 + ["same"] * 2 + ["better", "NA"]
+    drug = ["dead"] + ["worse"] * 2 + ["same"] * 2 + ["better"] * 5
+    rows = [
+        ["arm", "grade"],
+        *(["control", grade] for grade in control),
+        *(["drug", grade] for grade in drug),
+    ]
+    deaths = design_of(tmp_path, rows, "grade", event="Dead")
+    assert deaths.to_dict()["design"] == {"control": {"beta": [4.5, 6.5]}, "treated": {"beta": [1.5, 9.5]}}
+    assert deaths.notes[-1].startswith("Check: A patient with 'better' or 'same' or 'worse' counts as")
+    columns = ["--outcome", "grade", "--group", "arm"]
+    output = cli("pilot", tmp_path / "pilot.dat", *columns, "--event", "dead", "--event", "worse")[1]
+    assert tomllib.loads(output)["design"] == {
+        "control": {"beta": [7.5, 3.5]},
+        "treated": {"beta": [3.5, 7.5]},
+    }
 
 
 def test_options_settle_what_is_ambiguous(tmp_path):
