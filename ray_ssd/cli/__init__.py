@@ -12,6 +12,7 @@ from ray_ssd.cli.curve import curve
 from ray_ssd.cli.example import example
 from ray_ssd.cli.pilot import pilot
 from ray_ssd.cli.solve import solve
+from ray_ssd.cli.spelling import spell_what_streams_lack
 from ray_ssd.cli.study import replay, report, study
 from ray_ssd.cli.theory import theory
 
@@ -41,10 +42,7 @@ def _options(
 
 
 def main() -> None:
-    # A terminal that lacks a character must not lose a finished result.
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    spell_what_streams_lack()
     # The kernels use one thread each; a pool of BLAS threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.getLogger("ray_ssd").addHandler(logging.StreamHandler())
