@@ -63,6 +63,11 @@ class Bucket:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
+        if "IfMatch" not in self._client.meta.service_model.shape_for("PutObjectRequest").members:
+            raise InputError(
+                f"{self.path}: S3 needs boto3 1.35.69 or later, for conditional writes. "
+                "Run: pip install --upgrade boto3"
+            )
         with self._reading():
             if not self._renew():
                 raise InputError(
@@ -90,7 +95,7 @@ class Bucket:
         """Take or extend the lease. False if another study has it, or has had it since this one took it."""
         with self._renewing:
             asked, lease = time.time(), self._get(LOCK)
-            mine = lease is not None and lease["Body"].read().startswith(self._holder.encode())
+            mine = self._renewal_in(lease) is not None
             free = self._renewed is None and (lease is None or _age(lease) >= LEASE_SECONDS)
             if not (mine or free):
                 return False
@@ -99,11 +104,19 @@ class Bucket:
                 # The time changes the ETag, so that a renewal defeats a takeover that began before it.
                 self._client.put_object(**self._object(LOCK), Body=f"{self._holder} {asked}", **condition)
             except ClientError as error:
-                if error.response["Error"]["Code"] in _CONFLICTS:
+                if error.response["Error"]["Code"] not in _CONFLICTS:
+                    raise
+                # If a reply is lost, botocore sends the write again, and it conflicts with itself.
+                if (landed := self._renewal_in(self._get(LOCK))) is None:
                     return False
-                raise
+                asked = landed
             self._renewed = asked
             return True
+
+    def _renewal_in(self, lease: dict | None) -> float | None:
+        """When this study wrote the lease. None if it did not."""
+        holder, _, written = (lease["Body"].read() if lease else b"").partition(b" ")
+        return float(written) if holder == self._holder.encode() else None
 
     def _object(self, name: str) -> dict[str, str]:
         return {"Bucket": self._bucket, "Key": self._prefix + name}
