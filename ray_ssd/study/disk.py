@@ -9,7 +9,7 @@ from pathlib import Path
 import filelock
 
 from ray_ssd.errors import InputError, RunError
-from ray_ssd.study.storage import LOCK
+from ray_ssd.study.storage import LOCK, FileInUse
 
 
 class Disk:
@@ -43,7 +43,7 @@ class Disk:
                 file.flush()
                 # Or a power cut could leave the new name on an empty file.
                 os.fsync(file.fileno())
-            draft.replace(target)
+            _replace(target, draft)
         except OSError as error:
             raise RunError(f"{target}: cannot be written: {_why(error)}.") from None
         finally:
@@ -73,6 +73,17 @@ class Disk:
             yield
         finally:
             lock.release()
+
+
+def _replace(target: Path, draft: Path) -> None:
+    try:
+        draft.replace(target)
+    except OSError as error:
+        if error.errno in (errno.EACCES, errno.EPERM, errno.EBUSY) and target.exists():
+            raise FileInUse(
+                f"{target}: cannot be replaced: {_why(error)}. Close any program that has it open."
+            ) from None
+        raise
 
 
 def _why(error: OSError) -> str:

@@ -3,7 +3,13 @@
 from contextlib import AbstractContextManager
 from typing import Protocol
 
+from ray_ssd.errors import RunError
+
 LOCK = ".lock"
+
+
+class FileInUse(RunError):
+    """A file is there and cannot be replaced, as on Windows while Excel has it open."""
 
 
 class Storage(Protocol):

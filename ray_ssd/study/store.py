@@ -27,7 +27,7 @@ from ray_ssd.study import manifest, parts
 from ray_ssd.study.blocks import SCHEMA
 from ray_ssd.study.disk import Disk
 from ray_ssd.study.manifest import Manifest
-from ray_ssd.study.storage import LOCK, Storage
+from ray_ssd.study.storage import LOCK, FileInUse, Storage
 
 _SET_ASIDE = "set-aside"
 # Parts fetched at once, which hides the latency of S3.
@@ -74,7 +74,7 @@ class StudyFolder:
             if stored is not None:
                 manifest.note_new_versions(stored, revised, self.path)
             if revised != stored:
-                self.write(manifest.NAME, json.dumps(revised, indent=2).encode() + b"\n")
+                self._storage.write(manifest.NAME, json.dumps(revised, indent=2).encode() + b"\n")
             self._manifest = revised
             self._holdings = self._survey(repair=True)
             yield
@@ -88,13 +88,19 @@ class StudyFolder:
         return manifest.stored_design(self.manifest(), self.path)
 
     def write(self, name: str, content: bytes) -> None:
-        """Write a file whole or not at all."""
-        self._storage.write(name, content)
+        """Write a file of the report, whole or not at all. One that is in use can be written again later."""
+        try:
+            self._storage.write(name, content)
+        except FileInUse as error:
+            logging.getLogger(__name__).warning(
+                f"{error} It is out of date, but the results are stored. "
+                f'To renew it, run: ray-ssd report "{self.path}"'
+            )
 
     def write_part(self, label: str, rows: pa.Table) -> None:
         holding = self._holding(label)
         name = parts.name_of(holding.number, rows)
-        self.write(f"{parts.FOLDER}/{name}", parts.encode(rows))
+        self._storage.write(f"{parts.FOLDER}/{name}", parts.encode(rows))
         holding.names.append(name)
 
     def gaps(self, setting: Setting) -> list[range]:
@@ -158,7 +164,7 @@ class StudyFolder:
                 if pc.min(rows["replicate"]).as_py() < wanted:
                     holding.names.append(name)
                 if repair and rows["setting"][0].as_py() != label:
-                    self.write(f"{parts.FOLDER}/{name}", parts.encode(parts.labelled(rows, label)))
+                    self._storage.write(f"{parts.FOLDER}/{name}", parts.encode(parts.labelled(rows, label)))
             edges = np.flatnonzero(np.diff(held[:wanted], prepend=True, append=True)).tolist()
             holding.gaps = list(map(range, edges[::2], edges[1::2]))
             self.unused += int(np.count_nonzero(held[wanted:]))
@@ -175,7 +181,7 @@ class StudyFolder:
         if repair:
             first = len(self._storage.names(_SET_ASIDE))
             for index, name in enumerate(names, first):
-                self.write(
+                self._storage.write(
                     f"{_SET_ASIDE}/{index}-{name}", self._storage.read(f"{parts.FOLDER}/{name}") or b""
                 )
                 self._storage.remove(f"{parts.FOLDER}/{name}")
