@@ -53,8 +53,20 @@ def __getattr__(name: str) -> object:
         return importlib.import_module("importlib.metadata").version("ray-ssd")
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f"ray_ssd.{module}"), name)
+            try:
+                return getattr(importlib.import_module(f"ray_ssd.{module}"), name)
+            except ModuleNotFoundError as error:
+                if str(error.name).partition(".")[0] != "pyarrow":
+                    raise
+                return _refuse_without_pyarrow
     raise AttributeError(f"module 'ray_ssd' has no attribute {name!r}")
+
+
+def _refuse_without_pyarrow(*_: object, **__: object) -> None:
+    """Studies are stored with PyArrow, which is not installed. `from ray_ssd import *` must still work."""
+    from ray_ssd.study.support import not_installed
+
+    raise not_installed("PyArrow", "a study")
 
 
 def __dir__() -> list[str]:

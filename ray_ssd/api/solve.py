@@ -21,6 +21,7 @@ from ray_ssd.planning.calibration import calibration_of
 from ray_ssd.planning.diagnosis import find_obstacle
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.schema import fold_keys, whole
+from ray_ssd.study.support import require_ray
 from ray_ssd.trials.measurement import estimate_probability
 from ray_ssd.trials.problem import Problem
 
@@ -70,6 +71,7 @@ def _spread(problem: Problem, workers: int | None, address: str | None) -> Abstr
             "The %s family is solved here, in less time than Ray takes to start.", problem.model.family
         )
         return nullcontext(problem)
+    require_ray("`solve` with --workers or --address", address)
     from ray_ssd.study.spread import spread
 
     return spread(problem, workers, address)

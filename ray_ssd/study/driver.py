@@ -52,7 +52,7 @@ class Driver:
             def tick() -> None:
                 interrupts.check()
                 writer.flush_if_due()
-                progress.draw()
+                progress.draw(self._capacity.in_use())
 
             # One after the other: actors that held every CPU would starve the tasks, and then the Dataset.
             losses = run_tasks(

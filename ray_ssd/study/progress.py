@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar with the time left, or a line for each tenth when not in a terminal."""
+"""Progress on standard error: a bar with the time left, or in a log a line for each tenth of the work."""
 
 import time
 from datetime import timedelta
@@ -18,6 +18,7 @@ class Progress:
     def __init__(self, forecast: Forecast, stored: int, replicates: int, shown: bool) -> None:
         self._forecast, self._finished, self._replicates = forecast, stored, replicates
         self._tenths, self._printed, self._drawn = 0, time.monotonic(), 0.0
+        self._cores: int | None = None
         self._console = Console(stderr=True, quiet=not shown, highlight=False)
         self._live = shown and (self._console.is_terminal or self._console.is_jupyter)
         self._bar = bars.Progress(
@@ -32,7 +33,7 @@ class Progress:
 
     def __exit__(self, *_: object) -> None:
         self._drawn = 0.0
-        self.draw()
+        self.draw(self._cores)
         if self._live:
             self._bar.stop()
 
@@ -41,16 +42,21 @@ class Progress:
         if report.rows is not None:
             self._finished += len(block.replicates)
 
-    def draw(self) -> None:
+    def draw(self, cores: int | None) -> None:
+        """A change in the cores gets a line of its own: a cluster that fails to grow gives no other sign."""
         now = time.monotonic()
         if now - self._drawn < 0.2:
             return
         self._drawn = now
         done, left = (1.0, 0.0) if self._finished == self._replicates else self._forecast.outlook(now)
         text = f"{int(100 * done):3d}%  {self._finished:,} of {self._replicates:,} replicates"
+        resized, self._cores = cores != self._cores, cores
+        if cores is not None:
+            text += f" on {cores:,} core{'' if cores == 1 else 's'}"
         if left is not None:
             text += f", {timedelta(seconds=round(min(left, 1e9)))} left"
         self._bar.update(self._task, completed=done, description=text)
-        if not self._live and (int(10 * done) > self._tenths or now - self._printed > _LINE_SECONDS):
+        due = resized or int(10 * done) > self._tenths or now - self._printed > _LINE_SECONDS
+        if due and not self._live:
             self._tenths, self._printed = int(10 * done), now
             self._console.print(text)

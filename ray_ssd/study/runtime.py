@@ -15,6 +15,7 @@ from unittest import mock
 import ray
 from ray._private import ray_constants
 from ray._private.node import Node
+from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from ray_ssd.errors import InputError, RunError
 from ray_ssd.study import interrupts
@@ -31,7 +32,7 @@ _QUIET = {
 _LOCAL = {
     # Despite its name, this is what confines Ray to loopback on Linux too.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-    # Ray would otherwise write a token into the home folder. It remembers the first one for the process.
+    # Ray would otherwise write a token into the home folder.
     "RAY_AUTH_TOKEN": secrets.token_hex(32),
     "NUMBA_NUM_THREADS": "1",
 }
@@ -50,6 +51,7 @@ def connected(workers: int | None, address: str | None) -> Iterator[None]:
             stack.enter_context(mock.patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
             # Ray announces dead workers on standard output, which is for results.
             stack.enter_context(redirect_stdout(sys.stderr))
+            _forget_token()
             stack.callback(_shut_down)
             # Ray's own handler of SIGTERM exits at once, with processes half started.
             with interrupts.held(), mock.patch("ray._private.utils.set_sigterm_handler"):
@@ -68,13 +70,17 @@ class Capacity:
         self._present, self._counted = 0, -math.inf
 
     def cpus(self) -> int:
-        """The cores to use now."""
+        """The cores to plan for now. Work must wait even on an empty cluster, or it would never grow."""
+        return max(self.in_use(), 1)
+
+    def in_use(self) -> int:
+        """The cores that the cluster has now, up to the number of workers asked for."""
         if time.monotonic() - self._counted > 2:
             self._present = int(ray.cluster_resources().get("CPU", 0))
             if not self._present and self._counted == -math.inf:
                 logging.getLogger(__name__).warning("The cluster has no CPUs yet. Waiting for a worker node.")
             self._counted = time.monotonic()
-        return int(max(min(self._present, self._workers), 1))
+        return int(min(self._present, self._workers))
 
     def window(self) -> int:
         """More than can run: what waits keeps workers busy, and is what makes an autoscaler add nodes."""
@@ -93,6 +99,12 @@ def stretch_for(cpus: int) -> float:
 def _shut_down() -> None:
     with interrupts.held():
         ray.shutdown()
+        _forget_token()
+
+
+def _forget_token() -> None:
+    """Ray remembers the first token that it reads, or that there was none, for the rest of the process."""
+    AuthenticationTokenLoader.instance().reset_cache()
 
 
 def _start_local(stack: ExitStack, workers: int | None) -> None:
@@ -121,7 +133,7 @@ def _start_local(stack: ExitStack, workers: int | None) -> None:
 def _join(address: str) -> None:
     try:
         # Ray would try a dead address for minutes.
-        if given := re.fullmatch(r"(?:ray://)?\[?([^/]+?)\]?:([0-9]{1,5})", address):
+        if given := re.fullmatch(r"\[?([^/]+?)\]?:([0-9]{1,5})", address):
             socket.create_connection((given[1], int(given[2])), _CONNECT_SECONDS).close()
         elif address != "auto":
             raise ValueError("write HOST:PORT, or auto on a node of the cluster")
