@@ -1,7 +1,7 @@
 # A Ray cluster on AWS for ray-ssd studies. docs/clusters.md goes through it from `ray up` to `ray down`.
 # Run `ray up cluster.yaml` from this folder, after you have
-#   1. filled in both ImageId lines, and
-#   2. made the security group named below, or Ray makes one with SSH open to the world.
+#   1. filled in both ImageId lines and both SecurityGroupIds lines, and
+#   2. raised your spot quota: AWS's default of 5 vCPUs starts no worker, and the head then works alone.
 
 cluster_name: ray-ssd
 max_workers: 8                # the cap on cost: 8 machines of 32 vCPUs
@@ -13,8 +13,6 @@ provider:
   type: aws
   region: us-east-1
   cache_stopped_nodes: false  # `ray down` terminates instances; stopped ones would still bill for their disks
-  security_group:
-    GroupName: ray-ssd
 
 auth:
   ssh_user: ubuntu
@@ -26,6 +24,8 @@ available_node_types:
     node_config:
       InstanceType: m6i.xlarge
       ImageId: ami-FILL-IN    # Ubuntu 24.04 for x86-64, in the region above
+      # By ID, which also fixes the VPC. Ray would seek a name in a VPC of its choice, or make an open group.
+      SecurityGroupIds: [sg-FILL-IN]
       MetadataOptions: {HttpTokens: required}
       BlockDeviceMappings:
         - DeviceName: /dev/sda1
@@ -37,6 +37,7 @@ available_node_types:
     node_config:
       InstanceType: c6i.8xlarge
       ImageId: ami-FILL-IN    # the head's, because Python must match to the patch version
+      SecurityGroupIds: [sg-FILL-IN]
       InstanceMarketOptions: {MarketType: spot}
       MetadataOptions: {HttpTokens: required}
       BlockDeviceMappings:
@@ -69,10 +70,12 @@ head_setup_commands: []
 worker_setup_commands: []
 
 # Without RAY_USAGE_STATS_REPORT_URL, Ray sends one usage report even when statistics are disabled.
+# The first autoscaler is chosen here, over `ray up`'s default. The second runs setup_commands twice on each
+# worker, and at max_workers it reports that no node type can run the waiting tasks.
 head_start_ray_commands:
   - ray stop
   - >-
-    ulimit -n 65536; RAY_USAGE_STATS_REPORT_URL=disabled
+    ulimit -n 65536; RAY_USAGE_STATS_REPORT_URL=disabled RAY_enable_autoscaler_v2=0
     ray start --head --port=6379 --object-manager-port=8076 --node-ip-address=$(hostname -I | cut -d" " -f1)
     --autoscaling-config=~/ray_bootstrap_config.yaml --dashboard-host=127.0.0.1 --disable-usage-stats
 worker_start_ray_commands:

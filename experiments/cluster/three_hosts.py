@@ -15,9 +15,9 @@ import tempfile
 import tomllib
 from pathlib import Path
 
-import pandas as pd
 import yaml
 
+from experiments.cluster.checks import check, check_same_recommendations
 from experiments.cluster.hosts import CHECKOUT, ISOLATED, Host, listens, start_hosts, wait_for
 
 _STUDY = Path(__file__).with_name("study")
@@ -60,13 +60,7 @@ def _demonstrate(scratch: Path, wheels: Path) -> None:
     laptop.mkdir()
     head, *workers = hosts = start_hosts(["head", "worker1", "worker2"], scratch, laptop / "key", wheels)
     config = _local_config(laptop, head, workers)
-    os.environ |= {
-        "HOME": str(laptop),
-        "TMPDIR": str(laptop),
-        "RAY_USAGE_STATS_ENABLED": "0",
-        # The second autoscaler does not support the local provider.
-        "RAY_UP_enable_autoscaler_v2": "0",
-    }
+    os.environ |= {"HOME": str(laptop), "TMPDIR": str(laptop), "RAY_USAGE_STATS_ENABLED": "0"}
 
     def run(module: str, *arguments: object) -> str:
         command = [sys.executable, "-m", module, *map(str, arguments)]
@@ -84,40 +78,37 @@ def _demonstrate(scratch: Path, wheels: Path) -> None:
     count = "import ray; ray.init(address='auto'); print('alive:', sum(n['Alive'] for n in ray.nodes()))"
     wait_for("the workers to join", lambda: "alive: 3" in ray("exec", f'python -c "{count}"'), 1200)
     print("ray up: the head and two workers installed the project and joined.", flush=True)
-    _check(
+    which = "import ray; from ray.autoscaler.v2.utils import is_autoscaler_v2 as second; ray.init('auto')"
+    printed = ray("exec", f'python -c "{which}; print(dict(second=second(fetch_from_server=True)))"')
+    check("{'second': False}" in printed, "The head runs the first autoscaler, as cluster.yaml chooses.")
+    check(
         listens(head, _GCS_PORT) and not listens(head, _DASHBOARD_PORT), "The dashboard is closed to others."
     )
     tokens = {
         (home / ".ray" / "auth_token").read_text().strip() for home in (laptop, *(h.home for h in hosts))
     }
-    _check(len(tokens) == 1, "Every host has the laptop's token.")
+    check(len(tokens) == 1, "Every host has the laptop's token.")
 
     ray("rsync-up", f"{_STUDY}/", "~/study/")
     study = "ray-ssd study study/study.toml --out results --address auto"
     ray("exec", f"setsid --fork nohup {study} > study.log 2>&1 < /dev/null")
-    _check(not (head.home / "results" / "report.html").exists(), "ray exec returned with the study running.")
+    check(not (head.home / "results" / "report.html").exists(), "ray exec returned with the study running.")
     log = head.home / "study.log"
     wait_for("the study", lambda: any(word in log.read_text() for word in ("Report:", "Error")), 900)
     print(log.read_text())
     ray("rsync-down", "~/results/", f"{laptop}/fetched/")
-    _check(all((host.home / "simulated-here").exists() for host in hosts), "The model ran on every host.")
-    _check(not any((host.home / "study").exists() for host in workers), "Only the head had the model's file.")
+    check(all((host.home / "simulated-here").exists() for host in hosts), "The model ran on every host.")
+    check(not any((host.home / "study").exists() for host in workers), "Only the head had the model's file.")
 
     job = "ray-ssd study study.toml --out /tmp/job --replicates 6 --address auto"
     printed = ray("exec", f"ray job submit --address http://127.0.0.1:8265 --working-dir study -- {job}")
-    _check("Report: /tmp/job/report.html" in printed, "A study also ran through ray job submit.")
+    check("Report: /tmp/job/report.html" in printed, "A study also ran through ray job submit.")
 
     ray("down", "--yes")
-    _check(not listens(head, _GCS_PORT), "ray down stopped the head.")
+    check(not listens(head, _GCS_PORT), "ray down stopped the head.")
 
     run("ray_ssd", "study", _STUDY / "study.toml", "--out", laptop / "local")
-    fetched, local = (
-        pd.read_parquet(laptop / name / "recommendations").sort_values(
-            ["setting", "replicate"], ignore_index=True
-        )
-        for name in ("fetched", "local")
-    )
-    _check(fetched.equals(local), f"All {len(local):,} recommendations equal those of a run on one machine.")
+    check_same_recommendations(laptop / "fetched", laptop / "local")
 
 
 def _local_config(laptop: Path, head: Host, workers: list[Host]) -> Path:
@@ -133,12 +124,6 @@ def _local_config(laptop: Path, head: Host, workers: list[Host]) -> Path:
     path = laptop / "cluster.yaml"
     path.write_text(yaml.safe_dump(config))
     return path
-
-
-def _check(holds: bool, claim: str) -> None:
-    if not holds:
-        raise SystemExit(f"Not so: {claim}")
-    print(claim, flush=True)
 
 
 if __name__ == "__main__":

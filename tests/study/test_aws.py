@@ -1,10 +1,12 @@
 """cluster.yaml against Ray's schema, and its AWS part against moto. No instance is ever contacted."""
 
+import subprocess
+
 import boto3
 import pytest
 import yaml
 from ray.autoscaler._private.aws.node_provider import AWSNodeProvider
-from ray.autoscaler._private.util import prepare_config, validate_config
+from ray.autoscaler._private.util import prepare_config, validate_config, with_envs
 
 from tests.designs import ROOT
 
@@ -24,19 +26,31 @@ def test_the_file_is_valid_and_leaves_none_of_rays_unsafe_defaults(config):
     assert [source for source in config["file_mounts"].values() if not (ROOT / source).exists()] == []
 
 
+def test_the_head_starts_the_first_autoscaler_though_ray_up_asks_for_the_second(config):
+    [command] = with_envs(config["head_start_ray_commands"][-1:], {"RAY_enable_autoscaler_v2": "1"})
+    shell = f"ray() {{ printenv RAY_enable_autoscaler_v2; }}; {command}"
+    assert subprocess.run(["bash", "-c", shell], capture_output=True, text=True).stdout == "0\n"
+
+
 def test_aws_launches_a_head_on_demand_and_spot_workers_and_terminates_them(aws, config, monkeypatch):
     # Ray waits half a minute for a new role to reach all of AWS.
     monkeypatch.setattr("ray.autoscaler._private.aws.config.time.sleep", lambda _: None)
     ec2 = boto3.Session().client("ec2")
+    # Left to itself, Ray picks the VPC that has a public subnet in the last zone.
+    zone = max(zone["ZoneName"] for zone in ec2.describe_availability_zones()["AvailabilityZones"])
+    [rival] = ec2.describe_subnets(Filters=[{"Name": "availability-zone", "Values": [zone]}])["Subnets"]
+    ec2.delete_subnet(SubnetId=rival["SubnetId"])
+    other = ec2.create_vpc(CidrBlock="10.9.0.0/16")["Vpc"]["VpcId"]
+    subnet = ec2.create_subnet(VpcId=other, CidrBlock="10.9.0.0/24", AvailabilityZone=zone)["Subnet"]
+    ec2.modify_subnet_attribute(SubnetId=subnet["SubnetId"], MapPublicIpOnLaunch={"Value": True})
     # The user's part, as docs/clusters.md gives it.
-    name = config["provider"]["security_group"]["GroupName"]
-    group = ec2.create_security_group(GroupName=name, Description=name)["GroupId"]
+    group = ec2.create_security_group(GroupName="ray-ssd", Description="ray-ssd")["GroupId"]
     ssh = {"IpProtocol": "tcp", "FromPort": 22, "ToPort": 22, "IpRanges": [{"CidrIp": "203.0.113.7/32"}]}
     inside = {"IpProtocol": "-1", "UserIdGroupPairs": [{"GroupId": group}]}
     ec2.authorize_security_group_ingress(GroupId=group, IpPermissions=[ssh, inside])
     image = ec2.describe_images()["Images"][0]["ImageId"]
-    for node_type in config["available_node_types"].values():
-        node_type["node_config"]["ImageId"] = image
+    config = yaml.safe_load(yaml.safe_dump(config).replace("ami-FILL-IN", image).replace("sg-FILL-IN", group))
+    groups_before = len(ec2.describe_security_groups()["SecurityGroups"])
 
     config = AWSNodeProvider.bootstrap_config(AWSNodeProvider.fillout_available_node_types_resources(config))
     provider, ids = AWSNodeProvider(config["provider"], config["cluster_name"]), {}
@@ -51,6 +65,8 @@ def test_aws_launches_a_head_on_demand_and_spot_workers_and_terminates_them(aws,
         "spot-worker": "spot",
     }
     assert {entry["GroupId"] for kind in ids for entry in described(kind)["SecurityGroups"]} == {group}
+    assert {described(kind)["VpcId"] for kind in ids} == {rival["VpcId"]}
+    assert len(ec2.describe_security_groups()["SecurityGroups"]) == groups_before
     rules = ec2.describe_security_groups(GroupIds=[group])["SecurityGroups"][0]["IpPermissions"]
     assert [source["CidrIp"] for rule in rules for source in rule["IpRanges"]] == ["203.0.113.7/32"]
     provider.terminate_nodes(list(ids.values()))
