@@ -6,16 +6,16 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from ray_ssd.api.arguments import argument
+from ray_ssd.api.arguments import about, argument
 from ray_ssd.errors import InputError
-from ray_ssd.families.base.model import Model
 from ray_ssd.files.design import Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_seed
 from ray_ssd.limits import MAX_CURVE_POINTS, MAX_DRAWS
 from ray_ssd.planning.calibration import calibration_of
+from ray_ssd.planning.diagnosis import refuse_unresolvable
+from ray_ssd.planning.nulls import every_null
 from ray_ssd.schema import whole
 from ray_ssd.trials.measurement import Probability, estimate_probability
-from ray_ssd.trials.problem import Problem
 
 
 def curve(
@@ -38,13 +38,13 @@ def curve(
     draws = None if draws is None else argument("draws", draws, whole(1, MAX_DRAWS))
     seed = argument("seed", seed, read_seed)
     model.try_once()
-    probability, se = np.transpose(
-        [probability_at(design.problem, design.null, size, draws, seed) for size in sizes]
-    )
+    calibration = calibration_of(design.problem, every_null(design.problem, design.nulls), seed)
+
+    def probability_at(size: int) -> Probability:
+        problem = calibration.at(calibration.threshold(size)) if calibration else design.problem
+        refuse_unresolvable(problem, design.problem.criterion.alpha)
+        return estimate_probability(problem, size, draws, seed)
+
+    with about(design.source):
+        probability, se = np.transpose([probability_at(size) for size in sizes])
     return pd.DataFrame({"n": sizes, "probability": probability, "se": se})
-
-
-def probability_at(problem: Problem, null: Model | None, n: int, draws: int | None, seed: int) -> Probability:
-    if calibration := calibration_of(problem, null, seed):
-        problem = calibration.at(calibration.threshold(n).value)
-    return estimate_probability(problem, n, draws, seed)

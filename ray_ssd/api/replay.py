@@ -46,7 +46,7 @@ def replay(folder: str | os.PathLike[str], setting: str, replicate: int) -> Repl
     chosen = _find(design.study, setting, stored.path)
     replicate = argument("replicate", replicate, whole(0, design.study.replicates - 1))
     block = Block(design.study.seed, chosen, range(replicate, replicate + 1))
-    sampler = block.sampler(problem_of(design))
+    sampler = block.sampler(problem_of(design, stored.manifest()))
     visits: list[Visit] = []
     sampler.path = visits
     [row] = block.table(sampler, chosen.method.run(sampler)).to_pylist()

@@ -85,9 +85,9 @@ def run_study(
     folder = StudyFolder(out)
     refuse_obstacle(design.problem)
     design.problem.model.try_once()
-    folder.refuse_if_taken(design)
-    problem = problem_of(design)
-    with interrupts.caught(), folder.claimed(design, lambda _: reference_run(problem).root):
+    problem = problem_of(design, folder.vet(design))
+    threshold = problem.criterion.gamma if design.problem.criterion.alpha else None
+    with interrupts.caught(), folder.claimed(design, lambda _: reference_run(problem).root, threshold):
         try:
             moments = _complete(folder, design, problem, workers, address, block_size, progress)
             result = _conclude(folder, design, problem, moments)
@@ -108,7 +108,7 @@ def report_study(folder: str | os.PathLike[str]) -> StudyResult:
     """Write the summary, figures and report of a stored study again, even a partial one. Ray is not used."""
     stored = StudyFolder(folder)
     design = stored.stored_design()
-    return _conclude(stored, design, problem_of(design), _stored_moments(stored, design))
+    return _conclude(stored, design, problem_of(design, stored.manifest()), _stored_moments(stored, design))
 
 
 def _complete(

@@ -10,11 +10,11 @@ from ray_ssd.criteria import CRITERIA
 from ray_ssd.errors import InputError
 from ray_ssd.families import FAMILIES
 from ray_ssd.families.base.model import Model
+from ray_ssd.files.hypotheses import read_nulls, refuse_certain_hypothesis, refuse_true_nulls
 from ray_ssd.files.study import Study, read_study
 from ray_ssd.files.tables import located, pick
 from ray_ssd.files.toml import read_toml
 from ray_ssd.schema import KeyProblem, fold_keys, show, suggest
-from ray_ssd.trials.hypothesis import placement
 from ray_ssd.trials.problem import Problem
 
 _REQUIRED = ("model", "criterion")
@@ -27,7 +27,7 @@ class Design:
 
     problem: Problem
     """As stated: a threshold that `type_i_error` stands for is still to be chosen."""
-    null: Model | None = None
+    nulls: tuple[Model, ...] = ()
     study: Study | None = None
     source: str = field(default="design", compare=False)
 
@@ -37,8 +37,8 @@ class Design:
         tables = model.model_dump(mode="json", exclude_none=True)
         tables["model"] = {"family": model.family, **tables["model"]}
         tables["criterion"] = {"type": criterion.type, **criterion.model_dump(mode="json", exclude_none=True)}
-        if self.null:
-            tables["null"] = self.null.model_dump(mode="json", exclude_none=True)["design"]
+        if nulls := [null.model_dump(mode="json", exclude_none=True)["design"] for null in self.nulls]:
+            tables["null"] = nulls if len(nulls) > 1 else nulls[0]
         return tables | ({"study": self.study.to_dict()} if self.study else {})
 
 
@@ -61,13 +61,20 @@ def load(source: Source, *, study: bool = True) -> Design:
     if isinstance(source, Design):
         return source
     if isinstance(source, Mapping):
-        return _read(source, "design", Path(), study)
+        return _sound(read_design(source, "design", Path(), study))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A design is a path or a dictionary of tables, not {show(source)}.")
-    return _read(read_toml(Path(source)), os.fspath(source), Path(source).parent, study)
+    return _sound(read_design(read_toml(Path(source)), os.fspath(source), Path(source).parent, study))
 
 
-def _read(given: Mapping[str, Any], source: str, folder: Path, with_study: bool) -> Design:
+def _sound(design: Design) -> Design:
+    refuse_certain_hypothesis(design.problem, design.source)
+    refuse_true_nulls(design.nulls, design.problem, design.source)
+    return design
+
+
+def read_design(given: Mapping[str, Any], source: str, folder: Path, with_study: bool) -> Design:
+    """Without asking whether its hypotheses make sense, so that a stored study always opens."""
     with located(source):
         tables = fold_keys(given)
         for key, value in tables.items():
@@ -90,30 +97,6 @@ def _read(given: Mapping[str, Any], source: str, folder: Path, with_study: bool)
     with located(source, "criterion"):
         keys = fold_keys(tables["criterion"])
         problem = Problem(model, pick(keys, "type", CRITERIA).model_validate(keys))
-    null = _read_null(tables, problem, source)
+    nulls = read_nulls(tables.get("null"), problem, source)
     study = read_study(tables["study"], model, source) if with_study and "study" in tables else None
-    return Design(problem, null, study, source)
-
-
-def _read_null(tables: dict[str, Any], problem: Problem, source: str) -> Model | None:
-    """The model under `[null]`, whose values replace those of `[design]`."""
-    criterion = problem.criterion
-    with located(source):
-        if "null" not in tables:
-            if criterion.alpha:
-                raise KeyProblem(
-                    "[null]", "is missing, and type_i_error needs it. Add it, with effect = 0 say."
-                )
-            return None
-        if criterion.hypothesis is None:
-            raise KeyProblem("[null]", "gives a type I error, which only a power criterion has. Remove it.")
-    with located(source, "null"):
-        if not fold_keys(tables["null"]):
-            raise ValueError("is empty. Give the design values that differ when H1 is false.")
-    with located(f"{source}: with [null] in place"):
-        null = problem.model.replacing(tables["null"])
-    if (found := placement(Problem(null, criterion))) and found.mass > 0.5:
-        raise InputError(
-            f"{source}: [null] puts θ in H1 ({criterion.hypothesis}). Put it on or beyond the boundary."
-        )
-    return null
+    return Design(problem, nulls, study, source)

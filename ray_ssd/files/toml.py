@@ -21,6 +21,7 @@ _CAUSES = (
     (r"[“”‘’„«»]", 'It has curly quotes. Use straight ones: "text".'),
     (r"[–—]", "It has a long dash. Use a plain minus sign."),
     (r"\d\s*%", 'Put a percentage in quotes, as "80%", or write 0.8.'),
+    (r"=\s*\d+\s*:\s*\d", 'Put a ratio in quotes, as "2:1".'),
     (r"\d\s*/\s*\d", 'Put a fraction in quotes, as "2/3".'),
     (
         r"=\s*[-+]?\d+,\d",

@@ -1,11 +1,20 @@
-"""Why no n can meet the target, where that is known without simulating a trial."""
+"""Why no n can meet the target, or no threshold hold the type I error."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
-from ray_ssd.errors import RunError
+import numpy as np
+
+from ray_ssd.errors import InputError, RunError
 from ray_ssd.methods.base.outcomes import Status
-from ray_ssd.trials.hypothesis import placement
+from ray_ssd.phrases import threshold_in_digits
+from ray_ssd.trials.expectations import placement
 from ray_ssd.trials.problem import Problem
+from ray_ssd.trials.sampler import Sampler
+from ray_ssd.variates.streams import derive_key
+
+# Nearer to 1 than this, a float cannot hold a threshold.
+_FINEST_TAIL = 1e-14
 
 
 @dataclass(frozen=True)
@@ -27,7 +36,8 @@ def find_obstacle(problem: Problem) -> Obstacle | None:
             Status.NOT_IN_HYPOTHESIS,
             f"The design's θ is {theta:.6g}, "
             f"on or beyond the boundary of H1 ({problem.criterion.hypothesis}), "
-            "so a larger trial gains no power. Check the sign of the effect, and `lower` and `upper`.",
+            "so a larger trial gains no power. Check the sign of the effect, and `lower` and `upper`."
+            + (" θ is a ratio, so no effect is 1." if problem.model.theta_scale.no_effect else ""),
         )
     return Obstacle(
         Status.ABOVE_CEILING,
@@ -41,3 +51,31 @@ def find_obstacle(problem: Problem) -> Obstacle | None:
 def refuse_obstacle(problem: Problem) -> None:
     if obstacle := find_obstacle(problem):
         raise RunError(f"The design has no root ({obstacle.status}). {obstacle.message}")
+
+
+def refuse_unresolvable(problem: Problem, alpha: float | None = None) -> None:
+    """Raise InputError if the threshold, calibrated for `alpha` or given, is finer than the posteriors."""
+    gamma, resolution = problem.criterion.gamma, problem.model.resolution
+    if gamma is None or (min(gamma, 1 - gamma) >= resolution and 1 - gamma >= _FINEST_TAIL):
+        return
+    needs = f"criterion.type_i_error of {alpha:g} needs a threshold" if alpha else "criterion.threshold is"
+    finest = max(resolution, _FINEST_TAIL)
+    raise InputError(
+        f"{needs} within {finest:.1g} of {round(gamma)} (about {threshold_in_digits(gamma)}), which "
+        f"the model's posteriors cannot resolve. {problem.model.finer_resolution}"
+    )
+
+
+def beyond_the_limit(problem: Problem, seed: int) -> str:
+    """About how large n would have to be, by large-sample theory from the scores at the largest size."""
+    criterion, limit, nets = problem.criterion, problem.model.max_n, problem.budget.nets
+    if criterion.alpha:
+        criterion = criterion.with_threshold(1 - criterion.alpha)
+    sampler = Sampler(replace(problem, criterion=criterion), derive_key(seed, "beyond"), range(1))
+    scores = sampler.batch(0, limit, 2**14 if nets else 200, nets)
+    factor = math.exp(min(float(criterion.log_ratio(np.quantile(scores, [1 - criterion.target]))[0]), 600))
+    # Further off than this, the noise in the quantile hides how far.
+    farthest = 1000 if nets else 20
+    if factor > farthest and criterion.hypothesis:
+        return f"It would take over {farthest:,} times as many, if any size is enough."
+    return f"By large-sample theory it would take about n = {float(f'{limit * max(factor, 1):.2g}'):,.0f}."

@@ -1,9 +1,11 @@
 """The result of `solve`."""
 
 import html
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from ray_ssd.phrases import chance, threshold_in_digits
 from ray_ssd.planning.words import sizes_in_words, span
 
 
@@ -30,7 +32,7 @@ class Recommendation:
     """Where the curve is summed exactly, the first n from which the target stays met."""
     threshold: float | None = None
     type_i_error: float | None = None
-    """With a `[null]` table, the probability of success under it at n."""
+    """The largest probability of success among the `nulls`."""
     type_i_error_se: float | None = None
     ceiling: float | None = None
     """The assurance ceiling, when the target is above it."""
@@ -39,6 +41,23 @@ class Recommendation:
     failed_trials: int = 0
     message: str | None = None
     """Why there is no n; or, with one, the reasons for caution."""
+    probability: float | None = None
+    """H(n) at `threshold`: summed exactly, or counted on trials that the search never saw."""
+    probability_se: float | None = None
+    settled: bool = False
+    """Whether the check bears out that n is exactly right."""
+    nulls: tuple[dict[str, Any], ...] | None = None
+    """For each null: `design` values, a `label`, its `probability` of success, and that one's `se`."""
+    boundary: float | None = None
+    boundary_error: float | None = None
+    """The largest probability of success with θ on a boundary of H1, which `boundary` gives."""
+    boundary_error_se: float | None = None
+    met_early: tuple[int, int] | None = None
+    """The first and last of some smaller sizes that meet the target, when larger ones then miss it."""
+    events: float | None = None
+    """The expected number of events in all groups."""
+    check_draws: int = 0
+    """The trials simulated to look along the curve and to check the answer."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, as `solve --json` prints them."""
@@ -58,11 +77,7 @@ class Recommendation:
             lines.append(
                 f"The saw-toothed curve dips again; the target stays met from n = {self.n_stable:,}."
             )
-        if self.type_i_error is not None:
-            error = f" (standard error {self.type_i_error_se:.4f})" if self.type_i_error_se else ""
-            lines.append(
-                f"Type I error {self.type_i_error:.4f}{error} at the threshold {self.threshold:.6g}."
-            )
+        lines += self._measurements()
         if self.draws:
             interval = f", 95% Monte Carlo interval {span(self.interval)}" if self.interval else ""
             lines.append(f"Root {self.root:,.2f}{interval}.")
@@ -70,6 +85,30 @@ class Recommendation:
         else:
             lines.append("Summed exactly over every outcome, with no Monte Carlo error.")
         return lines
+
+    def _measurements(self) -> list[str]:
+        assert self.probability is not None
+        rule = "" if self.threshold is None else f" at the threshold {threshold_in_digits(self.threshold)}"
+        how = ", checked on new trials" if self.probability_se else ""
+        lines = [f"Probability of success {chance((self.probability, self.probability_se or 0))}{rule}{how}."]
+        if self.events is not None:
+            lines.append(f"Expected events: {self.events:,.1f}.")
+        return lines + self._errors()
+
+    def _errors(self) -> list[str]:
+        """A sentence for each null, and one for the boundary unless a null has already given its figure."""
+        sentences = []
+        boundary = None if self.boundary is None else f"on the boundary of H1, θ = {self.boundary:.10g}"
+        for null in self.nulls or ():
+            error = chance((null["probability"], null["se"]))
+            sentence = f"The type I error is {error} under the null {null['label']}"
+            if boundary and math.isclose(null["probability"], self.boundary_error or 0):
+                sentence, boundary = f"{sentence}, and the same {boundary}", None
+            sentences.append(f"{sentence}.")
+        if boundary:
+            error = chance((self.boundary_error or 0, self.boundary_error_se or 0))
+            sentences.append(f"The type I error is {error} under the null {boundary}.")
+        return sentences
 
     def _repr_html_(self) -> str:
         cells = ((key, html.escape(str(value))) for key, value in self.to_dict().items() if value is not None)

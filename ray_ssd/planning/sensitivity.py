@@ -6,8 +6,8 @@ from typing import NamedTuple
 from ray_ssd.families.base.variations import Variation
 from ray_ssd.methods.auto.method import Auto
 from ray_ssd.methods.base.outcomes import Status
-from ray_ssd.methods.base.runs import run_once
 from ray_ssd.planning.diagnosis import find_obstacle
+from ray_ssd.planning.search import Search
 from ray_ssd.trials.problem import Problem
 
 FACTORS = (0.8, 0.9, 1.0, 1.1, 1.2)
@@ -35,7 +35,7 @@ def sensitivity(problem: Problem, n: int, seed: int) -> Sensitivity:
             return "not a valid design"
         if obstacle := find_obstacle(varied):
             return obstacle.status.value
-        run = run_once(setting, varied, seed)
+        run = Search(varied, [], setting, seed).locate().run
         if run.status is not Status.OK:
             return run.status.value
         assert run.interval

@@ -41,6 +41,11 @@ class UserPosteriors(ByQuantiles):
     def count(self) -> int:
         return len(self.each)
 
+    @property
+    def resolution(self) -> float:
+        """Half a draw: a smaller probability rounds to none."""
+        return max((0.5 / one.size for one in self.each if isinstance(one, np.ndarray)), default=0.0)
+
     def shares(self, x: float, side: int) -> Floats | None:
         if not all(isinstance(one, np.ndarray) for one in self.each):
             return None

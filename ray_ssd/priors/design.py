@@ -26,8 +26,9 @@ class _Kind:
     cdf: Callable[..., float]
     quantile: Callable[..., Floats]
     mean: Callable[[float, float], float]
-    scaled: Callable[[float, float, float], tuple[float, float]]
-    """The parameters once the mean is multiplied by a ratio."""
+    variance: Callable[[float, float], float]
+    with_moments: Callable[[float, float], tuple[float, float]]
+    """The parameters that give a mean and a variance."""
 
 
 _KINDS = {
@@ -37,7 +38,8 @@ _KINDS = {
         lambda x, a, b: min(max((x - a) / (b - a), 0), 1),
         lambda u, a, b: a + (b - a) * u,
         lambda a, b: (a + b) / 2,
-        lambda a, b, ratio: (a * ratio, b * ratio),
+        lambda a, b: (b - a) ** 2 / 12,
+        lambda m, v: (m - math.sqrt(3 * v), m + math.sqrt(3 * v)),
     ),
     "normal": _Kind(
         ("mean", "sd"),
@@ -45,7 +47,8 @@ _KINDS = {
         lambda x, a, b: special.ndtr((x - a) / b),
         lambda u, a, b: a + b * special.ndtri(u),
         lambda a, b: a,
-        lambda a, b, ratio: (a * ratio, b * ratio),
+        lambda a, b: b * b,
+        lambda m, v: (m, math.sqrt(v)),
     ),
     "beta": _Kind(
         ("a", "b"),
@@ -53,7 +56,8 @@ _KINDS = {
         lambda x, a, b: special.betainc(a, b, min(max(x, 0), 1)),
         lambda u, a, b: special.betaincinv(a, b, u),
         lambda a, b: a / (a + b),
-        lambda a, b, ratio: (a * ratio, b + a * (1 - ratio)),
+        lambda a, b: a * b / ((a + b) ** 2 * (a + b + 1)),
+        lambda m, v: (m * (m * (1 - m) / v - 1), (1 - m) * (m * (1 - m) / v - 1)),
     ),
     "gamma": _Kind(
         ("shape", "rate"),
@@ -61,7 +65,8 @@ _KINDS = {
         lambda x, a, b: special.gammainc(a, max(x, 0) * b),
         lambda u, a, b: special.gammaincinv(a, u) / b,
         lambda a, b: a / b,
-        lambda a, b, ratio: (a, b / ratio),
+        lambda a, b: a / b**2,
+        lambda m, v: (m * m / v, m / v),
     ),
     "lognormal": _Kind(
         ("mu", "sigma"),
@@ -69,7 +74,8 @@ _KINDS = {
         lambda x, a, b: special.ndtr((math.log(x) - a) / b) if x > 0 else 0,
         lambda u, a, b: np.exp(a + b * special.ndtri(u)),
         lambda a, b: math.exp(a + b * b / 2),
-        lambda a, b, ratio: (a + math.log(ratio), b),
+        lambda a, b: math.expm1(b * b) * math.exp(2 * a + b * b),
+        lambda m, v: (math.log(m) - math.log1p(v / m**2) / 2, math.sqrt(math.log1p(v / m**2))),
     ),
 }
 
@@ -107,15 +113,19 @@ def mean_of(value: Value) -> float:
 
 
 def with_mean(value: Value, mean: float) -> Value:
-    """The value moved so that it has this mean. It is not yet checked against any range."""
+    """The value moved to this mean. A prior keeps its kind and its SD; it is not yet checked for validity."""
     if not isinstance(value, DesignPrior):
         return mean
-    return DesignPrior(value.kind, *_KINDS[value.kind].scaled(value.a, value.b, mean / mean_of(value)))
+    kind = _KINDS[value.kind]
+    return DesignPrior(value.kind, *kind.with_moments(mean, kind.variance(value.a, value.b)))
 
 
 def value_in_words(name: str, value: Value) -> str:
     """A clause, such as "the mean is 0.3"."""
-    return f"{name} follows {value}" if isinstance(value, DesignPrior) else f"{name} is {value:g}"
+    if not isinstance(value, DesignPrior):
+        return f"{name} is {value:.10g}"
+    first, second = _KINDS[value.kind].parameters
+    return f"{name} is drawn from {value.kind}({first} {value.a:.10g}, {second} {value.b:.10g})"
 
 
 def _read_prior(table: Mapping[str, Any], low: float, high: float) -> DesignPrior:
@@ -168,6 +178,7 @@ RateValue = Annotated[Value, read_value(schema.share, 0.0, 1.0), _Written]
 
 def read_if_prior(value: Any) -> Any:
     """A table that names a distribution becomes a design prior; anything else stays as it is."""
+    value = write_value(value) if isinstance(value, DesignPrior) else value
     if isinstance(value, Mapping) and len(value) == 1 and schema.fold(next(iter(value))) in _KINDS:
         return _read_prior(value, -MAX_MAGNITUDE, MAX_MAGNITUDE)
     return value

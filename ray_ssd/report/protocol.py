@@ -1,6 +1,5 @@
-"""The report on one recommendation: its page, its figure, and a paragraph for a protocol."""
+"""The report on one recommendation: its page and its figure."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,13 @@ from matplotlib.ticker import MaxNLocator
 
 from ray_ssd.arrays import Floats
 from ray_ssd.files.design import Design
-from ray_ssd.phrases import listing, percent
+from ray_ssd.phrases import value_as_text
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.sensitivity import FACTORS, Sensitivity, Size
-from ray_ssd.planning.words import sizes_in_words, span
-from ray_ssd.report.assumptions import assumptions, in_words
+from ray_ssd.report.assumptions import assumptions
 from ray_ssd.report.drawing import GREY, PALETTE, Picture, save, styled
 from ray_ssd.report.html import render
+from ray_ssd.report.paragraph import paragraph
 from ray_ssd.report.tables import TextTable
 
 
@@ -34,57 +33,10 @@ def protocol_files(
         simulated=bool(curve[:, 2].any()),
         sensitivity=_sensitivity_table(sensitivity),
         assumptions=assumptions(design),
-        method=", ".join(f"{key} = {in_words(value)}" for key, value in record["method"].items()),
+        method=", ".join(f"{key} = {value_as_text(value)}" for key, value in record["method"].items()),
         versions=record["versions"],
     )
     return {"report.html": page, "figures/curve.svg": picture.svg, "paragraph.txt": f"{text}\n".encode()}
-
-
-def paragraph(design: Design, result: Recommendation, version: str) -> str:
-    assert result.groups is not None
-    model, criterion = design.problem.model, design.problem.criterion
-    rule = (
-        criterion.rule
-        if not criterion.alpha
-        else (
-            f"{criterion.with_threshold(result.threshold or 0).rule}, "
-            f"a threshold chosen for a type I error rate of {percent(criterion.alpha)}"
-        )
-    )
-    sentences = [
-        f"The sample size was chosen for a Bayesian analysis of θ, {model.estimand}.",
-        model.likelihood,
-        f"The trial succeeds if {rule}.",
-    ]
-    if assumed := model.assumptions():
-        sentences.append(f"The design assumes that {listing(assumed.values())}.")
-    sentences.append(f"The analysis prior is {model.prior_in_words}.")
-    # Only an exact or a settled n is known to meet the target.
-    sure = (
-        result.method == "auto" and not result.message and len({*map(math.ceil, result.interval or ())}) == 1
-    )
-    sentences.append(
-        f"A sample size of {sizes_in_words(result.groups)}, gives a probability of success of "
-        f"{'at least' if sure else 'about'} {percent(criterion.target)}."
-    )
-    if result.n_stable not in (None, result.n):
-        sentences.append(
-            "Because the outcome is discrete, some larger sizes fall short of this; "
-            f"it holds for every n from {result.n_stable:,}."
-        )
-    if result.type_i_error is not None:
-        sentences.append(f"The type I error rate at this size is {result.type_i_error:.1%}.")
-    if result.enrol:
-        dropout, enrolled = percent(model.model.dropout), sizes_in_words(result.enrol)
-        sentences.append(f"To allow for {dropout} dropout, the trial will enrol {enrolled}.")
-    if result.draws:
-        details = [f"method {result.method}", f"seed {result.seed}"]
-        if result.interval:
-            details.append(f"95% Monte Carlo interval for the unrounded n, {span(result.interval)}")
-        how = f"from {result.draws:,} simulated trials ({'; '.join(details)})"
-    else:
-        how = "by exact summation over all outcomes"
-    return " ".join([*sentences, f"The size was computed with ray-ssd {version}, {how}."])
 
 
 def _sensitivity_table(found: Sensitivity) -> TextTable:

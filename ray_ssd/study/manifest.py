@@ -6,11 +6,11 @@ A setting's parts are filed under a number that belongs to its parameters, not t
 import json
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ray_ssd.errors import InputError
-from ray_ssd.files.design import Design, load
+from ray_ssd.files.design import Design, read_design
 from ray_ssd.files.study import read_method
 from ray_ssd.files.tables import located
 from ray_ssd.schema import show
@@ -40,10 +40,7 @@ def numbers(manifest: Manifest) -> dict[str, int]:
 
 
 def stored_design(manifest: Manifest, path: str) -> Design:
-    try:
-        return replace(load(manifest["study"]), source=f"{path}/{NAME}")
-    except InputError as error:
-        raise InputError(f"{path}/{NAME}: {error}") from None
+    return read_design(manifest["study"], f"{path}/{NAME}", Path(), with_study=True)
 
 
 def revise(stored: Manifest | None, design: Design, has_parts: Callable[[int], bool], path: str) -> Manifest:
@@ -60,6 +57,7 @@ def revise(stored: Manifest | None, design: Design, has_parts: Callable[[int], b
         "format_version": FORMAT_VERSION,
         "study": tables,
         "true_n": true_n,
+        **({"threshold": stored["threshold"]} if stored and "threshold" in stored else {}),
         "settings": _number_settings(earlier, design, has_parts, path),
         **_versions(stored),
     }

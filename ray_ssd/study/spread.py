@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -21,10 +22,10 @@ def spread(problem: Problem, workers: int | None, address: str | None) -> Iterat
 
     A trial depends on its own column of words alone, so the scores are exactly those of one process.
     """
-    packed = pack(problem)
+    pack(problem)  # A model that cannot travel is refused before Ray starts.
     with interrupts.caught(), runtime.connected(workers, address):
-        parts = {field.name: getattr(problem, field.name) for field in fields(Problem)}
-        yield _SpreadProblem(**parts, packed=packed, capacity=runtime.Capacity(workers))
+        capacity = runtime.Capacity(workers)
+        yield _SpreadProblem(problem.model, problem.criterion, local=problem, capacity=capacity)
 
 
 @ray.remote(num_cpus=1, max_retries=0)
@@ -44,8 +45,13 @@ class _Piece:
 
 @dataclass(frozen=True, kw_only=True)
 class _SpreadProblem(Problem):
-    packed: bytes
+    local: Problem
     capacity: runtime.Capacity
+
+    @cached_property
+    def packed(self) -> bytes:
+        """Of this very model and criterion: a null, or another threshold, is a copy with one replaced."""
+        return pack(replace(self.local, model=self.model, criterion=self.criterion))
 
     def score(self, n: Floats, words: Words, with_strata: bool = False) -> Scored:
         if n.size <= 1:

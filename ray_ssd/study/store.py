@@ -55,22 +55,27 @@ class StudyFolder:
         self.unused = 0
         """How many stored replicates the manifest's study does not ask for."""
 
-    def refuse_if_taken(self, design: Design) -> None:
-        """Raise InputError now if the folder is in use or holds another study: preparing takes minutes."""
+    def vet(self, design: Design) -> Manifest | None:
+        """The stored manifest. Raises InputError if the folder is in use or holds another study."""
         stored, _ = self._revise(design)
         if stored is not None:
             with self._storage.locked():
                 pass
+        return stored
 
     @contextmanager
-    def claimed(self, design: Design, find_true_n: Callable[[Design], float]) -> Iterator[None]:
+    def claimed(
+        self, design: Design, find_true_n: Callable[[Design], float], threshold: float | None = None
+    ) -> Iterator[None]:
         """Hold the folder for this study. A refusal, or an error in `find_true_n`, changes nothing."""
-        self.refuse_if_taken(design)
+        self.vet(design)
         true_n = self._revise(design)[1]["true_n"] or find_true_n(design)
         with self._storage.locked():
             # Again, because another run may have come and gone meanwhile.
             stored, revised = self._revise(design)
             revised["true_n"] = float(true_n)
+            if threshold is not None:
+                revised["threshold"] = threshold
             if stored is not None:
                 manifest.note_new_versions(stored, revised, self.path)
             if revised != stored:

@@ -19,16 +19,15 @@ class Budget:
     """For the root that a study is scored against."""
     reference_batch: int
     """In each of the batches from which theory learns the scores' distribution at one size."""
-    calibration_batch: int
-    """In each of the batches of null trials from which a threshold is chosen."""
-    type_i_error: int
+    calibration: int
+    """Under each null, to choose a threshold."""
     curve: int
     """At each size of `curve`."""
     report_curve: int
     """At each size of a report's figure."""
     report_sizes: int
-    sensitivity: int
-    """For each cell of a report's table."""
+    sensitivity: int | None
+    """For each cell of a report's table; None to settle each."""
 
 
 _CHEAP = Budget(
@@ -38,15 +37,15 @@ _CHEAP = Budget(
     search=2_000_000,
     reference_root=2_500_000,
     reference_batch=2**15,
-    calibration_batch=2**15,
-    type_i_error=1_000_000,
+    calibration=2**19,
     curve=100_000,
     report_curve=40_000,
     report_sizes=17,
-    sensitivity=40_000,
+    sensitivity=None,
 )
 # Counts cost more to simulate, and patients far more.
-_COUNTS = replace(_CHEAP, search=400_000)
+_MIDDLING = replace(_CHEAP, sensitivity=40_000)
+_COUNTS = replace(_MIDDLING, search=400_000)
 _DEAR = Budget(
     nets=False,
     extras=False,
@@ -54,8 +53,7 @@ _DEAR = Budget(
     search=20_000,
     reference_root=100_000,
     reference_batch=2_500,
-    calibration_batch=625,
-    type_i_error=10_000,
+    calibration=10_000,
     curve=2_000,
     report_curve=800,
     report_sizes=9,
@@ -66,4 +64,66 @@ _DEAR = Budget(
 def budget_of(model: Model) -> Budget:
     if model.cost.seeded:
         return _DEAR
-    return _COUNTS if model.discrete else _CHEAP
+    return _COUNTS if model.discrete else _CHEAP if _is_cheap(model) else _MIDDLING
+
+
+def _is_cheap(model: Model) -> bool:
+    return model.cost.seconds < 5e-7
+
+
+@dataclass(frozen=True)
+class Checking:
+    """The effort that goes into checking an answer. Counts rise: the next is used if one leaves doubt."""
+
+    glances: tuple[int, ...]
+    """At each size of a survey."""
+    check: tuple[int, ...]
+    errors: int
+    """Under each null, and on each boundary."""
+    step: float
+    """The ratio of one surveyed size to the one before, as far as the reach."""
+    reach: int
+    """A survey is thorough up to this many times the last size that misses the target."""
+    least_reach: int
+    to_the_limit: bool
+    """Whether it then goes on to the largest n."""
+    surveys: bool = True
+    """Whether a survey is affordable at all, beside a search that found a root."""
+    rerun: int | None = None
+    """The cap on a second search, where the first had a cap and found the wrong crossing."""
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return (*self.glances, self.check[0])
+
+
+_CHEAP_CHECK = Checking(
+    glances=(2**7, 2**12, 2**15),
+    check=(2**18, 2**21),
+    errors=2**18,
+    step=1.5,
+    reach=30,
+    least_reach=10_000,
+    to_the_limit=True,
+)
+_MIDDLING_CHECK = replace(_CHEAP_CHECK, glances=(2**7, 2**11, 2**14), check=(2**16, 2**19), errors=2**17)
+# A dear search of fewer trials than this would cost less than its survey.
+_WORTH_A_SURVEY = 2_000
+
+
+def checking_of(model: Model, searched: int | None = None) -> Checking:
+    """For a dear model, it is in proportion to the trials that the search was allowed."""
+    if not model.cost.seeded:
+        return _CHEAP_CHECK if _is_cheap(model) else _MIDDLING_CHECK
+    allowed = max(searched or _DEAR.search, 1_000)
+    return Checking(
+        glances=(16, 64, 256),
+        check=(allowed // 80 * 16, allowed // 16 * 16),
+        errors=allowed // 2,
+        step=2,
+        reach=8,
+        least_reach=2_000,
+        to_the_limit=False,
+        surveys=allowed >= _WORTH_A_SURVEY,
+        rerun=allowed,
+    )

@@ -1,6 +1,11 @@
-"""H(n) at one size: summed where the model can list its outcomes, and simulated elsewhere."""
+"""H(n) at one size: summed where the model can list its outcomes, and plainly counted elsewhere.
+
+Nothing here smooths a score or fits a curve, so a measurement can judge the methods that do.
+"""
 
 import math
+from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -10,20 +15,97 @@ from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler, check_failures
 from ray_ssd.variates.streams import derive_key
 
+# A measurement differs from a value beyond doubt at this many standard errors.
+BEYOND_DOUBT = 3.7
+# This many are enough to stop looking, where a measurement only agrees with what was expected.
+_AS_EXPECTED = 2.5
+# From this many trials on, a sum is worth trying, and the trials form nets, whose scatter gives the error.
+_MANY, _NETS = 2048, 32
+# What the approximations inside the kernels may add to a probability.
+NUMERICAL_ERROR = 2e-7
+
 
 class Probability(NamedTuple):
     value: float
     error: float
+    """The Monte Carlo standard error; 0 for an exact sum."""
+
+
+class Side(IntEnum):
+    """Where H(n) lies against the target."""
+
+    MISSES = -1
+    UNDECIDED = 0
+    MEETS = 1
+
+
+class Reading(NamedTuple):
+    side: Side
+    probability: Probability
 
 
 def estimate_probability(problem: Problem, n: int, draws: int | None, seed: int) -> Probability:
-    """The share of `draws` trials that succeed, and its standard error. Each n has a stream of its own."""
+    """A point of a curve, from `draws` independent trials. Each n has a stream of its own."""
     if exact := exact_sum(problem, n):
         return Probability(exact.probability, 0.0)
     draws = draws or problem.budget.curve
     sampler = Sampler(problem, derive_key(seed, {"curve": n}), range(1))
-    successes = int(sampler.successes(np.array([0]), np.array([float(n)]), draws)[0])
+    found = _count(sampler, n, draws)
     check_failures(int(sampler.failures[0]), draws, sampler.first_failure)
+    return found
+
+
+class Gauge:
+    """Measures one problem at any size, on trials that belong to one `purpose` and to no other.
+
+    Every size meets the same random words, so that neighbours differ by little more than they should.
+    """
+
+    def __init__(self, problem: Problem, seed: int, purpose: str) -> None:
+        self.problem, self.seed, self.purpose = problem, seed, purpose
+        self.draws = 0
+        self._known: dict[tuple[int, int], Probability] = {}
+
+    def measure(self, n: int, count: int) -> Probability:
+        """From `count` trials, which is a power of two where the model takes nets."""
+        if (n, count) not in self._known:
+            self._known[n, count] = self._measure(n, count)
+        return self._known[n, count]
+
+    def read(self, n: int, counts: Sequence[int], expected: Side = Side.UNDECIDED) -> Reading:
+        """Measure with each of the rising `counts` in turn, until one shows on which side H(n) lies."""
+        target = self.problem.criterion.target
+        for count in counts:
+            found = self.measure(n, count)
+            side = Side.MEETS if found.value >= target - 1e-12 else Side.MISSES
+            error = found.error
+            if error and count < _MANY:
+                # A few trials that all agree understate their error, so take that of trials at the target.
+                error = max(error, math.sqrt(target * (1 - target) / count))
+            if abs(found.value - target) >= (_AS_EXPECTED if side is expected else BEYOND_DOUBT) * error:
+                return Reading(side, found)
+        return Reading(Side.UNDECIDED, found)
+
+    def _measure(self, n: int, count: int) -> Probability:
+        if count >= _MANY and (exact := exact_sum(self.problem, n)):
+            return Probability(exact.probability, 0.0)
+        self.draws += count
+        sampler = Sampler(self.problem, derive_key(self.seed, {self.purpose: count}), range(1))
+        if count < _MANY or not self.problem.budget.nets:
+            return _count(sampler, n, count)
+        shares = np.array([np.mean(sampler.batch(0, n, count // _NETS, True) >= 0) for _ in range(_NETS)])
+        return Probability(float(shares.mean()), error_of_mean(shares, count))
+
+
+def error_of_mean(shares: np.ndarray, count: int) -> float:
+    """The standard error of the mean of independent batches' shares, with `count` trials in all."""
+    scatter = float(shares.std(ddof=1)) / math.sqrt(shares.size)
+    # Batches that happen to agree have not shown that no trial in `count` could differ.
+    return math.hypot(max(scatter, 1 / count), NUMERICAL_ERROR)
+
+
+def _count(sampler: Sampler, n: int, count: int) -> Probability:
+    successes = int(sampler.successes(np.array([0]), np.array([float(n)]), count)[0])
     # With no success, or no failure, the usual formula would claim certainty: count half of one.
-    share = min(max(successes, 0.5), draws - 0.5) / draws
-    return Probability(successes / draws, math.sqrt(share * (1 - share) / draws))
+    share = min(max(successes, 0.5), count - 0.5) / count
+    return Probability(successes / count, math.sqrt(share * (1 - share) / count))

@@ -1,5 +1,6 @@
 """The size of the treated group, given the control group's."""
 
+import unicodedata
 from typing import Annotated
 
 import numpy as np
@@ -7,13 +8,29 @@ from pydantic import BeforeValidator
 
 from ray_ssd.arrays import Floats
 from ray_ssd.families.base.model import Options
-from ray_ssd.schema import within
+from ray_ssd.schema import number, positive, show, within
+
+
+def _allocation(value: object) -> float:
+    """Also as protocols write it: "2:1" is two treated patients for each control."""
+    parts = (
+        unicodedata.normalize("NFKC", value).replace("∶", ":").split(":") if isinstance(value, str) else []
+    )
+    if len(parts) > 2:
+        raise ValueError(f'has {len(parts)} groups in {show(value)}. Write treated:control, as "2:1".')
+    try:
+        ratio = positive(parts[0]) / positive(parts[1]) if len(parts) == 2 else number(value)
+    except ValueError:
+        raise ValueError(
+            f'must be the treated patients for each control, as 2 or "2:1", not {show(value)}.'
+        ) from None
+    return within(0.001, 1000)(ratio)
 
 
 class TwoGroups(Options):
     """The `[model]` table of a two-group family."""
 
-    allocation: Annotated[float, BeforeValidator(within(0.001, 1000))] = 1.0
+    allocation: Annotated[float, BeforeValidator(_allocation)] = 1.0
 
     def treated(self, n: Floats) -> Floats:
         """allocation × n, rounded up at whole n and interpolated between, so that curves are continuous."""

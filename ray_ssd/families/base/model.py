@@ -30,6 +30,8 @@ class Trials:
     """The first of those failures, described for the user."""
     log_scale: bool = False
     """Whether θ is a ratio, so that its logarithm is the more nearly normal."""
+    events_each: tuple[Floats | float, ...] | None = None
+    """For each group, the events that a patient is expected to have, where the data are events in time."""
 
 
 class Options(Table):
@@ -63,6 +65,8 @@ class Model(Table):
     """
 
     family: ClassVar[str]
+    finer_resolution: ClassVar[str] = "Use a weaker prior, or a less extreme rule."
+    """What to do about a threshold that is beyond `resolution`."""
     continuous: ClassVar[bool] = False
     """Whether a real-valued n has a meaning."""
 
@@ -107,7 +111,7 @@ class Model(Table):
     @property
     def resolution(self) -> float:
         """The smallest probability that the model's posteriors can tell from none."""
-        return 1e-14
+        return 0.0
 
     def every_outcome(self, n: int, intervals: bool = False) -> tuple[Trials, Floats] | None:
         """The trials that can occur at n and their probabilities, where summing them is cheap.
@@ -173,3 +177,7 @@ class Model(Table):
     def assumptions(self) -> dict[str, str]:
         """A clause for each design value, such as "the hazard ratio is 0.65", by its key."""
         return self.design.clauses()
+
+    def cautions(self) -> list[str]:
+        """Sentences on whatever in the model's own tables may make an answer mislead."""
+        return []

@@ -123,4 +123,5 @@ class RateRatio(Model):
             odds_scale=(control_rate + control.time) / (treated_rate + treated.time),
         )
         log_variance = 1 / control.expected_each + 1 / (treated.expected_each * self.model.allocation)
-        return Trials(posteriors, theta, theta**2 * log_variance, log_scale=True)
+        events_each = control.expected_each, treated.expected_each
+        return Trials(posteriors, theta, theta**2 * log_variance, log_scale=True, events_each=events_each)

@@ -81,6 +81,7 @@ def _plain(value: Any) -> Any:
 
 class Custom(Model):
     family: ClassVar[str] = "custom"
+    finer_resolution: ClassVar[str] = "Return more draws, or a frozen SciPy distribution."
 
     model: CustomOptions
     design: Annotated[dict[str, Any], PlainValidator(_design), PlainSerializer(_plain)] = Field(
@@ -139,7 +140,7 @@ class Custom(Model):
             return None
         if key not in self._uncertain:
             return float(self.design[key])
-        return np.array([values[key] for _, values in self._inputs(words, 0)])
+        return self._uncertain[key].draw(words[0])
 
     def _design_with(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """A key keeps the spelling that `[design]` gave it, which is the function's own."""
@@ -167,9 +168,33 @@ class Custom(Model):
         others = {key: f"{key} is {_plain(value)}" for key, value in self.design.items()}
         return others | {key: value_in_words(key, value) for key, value in self._numbers.items()}
 
+    def cautions(self) -> list[str]:
+        options = self.model
+        if options.allocation == 1 or (options.arms == 2 and self._passed_allocation):
+            return []
+        if options.arms == 1:
+            return ["The allocation is not in the total, because the model has one arm. Add arms = 2."]
+        return [
+            f"The model's function is not given the allocation, {options.allocation:g}. Unless it simulates "
+            "unequal groups by itself, this n is wrong. Give the function a parameter named allocation."
+        ]
+
+    @cached_property
+    def _passed_allocation(self) -> dict[str, float]:
+        """As a keyword, if the function takes it. Its own default stands while `[model]` has none to give."""
+        parameter = user_code.parameter(self.function(), "allocation")
+        if parameter is None or "allocation" in self.design:
+            return {}
+        has_default = parameter.default is not parameter.empty
+        return {} if has_default and self.model.allocation == 1 else {"allocation": self.model.allocation}
+
     @property
     def cost(self) -> Cost:
         return Cost(self.__dict__.get("_seconds", 1e-3), seeded=True)
+
+    @property
+    def resolution(self) -> float:
+        return self.__dict__.get("_resolution", 0.0)
 
     @property
     def dimension(self) -> int:
@@ -198,8 +223,10 @@ class Custom(Model):
         n, words = np.array([float(min(max(100, self.min_n), self.max_n))]), np.zeros((2, 1), np.uint32)
         self.function()
         start = time.perf_counter()
-        self.simulate(n, words)
+        trials = self.simulate(n, words)
         self.__dict__["_seconds"] = time.perf_counter() - start
+        assert isinstance(trials.posteriors, UserPosteriors)
+        self.__dict__["_resolution"] = trials.posteriors.resolution
 
     def function(self) -> Callable[..., Any]:
         options = self.model
@@ -233,8 +260,9 @@ class Custom(Model):
         drawn = [
             prior.draw(row).tolist() for prior, row in zip(self._uncertain.values(), own[2:], strict=True)
         ]
+        fixed = self.design | self._passed_allocation
         for high, low, *values in zip(*own[:2].tolist(), *drawn, strict=True):
-            yield high << 32 | low, self.design | dict(zip(self._uncertain, values, strict=True))
+            yield high << 32 | low, fixed | dict(zip(self._uncertain, values, strict=True))
 
     def _attempt(self, function: Callable[..., Any], n: int, seed: int, values: dict[str, Any]) -> Any:
         """The trial's posterior, or as text what went wrong and the call that repeats it."""

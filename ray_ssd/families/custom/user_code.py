@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import inspect
 import linecache
 import sys
 import traceback
@@ -30,6 +31,13 @@ def compiled(source: str, file: str, name: str) -> Callable[..., Any]:
     if not callable(function := getattr(module, name, None)):
         raise RunError(f"{file} has no function named {name}. Correct `simulate` in [model].")
     return function
+
+
+def parameter(function: Callable[..., Any], name: str) -> inspect.Parameter | None:
+    try:
+        return inspect.signature(function).parameters.get(name)
+    except (TypeError, ValueError):  # A compiled function may have no signature.
+        return None
 
 
 def own_traceback(error: BaseException) -> str:

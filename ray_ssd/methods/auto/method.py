@@ -41,6 +41,18 @@ class Auto(Method):
     def group(self) -> str:
         return f"auto, {self.variates}"
 
+    @property
+    def open_ended(self) -> bool:
+        return self.draws is None
+
+    @property
+    def settles(self) -> bool:
+        return self.draws is None and self.tolerance is None
+
+    @property
+    def sums(self) -> bool:
+        return self.variates == "sobol"
+
     def budget(self, model: Model) -> int:
         return self.draws or budget_of(model).search
 

@@ -29,6 +29,21 @@ class Method(Table):
         """The heading under which reports compare this setting with others."""
         return self.name
 
+    @property
+    def open_ended(self) -> bool:
+        """Whether the user left its trials uncapped, so that `solve` may spend more to correct it."""
+        return False
+
+    @property
+    def settles(self) -> bool:
+        """Whether a run that ends without a flag claims to have n exactly."""
+        return False
+
+    @property
+    def sums(self) -> bool:
+        """Whether it answers by exact summation where it can."""
+        return False
+
     def check(self, model: Model) -> None:
         """Raise KeyProblem if a parameter does not suit the model."""
         for key in ("n0", "n1", "upper"):

@@ -1,0 +1,131 @@
+"""Every reason to distrust an answer, and every reason that there is none, in words."""
+
+import math
+from collections.abc import Iterator
+
+from ray_ssd.methods.base.outcomes import Flag, Status, explain
+from ray_ssd.methods.base.runs import Run
+from ray_ssd.phrases import chance, percent
+from ray_ssd.planning.diagnosis import beyond_the_limit
+from ray_ssd.planning.nulls import Errors, boundaries
+from ray_ssd.planning.search import Checked, Found
+from ray_ssd.trials.measurement import BEYOND_DOUBT
+from ray_ssd.trials.problem import Problem
+
+# The error on the boundary is well above a null's when it is this many times as large, and this much larger.
+_WELL_ABOVE_RATIO, _WELL_ABOVE_GAP = 1.25, 0.002
+# A shortfall of this much is no matter of a patient or two.
+_FAR_SHORT = 0.01
+
+
+def join(*notes: str | None) -> str | None:
+    return " ".join(filter(None, notes)) or None
+
+
+def of_failure(found: Found, problem: Problem, seed: int) -> str | None:
+    status = found.run.status
+    how_far = beyond_the_limit(problem, seed) if status is Status.BEYOND_LIMIT else None
+    return join(
+        explain(status, problem.model),
+        how_far,
+        of_early_stretch(found.met_early),
+        _of_failed_trials(found.run),
+    )
+
+
+def of_answer(checked: Checked, errors: Errors, stated: Problem) -> str | None:
+    found = checked.found
+    return join(
+        *_of_size(checked),
+        _of_overruling(found.overruled, calibrated=bool(stated.criterion.alpha)),
+        of_early_stretch(found.met_early),
+        *_of_errors(errors, stated),
+        *stated.model.cautions(),
+        _of_failed_trials(found.run),
+    )
+
+
+def of_early_stretch(stretch: tuple[int, int] | None) -> str | None:
+    if stretch is None:
+        return None
+    first, last = stretch
+    where = f"at n = {first:,}" if first == last else f"from n = {first:,} to {last:,}"
+    return (
+        f"The target is also met {where}, and missed at larger sizes. So few patients succeed through the "
+        "prior or by chance, not on evidence; check that the prior is meant to be this strong."
+    )
+
+
+def _of_size(checked: Checked) -> Iterator[str | None]:
+    if checked.settled and checked.found.run.flag in (None, Flag.BUDGET_SPENT):
+        return
+    run, check = checked.found.run, checked.check
+    if run.flag:
+        yield explain(run.flag, checked.problem.model)
+    if check.short:
+        found = check.at_n.probability.value
+        advice = "Do not rely on this n." if check.target - found > _FAR_SHORT else "A larger n is needed."
+        yield (
+            f"The check contradicts this n: its probability of success is {chance(check.at_n.probability)}, "
+            f"short of the target of {percent(check.target)}. {advice}"
+        )
+    elif check.oversized:
+        yield (
+            f"The check contradicts this n: one size smaller, the probability of success is already "
+            f"{chance(check.before.probability)}, so a smaller trial would meet the target."
+        )
+    elif not (run.flag or checked.teeth):
+        yield (
+            "n is not settled: the check cannot tell it from its neighbours, so another seed may give "
+            "another n."
+        )
+    if checked.teeth:
+        yield (
+            "The curve may be saw-toothed, as it is with counts, and not every size was tried. A size nearby "
+            "may be the first to meet the target, and a larger one may miss it."
+        )
+
+
+def _of_overruling(own: Run | None, calibrated: bool) -> str | None:
+    if own is None:
+        return None
+    answer = f"n = {own.n:,}" if own.status is Status.OK else own.status.value
+    reason = (
+        "does not hold once the threshold is calibrated for that size"
+        if calibrated
+        else "does not hold along the whole range of n"
+    )
+    return f"The method's own answer, {answer}, {reason}. This n comes from a further search."
+
+
+def _of_errors(errors: Errors, stated: Problem) -> Iterator[str]:
+    worst, boundary, alpha = errors.worst, errors.on_boundary, stated.criterion.alpha
+    if worst is None:
+        return
+    value, error = worst.probability
+    # A simulated threshold has an error of its own, which is at most that of plain trials.
+    from_threshold = math.sqrt(alpha * (1 - alpha) / stated.budget.calibration) if alpha else 0.0
+    if alpha and value - alpha > BEYOND_DOUBT * math.hypot(error, from_threshold):
+        yield (
+            f"The check finds a type I error of {chance(worst.probability)} under the null ({worst.label}), "
+            f"above the {percent(alpha)} that was asked for. Do not rely on this threshold."
+        )
+    if boundary:
+        excess = boundary.probability.value - max(_WELL_ABOVE_RATIO * value, value + _WELL_ABOVE_GAP)
+        if excess > 2 * math.hypot(error, boundary.probability.error):
+            yield (
+                f"With θ on the boundary of H1, at {boundary.theta:.10g}, the trial succeeds with "
+                f"probability {chance(boundary.probability)}, well above the type I error under the null "
+                f"({worst.label}). To control the error wherever H1 is false, put a null on that boundary."
+            )
+    elif stated.model.theta_key is None and len(boundaries(stated)) > len(errors.nulls):
+        yield (
+            f"H1 has two boundaries, and the type I error is known under one null only ({worst.label}). "
+            "Add a null for the other, or name the design value that is θ in the model's key theta."
+        )
+
+
+def _of_failed_trials(run: Run) -> str | None:
+    if not run.failures:
+        return None
+    return f"{run.failures:,} trials failed and were left out.\n{run.first_failure or ''}".strip()

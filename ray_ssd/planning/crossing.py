@@ -1,0 +1,90 @@
+"""The size at which H(n) crosses the target, by plain counts at whole sizes and no model of the curve.
+
+It is bisection, but unlike the method of that name it never trusts an estimate: each size is measured until
+its side is beyond doubt. It ends at two neighbours, which settle n, or at a size too near the target to call.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ray_ssd.methods.base.outcomes import Flag, Status
+from ray_ssd.methods.base.runs import Run
+from ray_ssd.trials.measurement import Gauge, Side
+
+# Of a 95% interval, for an error that is itself estimated from 16 batches or more.
+_CRITICAL = 2.13
+# Between two whole sizes, a straight line misplaces the root by up to about this much over n.
+_BEND = 0.6
+# A slope is measured between sizes that lie about this many standard errors to either side of the target.
+_SLOPE_ERRORS = 8
+
+
+class Bracket(NamedTuple):
+    """Two sizes that lie on different sides of the target."""
+
+    low: int
+    high: int
+
+    @property
+    def middle(self) -> int:
+        return min(max(round(math.sqrt(self.low * self.high)), self.low + 1), self.high - 1)
+
+
+def narrow(gauge: Gauge, bracket: Bracket, counts: Sequence[int], upper: Side) -> tuple[Bracket, int | None]:
+    """The last bracket, whose high end is on the side `upper`; and the size in it that stayed in doubt."""
+    while bracket.high - bracket.low > 1:
+        n = bracket.middle
+        side = gauge.read(n, counts).side
+        if side is Side.UNDECIDED:
+            return bracket, n
+        bracket = Bracket(bracket.low, n) if side is upper else Bracket(n, bracket.high)
+    return bracket, None
+
+
+def find_root(gauge: Gauge, bracket: Bracket, counts: Sequence[int]) -> Run:
+    """`bracket.low` misses the target, and `bracket.high` meets it."""
+    bracket, near = narrow(gauge, bracket, counts, Side.MEETS)
+    if near is None:
+        return _between_neighbours(gauge, bracket.high, counts)
+    return _beside(gauge, near, bracket, counts)
+
+
+def _between_neighbours(gauge: Gauge, n: int, counts: Sequence[int]) -> Run:
+    below, above = (gauge.read(size, counts).probability for size in (n - 1, n))
+    rise = max(above.value - below.value, 1e-12)
+    root = n - (above.value - gauge.problem.criterion.target) / rise
+    half_width = _CRITICAL * max(below.error, above.error) / rise + _BEND / n
+
+    def between(size: float) -> float:
+        return min(max(size, n - 1 + 1e-6), n)
+
+    return Run(Status.OK, between(root), (between(root - half_width), between(root + half_width)))
+
+
+def _beside(gauge: Gauge, n: int, bracket: Bracket, counts: Sequence[int]) -> Run:
+    """The root from a size that is within its error of the target, and from the slope there."""
+
+    def slope_over(low: int, high: int) -> float:
+        values = [gauge.read(size, counts).probability.value for size in (low, high)]
+        return (values[1] - values[0]) / (high - low)
+
+    here = gauge.measure(n, counts[-1])
+    # Over a wide bracket the curve bends, so the slope at n is first guessed on the log scale.
+    rough_slope = max(slope_over(*bracket), 1e-300) * (bracket.high - bracket.low)
+    rough_slope /= n * math.log(bracket.high / bracket.low)
+    reach = math.ceil(min(_SLOPE_ERRORS * here.error / rough_slope, n / 2))
+    slope = slope_over(max(n - reach, bracket.low), min(n + reach, bracket.high))
+    if slope * reach < 2 * here.error:
+        return Run(Status.OK, n, (bracket.low, bracket.high), Flag.BUDGET_SPENT)
+    shift = (gauge.problem.criterion.target - here.value) / slope
+    slope_error = here.error / (slope * reach) + _BEND * reach / n
+    half_width = _CRITICAL * math.hypot(here.error / slope, shift * slope_error)
+
+    def within(size: float) -> float:
+        return min(max(size, bracket.low + 1e-6), bracket.high)
+
+    root = n + shift
+    return Run(
+        Status.OK, within(root), (within(root - half_width), within(root + half_width)), Flag.BUDGET_SPENT
+    )

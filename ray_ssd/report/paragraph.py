@@ -1,0 +1,82 @@
+"""The paragraph for a protocol. It stands alone: every value that set n, and every caution, is in it."""
+
+from collections.abc import Iterator
+
+from ray_ssd.files.design import Design
+from ray_ssd.phrases import chance, listing, percent
+from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.planning.words import sizes_in_words, span
+from ray_ssd.trials.measurement import BEYOND_DOUBT
+
+# A probability this little above its target is about the target.
+_ABOUT = 0.03
+
+
+def paragraph(design: Design, result: Recommendation, version: str) -> str:
+    sentences = [
+        *_analysis(design, result),
+        *_size(design, result),
+        *result._errors(),
+        _method(result, version),
+    ]
+    if result.message:
+        # What follows the first line is a traceback.
+        sentences.append(f"Caution: {result.message.splitlines()[0]}")
+    return " ".join(sentences)
+
+
+def _analysis(design: Design, result: Recommendation) -> Iterator[str]:
+    model, criterion = design.problem.model, design.problem.criterion
+    yield f"The sample size was chosen for a Bayesian analysis of θ, {model.estimand}."
+    yield model.likelihood
+    yield f"The analysis prior is {model.prior_in_words}."
+    if criterion.alpha:
+        assert result.threshold is not None
+        assert result.nulls
+        nulls = listing(f"({null['label']})" for null in result.nulls)
+        yield (
+            f"The trial succeeds if {criterion.with_threshold(result.threshold).rule}, a threshold chosen "
+            f"for a type I error rate of at most {percent(criterion.alpha)} under the "
+            f"{'null' if len(result.nulls) == 1 else 'nulls'} {nulls}."
+        )
+    else:
+        yield f"The trial succeeds if {criterion.rule}."
+    if assumed := model.assumptions():
+        yield f"The design assumes that {listing(assumed.values())}."
+
+
+def _size(design: Design, result: Recommendation) -> Iterator[str]:
+    assert result.groups is not None
+    assert result.probability is not None
+    target, error = design.problem.criterion.target, result.probability_se or 0.0
+    measured = chance((result.probability, error))
+    how = "new simulated trials give" if error else "the exact probability is"
+    opening = f"A sample size of {sizes_in_words(result.groups)}, gives a probability of success of"
+    if result.settled:
+        yield f"{opening} at least {percent(target)}: {how} {measured}."
+    elif result.probability < target - BEYOND_DOUBT * error:
+        yield f"{opening} {measured}, which is short of the target of {percent(target)}."
+    elif result.probability < target + _ABOUT:
+        yield f"{opening} about {percent(target)}: {how} {measured}."
+    else:
+        yield f"{opening} {measured}, against a target of {percent(target)}."
+    if result.n_stable not in (None, result.n):
+        yield (
+            "Because the outcome is discrete, some larger sizes fall short of this; "
+            f"it holds for every n from {result.n_stable:,}."
+        )
+    if result.events is not None:
+        yield f"The expected number of events is {result.events:,.1f}."
+    if result.enrol:
+        dropout = percent(design.problem.model.model.dropout)
+        yield f"To allow for {dropout} dropout, the trial will enrol {sizes_in_words(result.enrol)}."
+
+
+def _method(result: Recommendation, version: str) -> str:
+    opening = f"The size was computed with ray-ssd {version}"
+    if not result.draws:
+        return f"{opening}, by exact summation over all outcomes."
+    details = [f"method {result.method}", f"seed {result.seed}"]
+    if result.interval:
+        details.append(f"95% Monte Carlo interval for the unrounded n, {span(result.interval)}")
+    return f"{opening}, from {result.draws:,} simulated trials ({'; '.join(details)})."
