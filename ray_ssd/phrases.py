@@ -15,13 +15,21 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def chance(probability: tuple[float, float]) -> str:
-    """A probability with its standard error, as a percentage with as many decimals as are known."""
+def chance(probability: tuple[float, float], decimals: int = 1) -> str:
+    """A probability with its standard error, as a percentage of two significant digits or more."""
     value, error = probability
-    wanted = max(2, 1 - math.floor(math.log10(100 * value))) if value > 0 else 2
-    known = math.ceil(-math.log10(100 * error)) if error else wanted
-    text = f"{100 * value:.{min(max(min(wanted, known), 1), 8)}f}%"
-    return f"{text} (standard error {100 * error:.{max(known, 1)}f}%)" if error else text
+    if 1e-10 < value < 0.01:
+        decimals = max(decimals, 1 - math.floor(math.log10(100 * value)))
+    if not error:
+        return f"{100 * value:.{decimals}f}%"
+    known = max(math.ceil(-math.log10(100 * error)), 1)
+    return f"{100 * value:.{min(decimals, known)}f}% (standard error {100 * error:.{known}f}%)"
+
+
+def chance_beside(probability: tuple[float, float], target: float) -> str:
+    """The same, with the decimals that it takes to tell it from a target."""
+    gap = 100 * abs(probability[0] - target)
+    return chance(probability, min(max(2, math.ceil(-math.log10(max(gap, 1e-6)))), 6))
 
 
 def value_as_text(value: Any) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ray_ssd.methods.base.outcomes import Flag, Status, explain
 from ray_ssd.methods.base.runs import Run
-from ray_ssd.phrases import chance, percent
+from ray_ssd.phrases import chance, chance_beside, percent
 from ray_ssd.planning.diagnosis import beyond_the_limit
 from ray_ssd.planning.nulls import Errors, boundaries
 from ray_ssd.planning.search import Checked, Found
@@ -15,7 +15,7 @@ from ray_ssd.trials.problem import Problem
 # The error on the boundary is well above a null's when it is this many times as large, and this much larger.
 _WELL_ABOVE_RATIO, _WELL_ABOVE_GAP = 1.25, 0.002
 # A shortfall of this much is no matter of a patient or two.
-_FAR_SHORT = 0.01
+FAR_SHORT = 0.01
 
 
 def join(*notes: str | None) -> str | None:
@@ -63,16 +63,17 @@ def _of_size(checked: Checked) -> Iterator[str | None]:
     if run.flag:
         yield explain(run.flag, checked.problem.model)
     if check.short:
-        found = check.at_n.probability.value
-        advice = "Do not rely on this n." if check.target - found > _FAR_SHORT else "A larger n is needed."
+        measured = chance_beside(check.at_n.probability, check.target)
+        shortfall = check.target - check.at_n.probability.value
+        advice = "Do not rely on this n." if shortfall > FAR_SHORT else "A larger n is needed."
         yield (
-            f"The check contradicts this n: its probability of success is {chance(check.at_n.probability)}, "
+            f"The check contradicts this n: its probability of success is {measured}, "
             f"short of the target of {percent(check.target)}. {advice}"
         )
     elif check.oversized:
         yield (
             f"The check contradicts this n: one size smaller, the probability of success is already "
-            f"{chance(check.before.probability)}, so a smaller trial would meet the target."
+            f"{chance_beside(check.before.probability, check.target)}, so a smaller trial would do."
         )
     elif not (run.flag or checked.teeth):
         yield (
@@ -107,8 +108,8 @@ def _of_errors(errors: Errors, stated: Problem) -> Iterator[str]:
     from_threshold = math.sqrt(alpha * (1 - alpha) / stated.budget.calibration) if alpha else 0.0
     if alpha and value - alpha > BEYOND_DOUBT * math.hypot(error, from_threshold):
         yield (
-            f"The check finds a type I error of {chance(worst.probability)} under the null ({worst.label}), "
-            f"above the {percent(alpha)} that was asked for. Do not rely on this threshold."
+            f"The check finds a type I error of {chance_beside(worst.probability, alpha)} under the null "
+            f"({worst.label}), above the {percent(alpha)} that was asked for. Do not rely on this threshold."
         )
     if boundary:
         excess = boundary.probability.value - max(_WELL_ABOVE_RATIO * value, value + _WELL_ABOVE_GAP)

@@ -51,7 +51,8 @@ def find_root(gauge: Gauge, bracket: Bracket, counts: Sequence[int]) -> Run:
 
 
 def _between_neighbours(gauge: Gauge, n: int, counts: Sequence[int]) -> Run:
-    below, above = (gauge.read(size, counts).probability for size in (n - 1, n))
+    # A few trials may have told the sides apart, but the root's place between them takes many.
+    below, above = (gauge.read(size, counts[-2:]).probability for size in (n - 1, n))
     rise = max(above.value - below.value, 1e-12)
     root = n - (above.value - gauge.problem.criterion.target) / rise
     half_width = _CRITICAL * max(below.error, above.error) / rise + _BEND / n

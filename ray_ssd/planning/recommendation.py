@@ -90,7 +90,9 @@ class Recommendation:
         assert self.probability is not None
         rule = "" if self.threshold is None else f" at the threshold {threshold_in_digits(self.threshold)}"
         how = ", checked on new trials" if self.probability_se else ""
-        lines = [f"Probability of success {chance((self.probability, self.probability_se or 0))}{rule}{how}."]
+        lines = [
+            f"Probability of success {chance((self.probability, self.probability_se or 0), 2)}{rule}{how}."
+        ]
         if self.events is not None:
             lines.append(f"Expected events: {self.events:,.1f}.")
         return lines + self._errors()

@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 
 from ray_ssd.files.design import Design
-from ray_ssd.phrases import chance, listing, percent
+from ray_ssd.phrases import chance_beside, listing, percent
+from ray_ssd.planning.cautions import FAR_SHORT
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.words import sizes_in_words, span
 from ray_ssd.trials.measurement import BEYOND_DOUBT
-
-# A probability this little above its target is about the target.
-_ABOUT = 0.03
 
 
 def paragraph(design: Design, result: Recommendation, version: str) -> str:
@@ -49,17 +47,17 @@ def _size(design: Design, result: Recommendation) -> Iterator[str]:
     assert result.groups is not None
     assert result.probability is not None
     target, error = design.problem.criterion.target, result.probability_se or 0.0
-    measured = chance((result.probability, error))
+    measured = chance_beside((result.probability, error), target)
     how = "new simulated trials give" if error else "the exact probability is"
     opening = f"A sample size of {sizes_in_words(result.groups)}, gives a probability of success of"
+    excess = result.probability - target
+    short = ", which is short of the target" if excess < -BEYOND_DOUBT * error else ""
     if result.settled:
         yield f"{opening} at least {percent(target)}: {how} {measured}."
-    elif result.probability < target - BEYOND_DOUBT * error:
-        yield f"{opening} {measured}, which is short of the target of {percent(target)}."
-    elif result.probability < target + _ABOUT:
-        yield f"{opening} about {percent(target)}: {how} {measured}."
+    elif abs(excess) < FAR_SHORT or abs(excess) < 2 * error:
+        yield f"{opening} about {percent(target)}: {how} {measured}{short}."
     else:
-        yield f"{opening} {measured}, against a target of {percent(target)}."
+        yield f"{opening} {measured}{short or ', against the target'} of {percent(target)}."
     if result.n_stable not in (None, result.n):
         yield (
             "Because the outcome is discrete, some larger sizes fall short of this; "

@@ -118,7 +118,7 @@ def checking_of(model: Model, searched: int | None = None) -> Checking:
     allowed = max(searched or _DEAR.search, 1_000)
     return Checking(
         glances=(16, 64, 256),
-        check=(allowed // 80 * 16, allowed // 16 * 16),
+        check=(allowed // 80 * 16, allowed // 32 * 16),
         errors=allowed // 2,
         step=2,
         reach=8,

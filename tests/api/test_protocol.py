@@ -3,10 +3,13 @@ import json
 import math
 import re
 
+import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import ray_ssd
+from ray_ssd.priors.design import DesignPrior, mean_of, with_mean
+from ray_ssd.report.paragraph import paragraph
 from tests.designs import T_TEST, changed, starter
 
 DESIGN = changed(T_TEST, model={"dropout": 0.2}, null={"effect": 0})
@@ -26,9 +29,13 @@ def folder(tmp_path_factory):
     return path
 
 
-def test_the_sensitivity_table_has_the_t_tests_sizes(folder):
+def rows_of(folder):
     page = (folder / "report.html").read_text()
-    rows = [re.findall(r"<td[^>]*>([^<]*)", row) for row in page.split("<tr>")]
+    return [re.findall(r"<td[^>]*>([^<]*)", row) for row in page.split("<tr>")]
+
+
+def test_the_sensitivity_table_has_the_t_tests_sizes(folder):
+    rows = rows_of(folder)
     factors = (0.8, 0.9, 1, 1.1, 1.2)
     assert ["The effect", *(t_test_size(0.5 * factor) for factor in factors)] in rows
     assert ["Sigma", *(t_test_size(0.5 / factor) for factor in factors)] in rows
@@ -86,3 +93,56 @@ def test_a_folder_with_anything_else_is_left_alone(folder, tmp_path):
 )
 def test_the_prior_is_named_with_its_distributions(design, words):
     assert words in ray_ssd.load(design).problem.model.prior_in_words
+
+
+KNOWN = {**T_TEST, "model": {"family": "normal", "known_sigma": True}}
+
+
+def test_a_design_prior_is_shifted_and_keeps_its_spread(tmp_path):
+    def size(mean):
+        def assurance(n):
+            return stats.norm.cdf((mean * n**0.5 - stats.norm.ppf(0.975)) / (1 + 0.04 * n) ** 0.5)
+
+        return str(math.ceil(optimize.brentq(lambda n: assurance(n) - 0.8, 10, 5000)))
+
+    ray_ssd.solve({**KNOWN, "design": {"mean": {"normal": [0.3, 0.2]}, "sigma": 1}}, out=tmp_path)
+    assert ["The mean", *(size(0.3 * factor) for factor in (0.8, 0.9, 1, 1.1, 1.2))] in rows_of(tmp_path)
+
+
+@pytest.mark.parametrize("kind", ["uniform", "normal", "beta", "gamma", "lognormal"])
+def test_every_kind_of_prior_keeps_its_sd_when_it_is_shifted(kind):
+    prior, block = DesignPrior(kind, 0.4, 0.6), (np.arange(2**18, dtype=np.uint32) << 14) + 2**13
+    before, after = prior.draw(block), with_mean(prior, 1.2 * mean_of(prior)).draw(block)
+    assert [after.mean(), after.std()] == pytest.approx([1.2 * before.mean(), before.std()], rel=1e-3)
+
+
+def paragraph_of(folder, design, *method, **keys):
+    ray_ssd.solve(design, *method, out=folder, **keys)
+    return (folder / "paragraph.txt").read_text()
+
+
+def test_the_paragraph_carries_every_caution_and_the_measured_power(tmp_path):
+    text = paragraph_of(tmp_path, T_TEST, "robbins-monro", variant="bolstered", c=20, b=1, n0=45)
+    assert "46 per group" in text
+    assert "probability of success of 66.0" in text
+    assert ("stalled" in text, "Do not rely" in text, "about 80%" in text) == (True, True, False)
+
+
+def test_the_paragraph_gives_a_threshold_near_one_in_full(tmp_path):
+    rule = {"threshold": None, "type_i_error": 0.025}
+    design = changed(KNOWN, prior={"mean": 0.5, "variance": 0.01}, criterion=rule, null={"mean": 0})
+    assert "is at least 0.99999969" in paragraph_of(tmp_path, {**design, "design": {"mean": 0.3, "sigma": 1}})
+
+
+def test_the_paragraph_keeps_the_values_that_the_prior_does_not_supply():
+    values = {"from_prior": True, "accrual": 24, "follow_up": 12, "dropout_hazard": 0.01}
+    tables = {**starter("survival"), "design": values, "prior": {"control": [60, 1000], "treated": [3, 100]}}
+    text = paragraph(ray_ssd.load(tables), ray_ssd.solve(tables, draws=2000), "1")
+    for part in (
+        "accrual is 24",
+        "follow-up after it is 12",
+        "hazard is 0.01",
+        "exponential",
+        "from the analysis prior",
+    ):
+        assert part in text

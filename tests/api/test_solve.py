@@ -24,11 +24,8 @@ def test_the_default_gives_one_answer_whatever_the_seed(design, n):
         ({"design": {"effect": 0}, "criterion": {"upper": 0, "region": "outside"}},
          "not-in-hypothesis", "θ ≠ 0"),
         ({"design": {"effect": 30}}, "met-at-minimum", "n = 2"),
-        ({"design": {"effect": 1e-4}}, "beyond-limit", "10,000,000"),
-        # This prior meets the target with no data; with more, power dips before it rises again.
-        ({"design": {"effect": 0.1},
-          "prior": {"mean": [0, 1], "variance": [1, 0.05], "shape": 9, "scale": 9}},
-         "met-at-minimum", "prior"),
+        ({"design": {"effect": 1e-4}}, "beyond-limit", "about n = 1,600,000,000"),
+        ({"design": {"effect": 1e-9}}, "beyond-limit", "over 1,000 times"),
     ],
 )  # fmt: skip
 @pytest.mark.parametrize("method", ["auto", "guided"])

@@ -116,3 +116,49 @@ def test_the_sampler_example_repeats_and_centres_on_the_effect():
 def test_a_missing_file_is_bad_input():
     with pytest.raises(ray_ssd.InputError, match=r"model\.simulate names absent\.py"):
         problem(changed(starter("custom"), model={"source": None, "simulate": "absent.py:f"}))
+
+
+@pytest.mark.parametrize("interval", ["equal-tailed", "hdi"])
+@pytest.mark.parametrize(
+    ("rule", "met"),
+    [
+        ({"lower": 0}, 0),
+        ({"upper": 0}, 0),
+        ({"lower": 0, "upper": 0, "region": "outside"}, 0),
+        ({"upper": 1e-9}, 1),
+    ],
+)
+def test_draws_on_the_boundary_count_for_neither_side(rule, met, interval):
+    criterion = {"type": "power", "threshold": 0.95, "target": 0.8, "interval": interval, **rule}
+    spike = design_of(lambda n, rng: np.minimum(rng.normal(size=100), 0), criterion)
+    assert ray_ssd.curve(spike, 9, draws=20)["probability"][0] == met
+
+
+def test_a_discrete_distributions_mass_on_the_boundary_counts_for_neither_side():
+    criterion = {"type": "power", "upper": 1, "threshold": 0.6, "target": 0.8}
+    assert (
+        ray_ssd.curve(design_of(lambda n, rng: stats.bernoulli(0.5), criterion), 9, draws=5)["probability"][0]
+        == 0
+    )
+
+
+def unequal(n, rng, allocation):
+    sd = (1 / n + 1 / (allocation * n)) ** 0.5
+    return rng.normal(0.5, sd) + sd * stats.norm.ppf((np.arange(200) + 0.5) / 200)
+
+
+def test_the_allocation_is_given_to_a_function_that_takes_it_and_cautioned_otherwise():
+    two = {"arms": 2, "allocation": 2}
+    result = ray_ssd.solve(changed(design_of(unequal), model=two), draws=1000)
+    assert_share(stats.norm.cdf(0.5 * (result.root / 1.5) ** 0.5 - stats.norm.ppf(0.95)), 0.8, 1000)
+    assert "allocation" not in result.message
+    assert (
+        "not given the allocation" in ray_ssd.solve(changed(design_of(z_test), model=two), draws=300).message
+    )
+
+
+def test_a_named_theta_gives_the_diagnosis_and_the_error_on_the_boundary():
+    design = changed(design_of(z_test, effect=0.3), model={"theta": "effect"})
+    # The number of 20 draws above the true value is uniform on 0 to 20.
+    assert_share(ray_ssd.solve(design, draws=3000).boundary_error, 2 / 21, 1500)
+    assert ray_ssd.solve(changed(design, design={"effect": -1})).status == "not-in-hypothesis"

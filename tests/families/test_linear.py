@@ -66,7 +66,8 @@ def test_a_trial_has_the_same_bits_alone_as_in_a_batch(design):
 
 
 @pytest.mark.parametrize(
-    ("allocation", "n", "treated"), [(1.1, 10, 11), (1.1, 11, 13), (0.5, 7, 4), ("2/3", 9, 6)]
+    ("allocation", "n", "treated"),
+    [(1.1, 10, 11), (1.1, 11, 13), (0.5, 7, 4), ("2/3", 9, 6), ("2:1", 9, 18), ("2 : 3", 9, 6)],
 )
 def test_the_treated_group_is_rounded_up(allocation, n, treated):
     assert problem(changed(T_TEST, model={"allocation": allocation})).model.groups(n) == (n, treated)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -25,3 +27,11 @@ def test_a_method_finds_the_same_root():
     with spread(local, None, None) as remote:
         found = method.run(method.sampler(remote, 1, range(1)))
     assert found.root == method.run(method.sampler(local, 1, range(1))).root
+
+
+def test_a_null_is_spread_as_itself_and_not_as_its_design():
+    local = problem(POWER)
+    null, batch = local.model.with_theta(0), (np.full(9, 50.0), words(local.model.dimension, 9))
+    with spread(local, 2, None) as remote:
+        found = replace(remote, model=null).score(*batch)
+    assert (found.scores == replace(local, model=null).score(*batch).scores).all()
