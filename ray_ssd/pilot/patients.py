@@ -95,6 +95,11 @@ def _patients(sheet: Sheet, request: Request, notes: list[str]) -> list[Row]:
         for column in zip(*labels, strict=True)
     ]
     header, summaries = list(map(heading, request.names)), summary_rows(sheet.rows)
+    if not rows:
+        raise ValueError("has nothing under its header. Add a row for each patient.")
+    for name, column, column_marks in zip(request.names, zip(*labels, strict=True), marks, strict=True):
+        if column_marks.issuperset(column):
+            raise ValueError(f"{show(name)} has no value in any row. Fill it in, or name another column.")
     kept: list[Row] = []
     left_out = defaultdict(list)
     for (number, cells), texts in zip(rows, labels, strict=True):
