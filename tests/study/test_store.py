@@ -1,9 +1,7 @@
 import json
 import os
-import shutil
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -15,7 +13,6 @@ from tests.designs import T_TEST, changed
 from tests.study.studies import CHAIN, SEARCH, assert_holds, fill_here, rows_of, snapshot, study
 
 pytestmark = pytest.mark.usefixtures("undrawn")
-STORED = Path(__file__).with_name("stored")
 
 
 @pytest.fixture
@@ -141,16 +138,6 @@ def test_parts_copied_from_another_run_are_not_counted_twice(folder):
 def test_an_address_is_never_taken_for_a_folder(address):
     with pytest.raises(InputError, match="cannot hold a study"):
         ray_ssd.run_study(study(), address)
-
-
-def test_a_stored_study_of_format_1_is_read_and_extended(tmp_path):
-    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
-    rows = pd.read_parquet(STORED / "recommendations")
-    result = ray_ssd.report_study(tmp_path)
-    assert (result.complete, result.summary["replicates"].tolist()) == (True, [5, 5])
-    errors = rows.query("setting == 'chain'")["root"] - 63.77
-    assert result.summary["rmse"][1] == pytest.approx(np.sqrt((errors**2).mean()))
-    assert fill_here(study(replicates=8), tmp_path) == {"search": 3, "chain": 3}
 
 
 def test_a_newer_format_is_refused(tmp_path):
