@@ -45,6 +45,8 @@ def write_protocol(
     # An exact curve shows its teeth only if the sizes near n are all there.
     count = problem.budget.report_sizes if result.draws else 61
     spread = np.rint(n * np.linspace(0.4, 1.6, count))
+    if result.met_early:
+        spread = np.rint(np.geomspace(max(result.met_early[0] / 2, 1), 1.6 * n, 2 * count))
     near = [n] if result.draws else range(n - 10, min(result.n_stable or n, n + 40) + 10)
     sizes = np.unique(np.clip([*spread, *near], model.min_n, model.max_n)).astype(int).tolist()
     draws = problem.budget.report_curve

@@ -6,6 +6,7 @@ from ray_ssd.errors import RunError
 from ray_ssd.files.design import Design
 from ray_ssd.files.study import Setting
 from ray_ssd.methods.base.method import ChainMethod
+from ray_ssd.planning.search import past_any_dip
 from ray_ssd.report.diagnostics import Trace
 from ray_ssd.report.study_report import write_study_report
 from ray_ssd.study.store import StudyFolder
@@ -40,7 +41,7 @@ def conclude(
 
 def _predictions(problem: Problem, settings: tuple[Setting, ...]) -> list[Prediction]:
     try:
-        reference = Reference(problem)
+        reference = Reference(past_any_dip(problem))
     except RunError:
         return [Prediction(note="no theory: the design has no root")] * len(settings)
     return [predict(setting.method, reference) for setting in settings]

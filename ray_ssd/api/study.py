@@ -15,6 +15,7 @@ from ray_ssd.files.design import Design, Source, load
 from ray_ssd.files.study import Study, read_replicates
 from ray_ssd.limits import MAX_BLOCK_SIZE, MAX_WORKERS
 from ray_ssd.planning.diagnosis import refuse_obstacle
+from ray_ssd.planning.search import past_any_dip
 from ray_ssd.report import tables
 from ray_ssd.schema import show, whole
 from ray_ssd.study import interrupts
@@ -87,7 +88,10 @@ def run_study(
     design.problem.model.try_once()
     problem = problem_of(design, folder.vet(design))
     threshold = problem.criterion.gamma if design.problem.criterion.alpha else None
-    with interrupts.caught(), folder.claimed(design, lambda _: reference_run(problem).root, threshold):
+    with (
+        interrupts.caught(),
+        folder.claimed(design, lambda _: reference_run(past_any_dip(problem)).root, threshold),
+    ):
         try:
             moments = _complete(folder, design, problem, workers, address, block_size, progress)
             result = _conclude(folder, design, problem, moments)

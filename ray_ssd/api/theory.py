@@ -8,6 +8,7 @@ from ray_ssd.api.arguments import argument
 from ray_ssd.api.study_problem import problem_of
 from ray_ssd.files.design import Source, load
 from ray_ssd.planning.diagnosis import refuse_obstacle
+from ray_ssd.planning.search import past_any_dip
 from ray_ssd.schema import positive
 from ray_ssd.theory import predict
 from ray_ssd.theory.inverse import draws_needed
@@ -47,7 +48,7 @@ def predict_mcsd(design: Source, *, sd: float | None = None, normal_approximatio
     wanted = None if sd is None else argument("sd", sd, positive)
     refuse_obstacle(design.problem)
     design.problem.model.try_once()
-    reference = Reference(problem_of(design), normal_approximation)
+    reference = Reference(past_any_dip(problem_of(design)), normal_approximation)
     true_n = (design.study and design.study.true_n) or reference.root
     rows, distributions = [], {}
     for setting in design.study.settings if design.study else ():

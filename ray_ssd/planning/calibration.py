@@ -14,8 +14,8 @@ from scipy import special
 from ray_ssd.arrays import Floats
 from ray_ssd.errors import InputError
 from ray_ssd.families.base.model import Model
-from ray_ssd.trials.exact import exact_threshold
-from ray_ssd.trials.measurement import Gauge, Probability, error_of_mean
+from ray_ssd.trials.exact import exact_sum, exact_threshold
+from ray_ssd.trials.measurement import MANY, Gauge, Probability, error_of_mean
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler
 from ray_ssd.variates.streams import derive_key
@@ -76,6 +76,9 @@ class CalibratedGauge(Gauge):
 
     def _measure(self, n: int, count: int) -> Probability:
         calibration, alpha = self._calibration, self._calibration.alpha
+        gamma = exact_threshold(self.problem, calibration.nulls, n) if count >= MANY else None
+        if gamma is not None and (exact := exact_sum(calibration.at(gamma), n)):
+            return Probability(exact.probability, 0.0)
         enough = 2 ** math.ceil(math.log2(2 * _BATCHES / alpha))
         count = max(count, min(enough, self.problem.budget.calibration))
         self.draws += count

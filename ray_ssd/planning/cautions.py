@@ -51,8 +51,8 @@ def of_early_stretch(stretch: tuple[int, int] | None) -> str | None:
     first, last = stretch
     where = f"at n = {first:,}" if first == last else f"from n = {first:,} to {last:,}"
     return (
-        f"The target is also met {where}, and missed at larger sizes. So few patients succeed through the "
-        "prior or by chance, not on evidence; check that the prior is meant to be this strong."
+        f"The target is also met {where}, and missed at larger sizes. A trial that small succeeds through "
+        "its prior or by chance, not on evidence; check that the prior is meant to be this strong."
     )
 
 

@@ -137,24 +137,20 @@ class Search:
     def _by_counts(self, look: Survey, purpose: str) -> Run:
         if (bracket := look.last_crossing) is None:
             if look.last_miss:
-                return Run(Status.BEYOND_LIMIT, draws=look.gauge.draws)
+                return Run(Status.BEYOND_LIMIT)
             # No size missed beyond doubt, so the smallest may be as near the target as makes no difference.
-            return Run(
-                Status.MET_AT_MINIMUM if look.sizes(Side.MEETS) else Status.NOT_REACHED,
-                draws=look.gauge.draws,
-            )
+            return Run(Status.MET_AT_MINIMUM if look.sizes(Side.MEETS) else Status.NOT_REACHED)
         gauge = self._curve(purpose, checking=False)
-        return replace(
-            find_root(gauge, bracket, self.effort.glances + self.effort.check), draws=gauge.draws or 1
-        )
+        return replace(find_root(gauge, bracket, self.effort.glances + self.effort.check), draws=gauge.draws)
 
     def _calibrated(self, calibration: Calibration) -> Found:
         """The joint answer. A setting with a budget of its own then runs at that answer's threshold."""
         if exact := solve_exactly(self.problem, calibration.nulls):
             joint = Found.by_sum(exact)
         else:
-            look = self._survey = survey(self._curve("survey"), self.effort, None)
+            look = self._survey = survey(self._curve("survey", checking=False), self.effort, None)
             run = self._by_counts(look, "search")
+            run = replace(run, draws=run.draws + look.gauge.draws)
             joint = Found(
                 run, run.flag is None, look.met_early(self._tooth if run.status is Status.OK else 1)
             )
@@ -214,6 +210,12 @@ class Search:
         if checking:
             self._gauges.append(gauge)
         return gauge
+
+
+def past_any_dip(problem: Problem) -> Problem:
+    """The problem with its floor above any early stretch, so that a plain run of `auto` finds the answer."""
+    look = survey(Gauge(problem, 0, "survey"), checking_of(problem.model), None)
+    return replace(problem, floor=look.last_miss) if look.last_crossing and look.met_early() else problem
 
 
 def _after(first: Run, second: Run) -> Run:

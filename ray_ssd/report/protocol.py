@@ -30,6 +30,7 @@ def protocol_files(
         lines=result._lines(),
         paragraph=text,
         curve=picture,
+        calibrated=bool(design.problem.criterion.alpha),
         simulated=bool(curve[:, 2].any()),
         sensitivity=_sensitivity_table(sensitivity),
         assumptions=assumptions(design),
@@ -66,6 +67,11 @@ def _draw_curve(curve: Floats, result: Recommendation, target: float) -> Picture
         )
         group = "" if len(result.groups or ()) == 1 else " (control group)"
         axes.set(xlabel=f"n{group}", ylabel="Probability of success")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.legend(loc="lower right")
+        if result.met_early:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:,.0f}")
+            axes.xaxis.set_minor_formatter("")
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.legend(loc="best" if result.met_early else "lower right")
         return Picture("curve", "The probability of success against n", save(figure, "svg"))

@@ -20,7 +20,7 @@ BEYOND_DOUBT = 3.7
 # This many are enough to stop looking, where a measurement only agrees with what was expected.
 _AS_EXPECTED = 2.5
 # From this many trials on, a sum is worth trying, and the trials form nets, whose scatter gives the error.
-_MANY, _NETS = 2048, 32
+MANY, _NETS = 2048, 32
 # What the approximations inside the kernels may add to a probability.
 NUMERICAL_ERROR = 2e-7
 
@@ -79,7 +79,7 @@ class Gauge:
             found = self.measure(n, count)
             side = Side.MEETS if found.value >= target - 1e-12 else Side.MISSES
             error = found.error
-            if error and count < _MANY:
+            if error and count < MANY:
                 # A few trials that all agree understate their error, so take that of trials at the target.
                 error = max(error, math.sqrt(target * (1 - target) / count))
             if abs(found.value - target) >= (_AS_EXPECTED if side is expected else BEYOND_DOUBT) * error:
@@ -87,11 +87,11 @@ class Gauge:
         return Reading(Side.UNDECIDED, found)
 
     def _measure(self, n: int, count: int) -> Probability:
-        if count >= _MANY and (exact := exact_sum(self.problem, n)):
+        if count >= MANY and (exact := exact_sum(self.problem, n)):
             return Probability(exact.probability, 0.0)
         self.draws += count
         sampler = Sampler(self.problem, derive_key(self.seed, {self.purpose: count}), range(1))
-        if count < _MANY or not self.problem.budget.nets:
+        if count < MANY or not self.problem.budget.nets:
             return _count(sampler, n, count)
         shares = np.array([np.mean(sampler.batch(0, n, count // _NETS, True) >= 0) for _ in range(_NETS)])
         return Probability(float(shares.mean()), error_of_mean(shares, count))

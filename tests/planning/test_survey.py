@@ -61,6 +61,11 @@ def test_met_at_minimum_means_met_at_every_size():
     assert (result.status, result.met_early) == ("met-at-minimum", None)
 
 
+def test_theory_and_studies_take_the_last_crossing_for_the_root():
+    root = ray_ssd.predict_mcsd(design_of(0.05, 0.3, 0.01)).root
+    assert 0 < root - SIZES[~meets(0.05, 0.3, 0.01)].max() <= 1
+
+
 def test_a_dear_model_is_surveyed_too():
     def simulate(n, rng):
         return (rng.normal(0.05 * n, n**0.5) + 30) / (n + 100) + Z * (n + 100) ** -0.5

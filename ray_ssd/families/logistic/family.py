@@ -10,7 +10,7 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from ray_ssd.arrays import Floats, Words
+from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.model import Cost, Model, Scale, Trials
 from ray_ssd.families.base.tables import Regression
@@ -113,20 +113,36 @@ class Logistic(Model):
         return draw_values(self._values[:2], words)[1]
 
     def simulate(self, n: Floats, words: Words) -> Trials:
-        size, prior = len(self.design.covariates) + 2, self.prior
         values = np.column_stack([np.broadcast_to(v, n.shape) for v in draw_values(self._values, words)])
-        centre, precision = (
-            (np.array(prior.mean), np.array(prior.sd) ** -2.0) if prior else np.zeros((2, size))
-        )
-        controls, totals = n.astype(np.int64), (n + self.model.treated(n)).astype(np.int64)
-        fits, count = np.empty((2, n.size)), max(_PATIENT_WORDS // (size * int(totals.max())), 1)
-        for first in range(0, n.size, count):
-            part = slice(first, first + count)
+        controls = n.astype(np.int64)
+        totals = (n + self.model.treated(n)).astype(np.int64)
+        coefficients = len(self.design.covariates) + 2
+        at_once = max(_PATIENT_WORDS // (coefficients * int(totals.max())), 1)
+        mode, sd = np.empty((2, n.size))
+        for first in range(0, n.size, at_once):
+            part = slice(first, first + at_once)
             ends = np.cumsum(totals[part])
-            # A trial's last two words are where its patients start in a stream of 2⁶⁴ counters.
-            starts = words[-1, part] - (ends - totals[part]).astype(np.uint32)
-            positions = starts.repeat(totals[part]) + np.arange(ends[-1], dtype=np.uint32)
-            draws = stream_words(_PATIENT_KEY, words[-2, part].repeat(totals[part]), positions, size - 1)
-            patients = ends, draws[0], normals(draws[1:])
-            fits[:, part] = fit_trials(values[part], controls[part], *patients, centre, precision)
-        return Trials(Gaussian(*fits))
+            draws = _patient_words(words[-2:, part], totals[part], coefficients - 1)
+            outcome_words, covariate_z = draws[0], normals(draws[1:])
+            mode[part], sd[part] = fit_trials(
+                values[part], controls[part], ends, outcome_words, covariate_z, *self._mean_and_precision
+            )
+        return Trials(Gaussian(mode, sd))
+
+    @property
+    def _mean_and_precision(self) -> tuple[Floats, Floats]:
+        """Of each coefficient's prior. No precision stands for Jeffreys' prior."""
+        if self.prior is None:
+            none = np.zeros(len(self.design.covariates) + 2)
+            return none, none
+        return np.array(self.prior.mean), np.array(self.prior.sd) ** -2.0
+
+
+def _patient_words(seeds: Words, totals: Ints, each: int) -> Words:
+    """`each` words for every patient, trial after trial.
+
+    A trial's two `seeds` are where its patients start in a stream of 2⁶⁴ counters.
+    """
+    earlier_patients = (np.cumsum(totals) - totals).astype(np.uint32)
+    positions = (seeds[1] - earlier_patients).repeat(totals) + np.arange(totals.sum(), dtype=np.uint32)
+    return stream_words(_PATIENT_KEY, seeds[0].repeat(totals), positions, each)
