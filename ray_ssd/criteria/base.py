@@ -32,8 +32,9 @@ class Criterion(Table):
         return float(special.ndtri(self.target))
 
     @property
-    def reads_intervals(self) -> bool:
-        return True
+    def monotone(self) -> bool:
+        """Whether a trial succeeds exactly when Pr(H1 | data) reaches `gamma`, so that counts are ordered."""
+        return False
 
     @property
     def hypothesis(self) -> Hypothesis | None:

@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ray_ssd.arrays import Floats
+from ray_ssd.posteriors.base import Posteriors, ScoreBounds
 
 
 class Bound(NamedTuple):
@@ -22,6 +24,11 @@ class Hypothesis:
     lower: float | None
     upper: float | None
     inside: bool
+
+    @classmethod
+    def beyond(cls, bound: Bound) -> "Hypothesis":
+        """The hypothesis that has this bound alone."""
+        return cls(bound.value, None, True) if bound.side > 0 else cls(None, bound.value, True)
 
     @cached_property
     def bounds(self) -> list[Bound]:
@@ -55,3 +62,39 @@ class Hypothesis:
         if log_scale:
             return self.nearest([side * np.log(theta / max(value, 1e-30)) for value, side in self.bounds])
         return self.nearest([side * (theta - value) for value, side in self.bounds])
+
+    def score(self, posteriors: Posteriors) -> Floats:
+        """Φ⁻¹(Pr(H1 | data)); outside two bounds, that of the likelier side."""
+        return self._combine([posteriors.side_score(*bound) for bound in self.bounds])
+
+    def score_bounds(self, posteriors: Posteriors) -> ScoreBounds:
+        """The score rises with each side's, so their bounds give its own."""
+        sides = [posteriors.side_bounds(*bound) for bound in self.bounds]
+        low = self._combine([side.low for side in sides])
+        if all(side.low is side.high for side in sides):
+            return ScoreBounds(low, low)
+        return ScoreBounds(low, self._combine([side.high for side in sides]))
+
+    def excess(self, posteriors: Posteriors, threshold: Floats | float) -> Floats:
+        """The score less the threshold, with the right sign, but nearer to 0 where bounds decide the sign."""
+        low, high = self.score_bounds(posteriors)
+        nearest = np.where(low >= threshold, low, high)
+        if (open_ := np.flatnonzero((low < threshold) & (high >= threshold))).size:
+            nearest[open_] = self.score(posteriors.take(open_))
+        return nearest - threshold
+
+    def _combine(self, sides: list[Floats]) -> Floats:
+        return _between(*sides) if self.inside and len(sides) == 2 else self.nearest(sides)
+
+
+def _between(first: Floats, second: Floats) -> Floats:
+    """Φ⁻¹(Φ(first) + Φ(second) − 1), through whichever tail is the small one."""
+    near, far = np.minimum(first, second), np.maximum(first, second)
+    beyond = special.log_ndtr(-far)
+    z = np.empty_like(near)
+    inside = near > 1
+    z[inside] = -special.ndtri_exp(np.logaddexp(special.log_ndtr(-near[inside]), beyond[inside]))
+    within = special.log_ndtr(near[~inside])
+    kept = np.maximum(-np.expm1(np.minimum(beyond[~inside] - within, 0)), 1e-300)
+    z[~inside] = special.ndtri_exp(within + np.log(kept))
+    return z

@@ -86,8 +86,8 @@ class Power(Criterion):
         return self.model_construct(**fields)
 
     @property
-    def reads_intervals(self) -> bool:
-        return self.interval == "hdi"
+    def monotone(self) -> bool:
+        return self.interval != "hdi"
 
     @cached_property
     def threshold_z(self) -> float:
@@ -110,8 +110,7 @@ class Power(Criterion):
         if self.interval == "hdi":
             return self._clearances(trials)
         posteriors, hypothesis = trials.posteriors, self.hypothesis
-        sides = [posteriors.side_score(*bound) for bound in hypothesis.bounds]
-        z = _between(*sides) if hypothesis.inside and len(sides) == 2 else hypothesis.nearest(sides)
+        z = hypothesis.score(posteriors)
         z -= self.threshold_z
         shares = [posteriors.shares(*bound) for bound in hypothesis.bounds]
         return z if shares[0] is None else self._by_shares(z, shares)
@@ -153,16 +152,3 @@ class Power(Criterion):
         # The mean of z grows as √n, and is `needed` at the root.
         needed = max(self.threshold_z + self.target_z, 0.5)
         return -2 * np.log(np.maximum(1 + quantile / needed, 0.02))
-
-
-def _between(first: Floats, second: Floats) -> Floats:
-    """Φ⁻¹(Φ(first) + Φ(second) − 1), through whichever tail is the small one."""
-    near, far = np.minimum(first, second), np.maximum(first, second)
-    beyond = special.log_ndtr(-far)
-    z = np.empty_like(near)
-    inside = near > 1
-    z[inside] = -special.ndtri_exp(np.logaddexp(special.log_ndtr(-near[inside]), beyond[inside]))
-    within = special.log_ndtr(near[~inside])
-    kept = np.maximum(-np.expm1(np.minimum(beyond[~inside] - within, 0)), 1e-300)
-    z[~inside] = special.ndtri_exp(within + np.log(kept))
-    return z

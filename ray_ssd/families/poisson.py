@@ -1,17 +1,26 @@
 """Counts of events in two groups, with gamma priors on their rates; θ is the rate ratio."""
 
+import operator
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from ray_ssd.arrays import Floats, Words
+from ray_ssd.families.base.counts import Counts, is_cheap
 from ray_ssd.families.base.model import Trials
 from ray_ssd.families.base.rate_ratio import TINY, Group, RateRatio
 from ray_ssd.families.base.tables import Values
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
-from ray_ssd.priors.design import PositiveValue, Value, count_uncertain
+from ray_ssd.posteriors.base import Posteriors
+from ray_ssd.priors.design import DesignPrior, PositiveValue, Value, count_uncertain
+from ray_ssd.priors.predictive.group import GroupCount
+from ray_ssd.priors.predictive.sampling import PoissonSampling
+from ray_ssd.priors.predictive.two_groups import TwoGroupLaw, law_with_effect
 from ray_ssd.variates.counts import poissons
+
+# With more counts than this in the control group, teeth are slight, and simulating is the quicker.
+_MOST_ROWS = 5_000
 
 
 class PoissonDesign(Values):
@@ -81,3 +90,20 @@ class Poisson(RateRatio):
 
         groups = group(n, control, words[-2]), group(self.model.treated(n), treated, words[-1])
         return self._trials(treated / control, *groups)
+
+    def every_outcome(self, n: int) -> Counts | None:
+        control, second, exposure = (value for value in self._values if value is not None)
+        if isinstance(exposure, DesignPrior):  # The posterior then depends on more than the counts.
+            return None
+        sampling = PoissonSampling(exposure)
+        law: TwoGroupLaw | None
+        if self.design.effect is None:
+            law = TwoGroupLaw(GroupCount(sampling, control), GroupCount(sampling, second), self.groups)
+        else:
+            law = law_with_effect(sampling, control, second, operator.mul, self.groups)
+
+        def posteriors(n: Floats, in_control: Floats, in_treated: Floats) -> Posteriors:
+            treated_time = self.model.treated(n) * exposure
+            return self._posteriors(Group(in_control, n * exposure), Group(in_treated, treated_time))
+
+        return Counts(law, posteriors) if law and is_cheap(law, n, _MOST_ROWS) else None

@@ -1,8 +1,14 @@
 """What every posterior provides: tail probabilities and credible intervals, for a batch of trials."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
-from ray_ssd.arrays import Floats
+from ray_ssd.arrays import Floats, Ints
+
+
+class ScoreBounds(NamedTuple):
+    low: Floats
+    high: Floats
 
 
 class Posteriors(ABC):
@@ -15,6 +21,15 @@ class Posteriors(ABC):
     def side_score(self, x: float, side: int) -> Floats:
         """Φ⁻¹(Pr(θ > x)) if `side` is +1, and Φ⁻¹(Pr(θ < x)) if it is −1. Mass at x counts for neither."""
         return self.tail_score(x) if side > 0 else -self.tail_score(x)
+
+    def side_bounds(self, x: float, side: int) -> ScoreBounds:
+        """Bounds on `side_score`, where they are much cheaper than it is. Elsewhere both are the score."""
+        score = self.side_score(x, side)
+        return ScoreBounds(score, score)
+
+    def take(self, trials: Ints) -> "Posteriors":
+        """Those of some trials. Only posteriors whose bounds differ are asked."""
+        raise NotImplementedError
 
     @abstractmethod
     def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats, Ints
-from ray_ssd.posteriors.base import Posteriors
+from ray_ssd.posteriors.base import Posteriors, ScoreBounds
 from ray_ssd.posteriors.intervals import ByQuantiles
 
 
@@ -54,6 +54,14 @@ class Repeated(Posteriors):
 
     def tail_score(self, x: float) -> Floats:
         return self.distinct.tail_score(x)[self.index]
+
+    def side_bounds(self, x: float, side: int) -> ScoreBounds:
+        low, high = self.distinct.side_bounds(x, side)
+        return ScoreBounds(low[self.index], high[self.index])
+
+    def take(self, trials: Ints) -> Posteriors:
+        kept, index = np.unique(self.index[trials], return_inverse=True)
+        return Repeated(self.distinct.take(kept), index)
 
     def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:
         low, high = self.distinct.interval(level, hdi)

@@ -23,7 +23,7 @@ MAX_TRUNCATED_MASS = 0.001
 class _Kind:
     parameters: tuple[str, str]
     positive: tuple[bool, bool]
-    cdf: Callable[..., float]
+    cdf: Callable[..., Any]
     quantile: Callable[..., Floats]
     mean: Callable[[float, float], float]
     variance: Callable[[float, float], float]
@@ -35,7 +35,7 @@ _KINDS = {
     "uniform": _Kind(
         ("low", "high"),
         (False, False),
-        lambda x, a, b: min(max((x - a) / (b - a), 0), 1),
+        lambda x, a, b: np.clip((x - a) / (b - a), 0, 1),
         lambda u, a, b: a + (b - a) * u,
         lambda a, b: (a + b) / 2,
         lambda a, b: (b - a) ** 2 / 12,
@@ -53,7 +53,7 @@ _KINDS = {
     "beta": _Kind(
         ("a", "b"),
         (True, True),
-        lambda x, a, b: special.betainc(a, b, min(max(x, 0), 1)),
+        lambda x, a, b: special.betainc(a, b, np.clip(x, 0, 1)),
         lambda u, a, b: special.betaincinv(a, b, u),
         lambda a, b: a / (a + b),
         lambda a, b: a * b / ((a + b) ** 2 * (a + b + 1)),
@@ -62,7 +62,7 @@ _KINDS = {
     "gamma": _Kind(
         ("shape", "rate"),
         (True, True),
-        lambda x, a, b: special.gammainc(a, max(x, 0) * b),
+        lambda x, a, b: special.gammainc(a, np.maximum(x, 0) * b),
         lambda u, a, b: special.gammaincinv(a, u) / b,
         lambda a, b: a / b,
         lambda a, b: a / b**2,
@@ -71,7 +71,7 @@ _KINDS = {
     "lognormal": _Kind(
         ("mu", "sigma"),
         (False, True),
-        lambda x, a, b: special.ndtr((math.log(x) - a) / b) if x > 0 else 0,
+        lambda x, a, b: special.ndtr((np.log(np.maximum(x, 1e-300)) - a) / b) * (x > 0),
         lambda u, a, b: np.exp(a + b * special.ndtri(u)),
         lambda a, b: math.exp(a + b * b / 2),
         lambda a, b: math.expm1(b * b) * math.exp(2 * a + b * b),
@@ -95,6 +95,15 @@ class DesignPrior:
         """The uncut distribution's CDF at `low` and at `high`."""
         cdf = _KINDS[self.kind].cdf
         return float(cdf(self.low, self.a, self.b)), float(cdf(self.high, self.a, self.b))
+
+    def cdf(self, x: Floats) -> Floats:
+        start, end = self.kept
+        return np.clip((_KINDS[self.kind].cdf(x, self.a, self.b) - start) / (end - start), 0, 1)
+
+    def quantile(self, p: Floats) -> Floats:
+        start, end = self.kept
+        uncut = _KINDS[self.kind].quantile(start + (end - start) * p, self.a, self.b)
+        return np.clip(uncut, self.low, self.high)
 
     def draw(self, words: Words) -> Floats:
         if self.kind == "uniform":

@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 from pydantic import BeforeValidator
 
 from ray_ssd.arrays import Floats, Ints, Words
+from ray_ssd.families.base.counts import Counts
 from ray_ssd.families.base.variations import Variation
 from ray_ssd.limits import MAX_N
 from ray_ssd.posteriors.base import Posteriors
@@ -113,11 +114,8 @@ class Model(Table):
         """The smallest probability that the model's posteriors can tell from none."""
         return 0.0
 
-    def every_outcome(self, n: int, intervals: bool = False) -> tuple[Trials, Floats] | None:
-        """The trials that can occur at n and their probabilities, where summing them is cheap.
-
-        `intervals` says that credible intervals will be read from them, which costs more than tails.
-        """
+    def every_outcome(self, n: int) -> Counts | None:
+        """The law of the counts and the posteriors at given counts, if summing is cheap up to this n."""
         return None
 
     def try_once(self) -> None:

@@ -3,6 +3,7 @@
 A rate's posterior is Gamma(shape + events, rate + time), so θ, the ratio of the two, is a scaled beta prime.
 """
 
+import math
 from abc import abstractmethod
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -34,7 +35,7 @@ class Group(NamedTuple):
 
     events: Floats
     time: Floats
-    expected_each: Floats | float
+    expected_each: Floats | float = math.nan
     """The events that one patient is expected to have."""
 
 
@@ -113,15 +114,18 @@ class RateRatio(Model):
         control, treated, *_ = self._draw(words)
         return treated / control
 
-    def _trials(self, theta: Floats | float, control: Group, treated: Group) -> Trials:
+    def _posteriors(self, control: Group, treated: Group) -> Beta:
         prior = self.prior or GammaPriors()
         control_shape, control_rate = prior.control
         treated_shape, treated_rate = prior.treated
-        posteriors = Beta(
+        return Beta(
             a=treated_shape + treated.events,
             b=control_shape + control.events,
             odds_scale=(control_rate + control.time) / (treated_rate + treated.time),
         )
+
+    def _trials(self, theta: Floats | float, control: Group, treated: Group) -> Trials:
         log_variance = 1 / control.expected_each + 1 / (treated.expected_each * self.model.allocation)
         events_each = control.expected_each, treated.expected_each
+        posteriors = self._posteriors(control, treated)
         return Trials(posteriors, theta, theta**2 * log_variance, log_scale=True, events_each=events_each)

@@ -16,6 +16,8 @@ class Contrast(NamedTuple):
     """θ from p₀ and p₁."""
     treated: Callable[[Any, Any], Any]
     """p₁ from p₀ and θ."""
+    possible: Callable[[float], tuple[float, float]]
+    """The range of p₀ for which θ leaves p₁ within 0 to 1."""
     unit_variance: Callable[[Any, Any, Any, float], Any]
     """n times the asymptotic variance of θ's estimate, from θ, p₀, p₁ and the allocation k."""
 
@@ -27,6 +29,7 @@ CONTRASTS = {
         Scale(-1.0, 1.0, no_effect=0.0),
         theta=lambda p0, p1: p1 - p0,
         treated=lambda p0, theta: p0 + theta,
+        possible=lambda theta: (max(-theta, 0.0), min(1 - theta, 1.0)),
         unit_variance=lambda theta, p0, p1, k: p0 * (1 - p0) + p1 * (1 - p1) / k,
     ),
     "ratio": Contrast(
@@ -35,6 +38,7 @@ CONTRASTS = {
         RATIO,
         theta=lambda p0, p1: p1 / p0,
         treated=lambda p0, theta: p0 * theta,
+        possible=lambda theta: (0.0, 1 / max(theta, 1.0)),
         unit_variance=lambda theta, p0, p1, k: theta**2 * ((1 - p0) / p0 + (1 - p1) / p1 / k),
     ),
     "odds-ratio": Contrast(
@@ -43,6 +47,7 @@ CONTRASTS = {
         RATIO,
         theta=lambda p0, p1: p1 * (1 - p0) / (p0 * (1 - p1)),
         treated=lambda p0, theta: theta * p0 / (1 - p0 + theta * p0 + 1e-300),
+        possible=lambda theta: (0.0, 1.0),
         unit_variance=lambda theta, p0, p1, k: theta**2 * (1 / (p0 * (1 - p0)) + 1 / (p1 * (1 - p1) * k)),
     ),
 }

@@ -1,21 +1,23 @@
 """A binary outcome in one group or two, with beta priors; θ is the rate, or a contrast of the two rates."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ValidationInfo, model_validator
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
+from ray_ssd.families.base.counts import Counts, is_cheap
 from ray_ssd.families.base.model import RATIO, Cost, Model, Scale, Trials
 from ray_ssd.families.base.tables import BetaPair, Values
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
 from ray_ssd.families.binomial.contrasts import CONTRASTS, Contrast
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.beta import Beta, Repeated, distinct
-from ray_ssd.posteriors.two_betas import TwoBetas
+from ray_ssd.posteriors.two_betas import RESOLUTION, TwoBetas
 from ray_ssd.priors.design import (
     MAX_TRUNCATED_MASS,
     DesignPrior,
@@ -25,14 +27,19 @@ from ray_ssd.priors.design import (
     count_uncertain,
     draw_values,
 )
-from ray_ssd.priors.predictive import count_probabilities
+from ray_ssd.priors.predictive.group import GroupCount
+from ray_ssd.priors.predictive.one_rate import OneRateLaw
+from ray_ssd.priors.predictive.sampling import BinomialSampling
+from ray_ssd.priors.predictive.two_groups import TwoGroupLaw, law_with_effect
 from ray_ssd.schema import KeyProblem, Table, one_of
 from ray_ssd.variates.counts import binomials
 
 _JEFFREYS = (0.5, 0.5)
-# The most outcomes that are summed: when tails will be read, and when intervals will, which cost more.
-_MAX_OUTCOMES, _MAX_INTERVAL_OUTCOMES = 20_000, 2_500
-_NEGLIGIBLE = 1e-11
+# Two rates are summed to this size, which leaves room for the teeth of an answer of 100,000; and beyond it
+# while events are so rare that the control group has no more than this many counts that matter.
+_ALWAYS_SUMMED, _MOST_ROWS = 2**17, 3_000
+# A control prior is not cut to less than this share of itself.
+_LEAST_KEPT = 1e-6
 # Evenly spaced quantiles, for each of two design values.
 _EVEN_WORDS = np.tile((np.arange(2048, dtype=np.uint32) << 21) + 2**20, (2, 1))
 
@@ -86,7 +93,7 @@ class Binomial(Model):
         return ("control", "treated") if source.rate is None else ("rate",)
 
     @model_validator(mode="after")
-    def _keys_agree(self) -> Self:
+    def _keys_agree(self, info: ValidationInfo) -> Self:
         design = self.design
         design.require_prior(all(getattr(self.prior, key, None) for key in self._keys))
         given = {key for key in design.names if getattr(design, key) is not None}
@@ -102,11 +109,12 @@ class Binomial(Model):
         if self._keys == ("rate",) and (self.model.allocation, self.model.contrast) != (1, "difference"):
             raise KeyProblem("model", "has an allocation or a contrast, which need two groups. Remove them.")
         if design.effect is not None:
-            self._refuse_impossible_effect()
+            on_boundary = bool(info.context and info.context.get("boundary"))
+            self._refuse_impossible_effect(self._values if on_boundary else self._stated_values)
         return self
 
-    def _refuse_impossible_effect(self) -> None:
-        control, effect = (np.reshape(value, -1) for value in draw_values(self._values, _EVEN_WORDS))
+    def _refuse_impossible_effect(self, values: list[Value]) -> None:
+        control, effect = (np.reshape(value, -1) for value in draw_values(values, _EVEN_WORDS))
         rate = self._contrast.treated(control[:, None], effect)
         valid = (effect >= self._contrast.scale.low) & (rate > -1e-12) & (rate < 1 + 1e-12)
         if (lost := 1 - valid.mean()) > MAX_TRUNCATED_MASS:
@@ -126,7 +134,7 @@ class Binomial(Model):
         return [getattr(self.prior, key, None) or _JEFFREYS for key in self._keys]
 
     @cached_property
-    def _values(self) -> list[Value]:
+    def _stated_values(self) -> list[Value]:
         """Each group's rate; or, where the design gives `effect`, the control rate and θ."""
         if self.design.from_prior:
             rates: list[Value] = [DesignPrior("beta", a, b, 0, 1) for a, b in self._priors]
@@ -134,16 +142,33 @@ class Binomial(Model):
             rates = [getattr(self.design, key) for key in self._keys]
         return rates if self.design.effect is None else [rates[0], self.design.effect]
 
+    @cached_property
+    def _values(self) -> list[Value]:
+        """The same, with an uncertain control rate cut to the range in which a fixed θ is possible."""
+        control, effect = self._stated_values[0], self.design.effect
+        if not isinstance(control, DesignPrior) or not isinstance(effect, float):
+            return self._stated_values
+        low, high = self._contrast.possible(effect)
+        cut = replace(control, low=low, high=high)
+        return [cut if cut.kept[1] - cut.kept[0] >= _LEAST_KEPT else control, effect]
+
+    def _treated_rate(self, control: Floats | float, effect: Floats | float) -> Floats:
+        return np.clip(self._contrast.treated(control, effect), 0, 1)
+
     def _rates(self, words: Words) -> list[Floats | float]:
         values = draw_values(self._values, words)
         if self.design.effect is None:
             return values
         control, effect = values
-        return [control, np.clip(self._contrast.treated(control, effect), 0, 1)]
+        return [control, self._treated_rate(control, effect)]
 
     @property
     def discrete(self) -> bool:
         return True
+
+    @property
+    def resolution(self) -> float:
+        return super().resolution if len(self._keys) == 1 else RESOLUTION
 
     @property
     def cost(self) -> Cost:
@@ -198,6 +223,18 @@ class Binomial(Model):
             return draw_values(self._values, words)[1]
         return self._theta_and_variance(self._rates(words))[0]
 
+    def with_theta(self, theta: float) -> Self | None:
+        """A control prior that reaches where θ is impossible is cut short, however much of it that takes."""
+        tables = {
+            "model": self.model,
+            "design": self._design_with({self.theta_key: theta}),
+            "prior": self.prior,
+        }
+        try:
+            return self.model_validate(tables, context={"replacing": True, "boundary": True})
+        except ValueError:
+            return None
+
     def variations(self) -> list[Variation]:
         design = self.design
         if design.effect is None:
@@ -212,35 +249,36 @@ class Binomial(Model):
             effect = multiplied("the effect", effect=design.effect)
         return [*effect, *multiplied("the control rate", control=design.control)]
 
-    def _posteriors(self, sizes: list, events: list[Floats]) -> Posteriors:
+    def _shapes(self, sizes: list[Floats], events: list[Floats]) -> list[Floats]:
+        """a and b of each group's posterior."""
         groups = zip(self._priors, sizes, events, strict=True)
-        parameters, index = distinct(*(value for (a, b), n, y in groups for value in (a + y, b + (n - y))))
-        if len(events) == 1:
-            return Repeated(Beta(*parameters), index)
-        return Repeated(TwoBetas(np.column_stack(parameters), self._contrast.code), index)
+        return [shape for (a, b), n, y in groups for shape in (a + y, b + (n - y))]
+
+    def _posteriors(self, shapes: list[Floats]) -> Posteriors:
+        return Beta(*shapes) if len(shapes) == 2 else TwoBetas(np.column_stack(shapes), self._contrast.code)
 
     def simulate(self, n: Floats, words: Words) -> Trials:
         rates = self._rates(words)
         sizes = [n, self.model.treated(n)][: len(rates)]
         events = [binomials(*group) for group in zip(words[-len(rates) :], sizes, rates, strict=True)]
-        ratio = self.theta_scale == RATIO
-        return Trials(self._posteriors(sizes, events), *self._theta_and_variance(rates), log_scale=ratio)
+        shapes, index = distinct(*self._shapes(sizes, events))
+        posteriors = Repeated(self._posteriors(shapes), index)
+        return Trials(posteriors, *self._theta_and_variance(rates), log_scale=self.theta_scale == RATIO)
 
-    def every_outcome(self, n: int, intervals: bool = False) -> tuple[Trials, Floats] | None:
-        sizes, most = self.groups(n), _MAX_INTERVAL_OUTCOMES if intervals else _MAX_OUTCOMES
-        rates = self._values
-        if self.design.effect is not None:
-            if count_uncertain(rates):
-                return None
-            rates = [float(rate) for rate in self._rates(_EVEN_WORDS)]
-        if n > _MAX_OUTCOMES:
-            return None
-        margins = [count_probabilities(size, rate) for size, rate in zip(sizes, rates, strict=True)]
-        counts = [np.flatnonzero(margin > _NEGLIGIBLE) for margin in margins if margin is not None]
-        if len(counts) < len(sizes) or np.prod([float(kept.size) for kept in counts]) > 2 * most:
-            return None
-        events = [grid.reshape(-1) for grid in np.meshgrid(*counts)]
-        weights = np.prod([np.asarray(margin)[y] for margin, y in zip(margins, events, strict=True)], axis=0)
-        if np.count_nonzero(kept := weights > _NEGLIGIBLE) > most:
-            return None
-        return Trials(self._posteriors(list(sizes), [y[kept].astype(float) for y in events])), weights[kept]
+    def every_outcome(self, n: int) -> Counts | None:
+        sampling = BinomialSampling()
+        if len(self._keys) == 1:
+            return Counts(OneRateLaw(GroupCount(sampling, self._values[0])), self._posteriors_at)
+        first, second = self._values
+        law: TwoGroupLaw | None
+        if self.design.effect is None:
+            law = TwoGroupLaw(GroupCount(sampling, first), GroupCount(sampling, second), self.groups)
+        else:
+            law = law_with_effect(sampling, first, second, self._treated_rate, self.groups)
+        most_rows = n + 1 if n <= _ALWAYS_SUMMED else _MOST_ROWS
+        return Counts(law, self._posteriors_at) if law and is_cheap(law, n, most_rows) else None
+
+    def _posteriors_at(self, n: Floats, control: Floats, treated: Floats) -> Posteriors:
+        if len(self._keys) == 1:
+            return self._posteriors(self._shapes([n], [treated]))
+        return self._posteriors(self._shapes([n, self.model.treated(n)], [control, treated]))

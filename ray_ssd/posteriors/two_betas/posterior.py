@@ -11,7 +11,9 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats, Ints
+from ray_ssd.posteriors.base import ScoreBounds
 from ray_ssd.posteriors.intervals import ByQuantiles
+from ray_ssd.posteriors.two_betas.screen import score_bounds
 from ray_ssd.posteriors.two_betas.tails import DIFFERENCE, RATIO, upper_tails
 
 # Beyond this score only the order of trials matters, and the normal approximation gives it.
@@ -41,6 +43,13 @@ class TwoBetas(ByQuantiles):
 
     def tail_score(self, x: float) -> Floats:
         return self._scores(np.full(self.count, self._to_scale(x)), np.arange(self.count))
+
+    def side_bounds(self, x: float, side: int) -> ScoreBounds:
+        low, high = score_bounds(self.parameters, self.contrast, self._to_scale(x))
+        return ScoreBounds(low, high) if side > 0 else ScoreBounds(-high, -low)
+
+    def take(self, trials: Ints) -> "TwoBetas":
+        return TwoBetas(self.parameters[trials], self.contrast)
 
     def _to_scale(self, x: float) -> float:
         return x if self.contrast == DIFFERENCE else math.log(max(x, 1e-300))

@@ -21,8 +21,10 @@ DIFFERENCE, RATIO, ODDS_RATIO = range(3)
 # When all four parameters reach this, the series takes over. Either route is within the error.
 SERIES_MIN_COUNT = 500.0
 PROBABILITY_ERROR = 1e-5
+# A far tail is good to about 1e-8, so this is the smallest that is known to a few per cent.
+RESOLUTION = 1e-6
 # The fourth power of a ratio must stay finite.
-_MAX_LOG_MULTIPLE = 150
+MAX_LOG_MULTIPLE = 150
 
 
 @kernel
@@ -42,7 +44,7 @@ def upper_tails(parameters: Floats, contrast: int, xs: Floats) -> tuple[Floats, 
 
 @kernel
 def _upper_tail(control: Shapes, treated: Shapes, contrast: int, x: float) -> tuple[float, float]:
-    multiple = math.exp(min(x, _MAX_LOG_MULTIPLE)) if contrast == RATIO else 1.0
+    multiple = math.exp(min(x, MAX_LOG_MULTIPLE)) if contrast == RATIO else 1.0
     offset = 0.0 if contrast == RATIO else x
     large = min(control.a, control.b, treated.a, treated.b) >= SERIES_MIN_COUNT
 

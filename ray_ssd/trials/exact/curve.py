@@ -1,0 +1,188 @@
+"""H(n) at any sizes, and bounds on how far it strays between two of them.
+
+Where the criterion's success is monotone in the counts, the boundary of its region is walked. Elsewhere every
+outcome is scored. If the criterion gives an α, each size has the threshold that its nulls allow.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ray_ssd.arrays import Bools, Floats, Ints
+from ray_ssd.families.base.counts import Counts
+from ray_ssd.families.base.model import Model, Trials
+from ray_ssd.trials.exact.outlines import ListedOutline, Outline, WalkedOutline
+from ray_ssd.trials.exact.threshold import NEGLIGIBLE, Thresholds, lowest_thresholds, tie_width
+from ray_ssd.trials.exact.walk import Walk
+from ray_ssd.trials.problem import Problem
+
+# The most outcomes that are scored one by one, and the largest grid that may still hold so few that matter.
+_MAX_LISTED, _MAX_LISTED_GRID = 2_500, 50_000
+# Work is counted in rows walked. These are the rough costs of a size, a mass and a listed outcome.
+_SIZE_WORK, _TERM_WORK, _LISTED_WORK = 50, 0.01, 5
+# A threshold takes about this many walks of each null.
+_WALKS = 4
+# Where the counts' distribution moves by s SDs, a fixed region's probability has a second derivative of at
+# most s²/√2, and so lies within this multiple of s² of its chord.
+_BEND = 0.09
+
+
+class Sum(NamedTuple):
+    """H(n), and how far moving the region's boundary by one outcome would take it."""
+
+    n: int
+    probability: float
+    just_outside: float
+    """The probability of the outcomes that fail next to the boundary."""
+    just_inside: float
+    largest: float
+    """Of any one outcome next to the boundary."""
+    outline: Outline
+    slack: float = math.inf
+    """That of the size's own threshold, if it has one."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    problem: Problem
+    nulls: Sequence[Model] = ()
+
+    @cached_property
+    def _models(self) -> list[Model]:
+        """The design, and then the nulls if they are needed."""
+        return [self.problem.model, *(self.nulls if self.problem.criterion.alpha else ())]
+
+    @cached_property
+    def _counts(self) -> list[Counts]:
+        counts = [model.every_outcome(model.min_n) for model in self._models]
+        assert all(counts), "the curve cannot be summed"
+        return list(filter(None, counts))
+
+    def can_sum(self, n: int) -> bool:
+        criterion = self.problem.criterion
+        if criterion.alpha and not (self.nulls and criterion.monotone):
+            return False
+        if not all(model.every_outcome(n) for model in self._models):
+            return False
+        if criterion.monotone:
+            return True
+        law = self._counts[0].law
+        rows, columns, _ = law.extent(n)
+        if rows * columns > _MAX_LISTED_GRID:
+            return False
+        return bool(np.count_nonzero(law.grid(n).masses > NEGLIGIBLE) <= _MAX_LISTED)
+
+    def work(self, n: int) -> float:
+        """The rough cost of a sum, in rows walked. It never changes a sum."""
+        design, *nulls = (counts.law.extent(n) for counts in self._counts)
+        work = _SIZE_WORK + _TERM_WORK * design.terms
+        if not self.problem.criterion.monotone:
+            return work + _LISTED_WORK * min(design.rows * design.columns, _MAX_LISTED)
+        of_nulls = sum(_SIZE_WORK + _TERM_WORK * null.terms + _WALKS * null.rows for null in nulls)
+        return work + design.rows + of_nulls
+
+    def sums(self, sizes: Sequence[int]) -> list[Sum]:
+        """Many sizes together cost far less than each alone. They must be sizes that can be summed."""
+        if self.problem.criterion.monotone:
+            return self._walked(np.array(sizes, np.int64))
+        return [self._listed(n) for n in sizes]
+
+    def _walked(self, sizes: Ints) -> list[Sum]:
+        model, criterion = self.problem.model, self.problem.criterion
+        assert criterion.hypothesis
+        if criterion.alpha:
+            z, slack = _thresholds(self.problem, self._counts[1:], sizes)
+        else:
+            z, slack = np.full(sizes.size, special.ndtri(criterion.gamma)), np.full(sizes.size, math.inf)
+        walk = Walk(self._counts[0], criterion.hypothesis, sizes)
+        # An outcome that ties with the threshold reaches it, as equal counts do a threshold of one half.
+        region = walk.region(z - tie_width(z, model.resolution) / 4)
+        masses = np.column_stack(walk.masses(region)).tolist()
+        return [
+            Sum(n, inside, just_outside, just_inside, largest, WalkedOutline(walk, region, i), slack[i])
+            for i, (n, (inside, just_outside, just_inside, largest)) in enumerate(
+                zip(sizes.tolist(), masses, strict=True)
+            )
+        ]
+
+    def _listed(self, n: int) -> Sum:
+        counts = self._counts[0]
+        grid = counts.law.grid(n)
+        rows, columns = np.nonzero(grid.masses > NEGLIGIBLE)
+        posteriors = counts.posteriors(
+            *np.array([np.full(rows.size, n), grid.first_row + rows, grid.first_column + columns], float)
+        )
+        scores = np.full(grid.masses.shape, np.nan)
+        scores[rows, columns] = self.problem.criterion.scores(Trials(posteriors))
+        succeeds, fails = scores >= 0, scores < 0
+        outer, inner = grid.masses[fails & _borders(~fails)], grid.masses[succeeds & _borders(~succeeds)]
+        return Sum(
+            n,
+            probability=min(float(grid.masses[succeeds].sum()), 1.0),
+            just_outside=float(outer.sum()),
+            just_inside=float(inner.sum()),
+            largest=float(max(outer.max(initial=0), inner.max(initial=0))),
+            outline=ListedOutline(counts.law, n, grid, scores),
+        )
+
+    def stays_within(self, low: Sum, high: Sum, margins: tuple[float, float]) -> bool:
+        """Whether, between two sizes, H keeps within the line that joins these distances from its two values.
+
+        A fixed region's probability is smooth in n. So H can stray only by that curve's bend, and by the
+        outcomes whose verdict changes. With rare events, that holds it over very many sizes.
+        """
+        model, step = self.problem.model, math.log(high.n / low.n)
+        information = max(counts.law.information(high.n) for counts in self._counts)
+        # A treated group that is rounded up is as much as one patient from its share.
+        treated = model.groups(low.n)[-1]
+        rounded = model.groups(high.n)[-1] != high.n * model.groups(1)[-1]
+        rounding = 1 / treated if rounded else 0.0
+        bend = _BEND * step**2 * information
+        if bend >= min(margins):
+            return False
+        for here, there, margin in ((low, high, margins[0]), (high, low, margins[1])):
+            # That patient moves the treated count, and with it a share of the boundary's outcomes.
+            stray = bend + min(rounding * information, 1) * (here.just_outside + here.just_inside)
+            stray += here.outline.unsure(there.outline, step**2 / 8 + rounding)
+            if stray >= here.slack:
+                # The threshold may pass an outcome and come back, and the outcome may have a mirror image.
+                stray += 2 * here.largest
+            if stray >= margin:
+                return False
+        return True
+
+
+def _borders(others: Bools) -> Bools:
+    """The outcomes next to one of these, or to the edge of the grid along a group's count."""
+    around = np.pad(others, 1, constant_values=True)
+    beside = around[1:-1, :-2] | around[1:-1, 2:]
+    return beside if len(others) == 1 else beside | around[:-2, 1:-1] | around[2:, 1:-1]
+
+
+def _thresholds(problem: Problem, nulls: Sequence[Counts], sizes: Ints) -> Thresholds:
+    hypothesis, alpha = problem.criterion.hypothesis, problem.criterion.alpha
+    assert hypothesis is not None
+    assert alpha is not None
+    return lowest_thresholds(
+        [Walk(null, hypothesis, sizes) for null in nulls], alpha, problem.model.resolution
+    )
+
+
+def exact_sum(problem: Problem, n: int) -> Sum | None:
+    """None, and quickly, where the outcomes cannot be summed or are too many."""
+    curve = Curve(problem)
+    return curve.sums([n])[0] if curve.can_sum(n) else None
+
+
+def exact_threshold(problem: Problem, nulls: Sequence[Model], n: int) -> float | None:
+    """The lowest γ that every null reaches with probability α or less. None unless all can be summed."""
+    counts = [null.every_outcome(n) for null in nulls]
+    if not (counts and all(counts) and problem.criterion.monotone):
+        return None
+    z: Floats = _thresholds(problem, list(filter(None, counts)), np.array([n])).z
+    return float(np.clip(special.ndtr(z[0]), 1e-300, 1 - 1e-15))
