@@ -18,7 +18,7 @@ from ray_ssd.arrays import Floats
 from ray_ssd.families.base.model import Model
 from ray_ssd.limits import MAX_DRAWS
 from ray_ssd.methods.auto import local_curve
-from ray_ssd.methods.auto.search import MIN_DRAWS, Start, Tally, search
+from ray_ssd.methods.auto.search import MIN_DRAWS, Answer, Start, Tally, search
 from ray_ssd.methods.base.method import ChainMethod, Chains
 from ray_ssd.methods.base.outcomes import Flag, Outcomes, Status
 from ray_ssd.schema import Positive, Size, whole
@@ -99,13 +99,15 @@ class GuidedChains(Chains):
     def __init__(self, setting: Guided, sampler: Sampler) -> None:
         self.setting, self.sampler = setting, sampler
         self.steps = 0
-        self._axis = Axis(sampler.model)
+        self._axis = Axis(sampler.model, sampler.problem.floor)
         self._outcomes = Outcomes.blank(sampler.size)
         self._chains: list[_Chain] = []
         for row in range(sampler.size):
             start = search(sampler, row, self._axis, setting.n0, setting.budget)
             if isinstance(start, Status):
                 self._outcomes.fail(row, start)
+            elif isinstance(start, Answer):
+                self._outcomes.record(row, start.root, start.interval, self._axis, start.flag)
             else:
                 self._chains.append(_Chain(row, start))
 
@@ -140,7 +142,7 @@ class GuidedChains(Chains):
         if not (met or spent):
             return False
         flag = None if met else Flag.BUDGET_SPENT
-        self._outcomes.record(row, axis.n(curve.root), (low, high), self.sampler.model, flag)
+        self._outcomes.record(row, axis.n(curve.root), (low, high), axis, flag)
         return True
 
     def _run_segment(self, length: int) -> Floats:

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ray_ssd.arrays import Floats, Ints, Singles
+from ray_ssd.methods.auto.clusters import has_ties
 from ray_ssd.methods.auto.search import local_spread
-from ray_ssd.methods.auto.smoothing import has_ties
 from ray_ssd.methods.linear.binning import bin_edges
 from ray_ssd.methods.linear.lines import Lines, Points
 from ray_ssd.methods.linear.method import LinearProxies
@@ -71,7 +71,7 @@ class _Population:
 def predict(method: LinearProxies, reference: Reference) -> Prediction:
     if method.n1 is None:
         return Prediction(note="no theory: n1 is random, and the theory takes both sizes as fixed")
-    limit = _limit(method.n0, method.n1, method.bins, reference)
+    limit = _limit(method.n0, method.n1, method.bins, method.limit(reference.problem.model), reference)
     if isinstance(limit, str):
         return Prediction(note=f"no theory: {limit}")
     mean, sd = limit[0], limit[1] / math.sqrt(method.draws)
@@ -81,7 +81,7 @@ def predict(method: LinearProxies, reference: Reference) -> Prediction:
 
 
 @lru_cache(maxsize=1)
-def _limit(n0: int, n1: int, bins: int, reference: Reference) -> tuple[float, float] | str:
+def _limit(n0: int, n1: int, bins: int, max_n: int, reference: Reference) -> tuple[float, float] | str:
     """The root with endless draws, and its SD with one draw at each size; or why there are none."""
     model, criterion = reference.problem.model, reference.problem.criterion
     pair = [_Population.at(n, bins, reference) for n in (n0, n1)]
@@ -91,10 +91,8 @@ def _limit(n0: int, n1: int, bins: int, reference: Reference) -> tuple[float, fl
     lines = Lines.through(np.array([float(n0)]), pair[0].points, np.array([float(n1)]), pair[1].points, edges)
     nudge = min(criterion.target, 1 - criterion.target) / 20
     low, root, high = (
-        float(
-            lines.roots(round(count * (criterion.target + change)), float(model.min_n), float(model.max_n))[0]
-        )
-        for change in (-nudge, 0, nudge)
+        float(lines.roots(round(count * target), float(model.min_n), float(max_n))[0])
+        for target in (criterion.target - nudge, criterion.target, criterion.target + nudge)
     )
     if not math.isfinite(high - low):
         return "the lines do not reach the target"

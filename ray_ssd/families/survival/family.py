@@ -16,6 +16,9 @@ from ray_ssd.families.survival.groups import Schedule, draw_group, patient_momen
 from ray_ssd.priors.design import NonNegativeValue, PositiveValue, Value, count_uncertain
 from ray_ssd.schema import KeyProblem
 
+# Stored studies of the linear proxies replay only with this value.
+_RARE_SHARE = 0.15
+
 
 class SurvivalDesign(Values):
     parameters = ("control_median", "hazard_ratio")
@@ -58,11 +61,11 @@ class Survival(RateRatio):
         return [self.design.accrual, self.design.follow_up, self.design.dropout_hazard]
 
     @cached_property
-    def discrete(self) -> bool:
-        """When events are rare, the time at risk hardly varies, and does not blur the lattice of counts."""
+    def rare_events(self) -> bool:
+        """Whether many trials may see no event, and so tie. Only the linear proxies ask, to spread ties."""
         control, _, *timing = self._draw(np.full((self.dimension, 1), 2**31, np.uint32))
         with_event, _ = patient_moments(control, Schedule(*timing))
-        return bool(np.all(with_event.share < 0.15))
+        return bool(np.all(with_event.share < _RARE_SHARE))
 
     @cached_property
     def dimension(self) -> int:

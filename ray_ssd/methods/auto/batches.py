@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ray_ssd.methods.auto import local_curve, smoothing
+from ray_ssd.methods.auto.clusters import Histogram, has_ties
 from ray_ssd.methods.auto.evidence import USUAL_RATE, Batch, Evidence
 from ray_ssd.methods.auto.local_curve import LocalCurve
 from ray_ssd.methods.auto.search import Start, local_spread
@@ -35,14 +36,16 @@ class Batches:
         self._start = start
         self._sobol = sobol
         self._batches: list[Batch] = []
-        self._lattice = sampler.model.discrete
+        self._histogram = Histogram(start.spread)
+        self._tied = False
+        self._clustered = False
         self._curve: LocalCurve | None = None
         # A net of m trials is taken to be worth efficiency · m^USUAL_RATE plain ones.
         self._efficiency = 1.0
 
     @property
     def evidence(self) -> Evidence:
-        return Evidence(self._batches, self._sampler.criterion, self._start, self._curve, self._lattice)
+        return Evidence(self._batches, self._sampler.criterion, self._start, self._curve, self._clustered)
 
     def add(self, size: int) -> None:
         """Simulate one more batch. Its smoothing is set by earlier ones, and so cannot depend on its luck."""
@@ -59,7 +62,10 @@ class Batches:
             smoothed=smoothing.Smoothed.of(scores, spread, target_z),
         )
         self._batches.append(batch)
-        self._lattice = self._lattice or smoothing.has_ties(scores, spread)
+        self._histogram.add(scores)
+        self._tied = self._tied or has_ties(scores, spread)
+        # Heaps are judged afresh on all the trials, so that one odd batch does not end smoothing for good.
+        self._clustered = self._tied or self._histogram.has_clusters
         if len(self._batches) > 1:
             self._refit()
 
@@ -73,7 +79,7 @@ class Batches:
         evidence = self.evidence
         sizes = evidence.sizes
         worth = np.maximum(self._efficiency * sizes**USUAL_RATE, sizes) if self._sobol else sizes
-        self._curve = evidence.fit(smoothing.PLAIN if self._lattice else _GUIDE, worth)
+        self._curve = evidence.fit(smoothing.PLAIN if self._clustered else _GUIDE, worth)
         df = np.sum(1 - self._curve.leverages)
         chi_square = np.sum(self._curve.residuals**2)
         self._efficiency *= (df + _GUESS_WEIGHT) / (chi_square + _GUESS_WEIGHT)

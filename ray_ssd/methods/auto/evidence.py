@@ -15,7 +15,7 @@ from ray_ssd.arrays import Bools, Floats
 from ray_ssd.criteria.base import Criterion
 from ray_ssd.methods.auto import local_curve, smoothing
 from ray_ssd.methods.auto.local_curve import Estimates, LocalCurve
-from ray_ssd.methods.auto.search import Start
+from ray_ssd.methods.auto.search import Answer, Start
 from ray_ssd.methods.auto.smoothing import PLAIN, Choice, Smoothed
 from ray_ssd.trials.axis import Axis
 
@@ -24,6 +24,10 @@ from ray_ssd.trials.axis import Axis
 USUAL_RATE, _BEST_RATE = 1.75, 3.0
 # What the approximations inside the kernels may add to Φ⁻¹(H).
 _NUMERICAL_BIAS = 5e-7
+# Some of them work in float32, whose rounding can move the root by this much in x.
+_RESOLUTION = 2.0**-24
+# A count that is rounded at random to a whole number has a variance of up to this.
+_ROUNDING = 1 / 4
 # Smoothing independent trials gains less than this; a larger estimate of the gain is luck.
 _MOST_GAIN = 2
 # The nets' worth and the curve depend on each other, and agree after this many passes.
@@ -44,11 +48,6 @@ class Batch(NamedTuple):
     smoothed: Smoothed
 
 
-class Answer(NamedTuple):
-    root: float
-    interval: tuple[float, float]
-
-
 class Evidence:
     """The batches so far, as arrays. Fits start from the `last` curve."""
 
@@ -58,13 +57,13 @@ class Evidence:
         criterion: Criterion,
         start: Start,
         last: LocalCurve | None,
-        lattice: bool,
+        clustered: bool,
     ) -> None:
         self._batches = batches
         self._criterion = criterion
         self._start = start
         self._last = last
-        self._lattice = lattice
+        self._clustered = clustered
         self.x = np.array([batch.x for batch in batches])
         self.sizes = np.array([batch.size for batch in batches], float)
         self.means = np.array([batch.smoothed.means for batch in batches])
@@ -78,7 +77,9 @@ class Evidence:
         pooled = self.sizes @ self.means / trials
         within = [batch.smoothed.covariance for batch in self._batches]
         covariance = np.tensordot(self.sizes, within, 1) / trials**2
-        rung, gap = self._choose(pooled, covariance, nets=False)
+        rung, gap = self._choose(
+            pooled, covariance, nets=False, df=trials - 1, rounding=_ROUNDING / trials**2
+        )
         gain = 1.0 if rung == PLAIN else covariance[PLAIN, PLAIN] / covariance[rung, rung]
         curve = self.fit(rung, self.sizes * min(gain, _MOST_GAIN))
         return self._conclude(curve, gap, local_curve.DEGREES_OF_FREEDOM, axis)
@@ -86,7 +87,12 @@ class Evidence:
     def answer_of_nets(self, axis: Axis, may_stop: bool) -> Answer:
         outer = np.array([batch.outer for batch in self._batches])
         main = (self.sizes == self.sizes.max()) & ~outer
-        rung, gap = self._choose(self.means[main].mean(axis=0), self._scatter(main), nets=True)
+        count = int(main.sum())
+        rounding = _ROUNDING / self.sizes.max() ** 2 / count
+        pooled = self.means[main].mean(axis=0)
+        rung, gap = self._choose(
+            pooled, self._scatter(main), nets=True, df=max(count - 2, 1), rounding=rounding
+        )
         for rate in (_BEST_RATE, USUAL_RATE):
             curve, df = self._fit_nets(rung, main, rate)
             if may_stop:
@@ -97,8 +103,13 @@ class Evidence:
                 break
         return answer
 
-    def _choose(self, means: Floats, covariance: Floats, nets: bool) -> Choice:
-        return Choice(PLAIN, 0.0) if self._lattice else smoothing.choose_rung(means, covariance, nets)
+    def _choose(self, means: Floats, covariance: Floats, nets: bool, df: float, rounding: float) -> Choice:
+        """The plain count, unless the scores are smooth and the narrower rungs bear out a smoothed one."""
+        if not self._clustered:
+            choice = smoothing.choose_rung(means, covariance, nets)
+            if not smoothing.is_contradicted(choice.rung, means, covariance, df, rounding):
+                return choice
+        return Choice(PLAIN, gap=0.0)
 
     def _scatter(self, main: Bools) -> Floats:
         """The covariance of the rungs' means over the `main` nets, with their trend in x removed."""
@@ -131,4 +142,6 @@ class Evidence:
         smoothing_bias = gap * math.sqrt(2 * math.pi) * math.exp(self._criterion.target_z**2 / 2)
         critical = float(special.stdtrit(df, 0.975))
         low, high = curve.interval(critical, _NUMERICAL_BIAS + smoothing_bias)
+        low = min(low, curve.root - _RESOLUTION)
+        high = max(high, curve.root + _RESOLUTION)
         return Answer(axis.n(curve.root), (axis.n(low), axis.n(high)))

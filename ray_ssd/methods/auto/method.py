@@ -14,10 +14,9 @@ from pydantic import BeforeValidator
 from ray_ssd.families.base.model import Model
 from ray_ssd.limits import MAX_DRAWS
 from ray_ssd.methods.auto.batches import Batches
-from ray_ssd.methods.auto.evidence import Answer
 from ray_ssd.methods.auto.exact import solve_exactly
 from ray_ssd.methods.auto.rounds import net_rounds, plain_rounds
-from ray_ssd.methods.auto.search import MIN_DRAWS, search
+from ray_ssd.methods.auto.search import MIN_DRAWS, Answer, search
 from ray_ssd.methods.base.method import Method
 from ray_ssd.methods.base.outcomes import Flag, Outcomes, Status
 from ray_ssd.schema import Positive, Size, one_of, whole
@@ -78,6 +77,9 @@ class Auto(Method):
         if isinstance(start, Status):
             outcomes.fail(row, start)
             return
+        if isinstance(start, Answer):
+            outcomes.record(row, start.root, start.interval, axis, start.flag)
+            return
         sobol = self.variates == "sobol" and sampler.problem.budget.nets
         may_stop = self.tolerance is not None or self.draws is None
         batches = Batches(sampler, row, axis, start, sobol)
@@ -93,7 +95,7 @@ class Auto(Method):
             if may_stop and self._suffices(answer):
                 flag = None
                 break
-        outcomes.record(row, answer.root, answer.interval, model, flag)
+        outcomes.record(row, answer.root, answer.interval, axis, flag)
 
     def _suffices(self, answer: Answer) -> bool:
         """Whether the tolerance is met or, without one, n is settled."""

@@ -3,6 +3,9 @@
 Each step is the one that large-sample theory gives for the target quantile of a small batch of scores. A
 wide design prior or a strong analysis prior makes that step too short or too long, so it is stretched while
 the search keeps its direction and shrunk when it turns.
+
+Where the scores hardly vary, H is nearly a step, and that is not near enough. The search then closes in
+between a size that missed the target and one that met it, if need be until they are adjacent.
 """
 
 import math
@@ -13,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
-from ray_ssd.methods.base.outcomes import Status
+from ray_ssd.methods.base.outcomes import Flag, Status
 from ray_ssd.trials.axis import Axis
 from ray_ssd.trials.sampler import Sampler
 
@@ -31,8 +34,14 @@ _LONGEST_STEP = math.log(10)
 _BLIND_STEP = 0.2
 # After one turn, a target quantile within this many spreads of 0 is near enough.
 _NEAR = 0.3
-# Where no score differs from another, H jumps within one step of n. Φ⁻¹(H) is taken to rise by this much.
+# From further than this many spreads, no trial falls on the other side, and a fit cannot find its way.
+_FAR = 4.0
+# H is a step if Φ⁻¹(H) rises by more than this from one whole size to the next.
+_STEP = 2.0
+# A fit starts from no greater rise than this.
 _STEEPEST = 10.0
+# The root of a step is kept this far above the last size that misses, so that it rounds up.
+_CLEARANCE = 1e-6
 _LEAST_SPREAD = 1e-9
 # A status that denies a root needs the trials to differ from the target by this many standard errors.
 _BEYOND_DOUBT = 4.0
@@ -57,6 +66,37 @@ class Start(NamedTuple):
     """One for each batch of the search."""
 
 
+class Answer(NamedTuple):
+    root: float
+    interval: tuple[float, float]
+    flag: Flag | None = None
+
+
+class _Probe(NamedTuple):
+    """One batch: the quantile of its scores that is 0 at the root, their spread, and theory's slope."""
+
+    n: int
+    quantile: float
+    spread: float
+    slope: float
+
+    @property
+    def met(self) -> bool:
+        return self.quantile >= 0
+
+    @property
+    def varies(self) -> bool:
+        return self.spread > _LEAST_SPREAD
+
+    @property
+    def on_a_slope(self) -> bool:
+        """Whether H changes gradually with n here."""
+        return self.varies and self.slope <= _STEP * self.n
+
+    def within(self, spreads: float) -> bool:
+        return abs(self.quantile) < spreads * self.spread
+
+
 def local_spread(scores: Floats, target_z: float) -> float:
     """The scores' standard deviation, judged from the quantiles on either side of the target's."""
     middle_z = min(max(-target_z, -1.0), 1.0)
@@ -66,44 +106,127 @@ def local_spread(scores: Floats, target_z: float) -> float:
     return max(spread, _LEAST_SPREAD)
 
 
-def search(sampler: Sampler, row: int, axis: Axis, n0: int | None, budget: int) -> Start | Status:
-    """Spend as little of the replicate's `budget` as will do."""
-    criterion = sampler.criterion
-    allowance = min(int(budget * _BUDGET_SHARE), _MOST_TRIALS)
+def search(sampler: Sampler, row: int, axis: Axis, n0: int | None, budget: int) -> Start | Answer | Status:
+    """Spend as little of the replicate's `budget` as will do. Where H is a step, this finds the answer."""
+    return _Search(sampler, row, axis, budget).run(axis.clip(n0 or DEFAULT_N0))
 
-    def left() -> int:
-        return allowance - int(sampler.draws[row])
 
-    # A strong prior can meet the target with no data, miss it with some, and meet it again with more.
-    # A dear model is spared this probe: it may not even run at its smallest size.
-    if sampler.problem.budget.extras and _verdict(sampler, row, axis.min_n, allowance // 8, met=True):
-        return Status.MET_AT_MINIMUM
+class _Search:
+    def __init__(self, sampler: Sampler, row: int, axis: Axis, budget: int) -> None:
+        self._sampler = sampler
+        self._row = row
+        self._axis = axis
+        self._allowance = min(int(budget * _BUDGET_SHARE), _MOST_TRIALS)
+        self._size = _batch_size(sampler.criterion.target, self._allowance)
+        self._tallies: list[Tally] = []
+        # The latest probe that met the target, and the latest that missed it.
+        self._latest: dict[bool, _Probe] = {}
 
-    size = _batch_size(criterion.target, allowance)
-    n = axis.clip(n0 or DEFAULT_N0)
-    stride = _Stride()
-    tallies = []
-    while left() >= size:
-        scores = sampler.batch(row, n, size)
-        tallies.append(Tally(axis.at(n) * size, int(np.count_nonzero(scores >= 0)), size))
+    @property
+    def _left(self) -> int:
+        return self._allowance - int(self._sampler.draws[self._row])
+
+    def run(self, n: int) -> Start | Answer | Status:
+        axis, criterion = self._axis, self._sampler.criterion
+        # A strong prior can meet the target with no data, miss it with some, and meet it again with more.
+        # A dear model is spared this probe: it may not even run at its smallest size.
+        if self._sampler.problem.budget.extras and self._verdict(axis.min_n, self._allowance // 8, met=True):
+            return Status.MET_AT_MINIMUM
+
+        stride = _Stride()
+        while self._left >= self._size:
+            probe = self._probe(n)
+            theory_step = abs(float(criterion.log_ratio(np.array([probe.quantile]))[0]))
+            x = axis.at(n) + stride.step(-1 if probe.met else 1, theory_step or _BLIND_STEP)
+            if n == (axis.min_n if probe.met else axis.max_n):
+                if self._verdict(n, self._left // 2, probe.met):
+                    return Status.MET_AT_MINIMUM if probe.met else Status.BEYOND_LIMIT
+                stride.turns += 1
+
+            last_chance = self._left < self._size
+            if stride.turns >= 2 or (stride.turns == 1 and (probe.within(_NEAR) or last_chance)):
+                if len(self._latest) < 2 or (probe.on_a_slope and probe.within(_FAR)):
+                    return self._start(x, probe)
+                return self._close_in()
+            following = axis.clip(round(axis.n(x)))
+            n = following if following != n else axis.clip(n + stride.direction)
+        return Status.NOT_REACHED
+
+    def _close_in(self) -> Start | Answer | Status:
+        """Narrow the bracket by its secant, or by half if the last step did not halve it."""
+        axis = self._axis
+        halve = False
+        while True:
+            missed, met = self._latest[False], self._latest[True]
+            low, high = sorted((missed.n, met.n))
+            if high - low <= 1:
+                return self._conclude(missed, met)
+            if self._left < self._size:
+                return Status.NOT_REACHED
+            x = (axis.at(low) + axis.at(high)) / 2 if halve else self._secant(missed, met)
+            n = min(max(round(axis.n(x)), low + 1), high - 1)
+            probe = self._probe(n)
+            if probe.on_a_slope and probe.within(_FAR):
+                return self._start(self._secant(self._latest[False], self._latest[True]), probe)
+            remaining = abs(self._latest[True].n - self._latest[False].n)
+            halve = not halve and 2 * remaining > high - low
+
+    def _conclude(self, missed: _Probe, met: _Probe) -> Start | Answer:
+        """The answer, if the target lies beyond doubt between H at these two adjacent sizes."""
+        x = self._secant(missed, met)
+        if met.n != missed.n + 1:
+            return self._start(x, met)
+        least = missed.n + _CLEARANCE
+        answer = Answer(min(max(self._axis.n(x), least), met.n), (least, met.n))
+        verdicts = (
+            self._verdict(missed.n, self._left // 2, met=False),
+            self._verdict(met.n, self._left, met=True),
+        )
+        if all(verdicts):
+            return answer
+        # No curve can be fitted to scores that never vary, so more trials would be spent in vain.
+        if False not in verdicts and not (missed.varies or met.varies):
+            return answer._replace(flag=Flag.BUDGET_SPENT)
+        return self._start(x, met)
+
+    def _secant(self, missed: _Probe, met: _Probe) -> float:
+        """The x at which the line through the two quantiles is 0."""
+        share = missed.quantile / (missed.quantile - met.quantile)
+        return self._axis.at(missed.n) + share * (self._axis.at(met.n) - self._axis.at(missed.n))
+
+    def _start(self, x: float, probe: _Probe) -> Start:
+        x = min(max(x, self._axis.low), self._axis.high)
+        return Start(x, min(probe.slope, _STEEPEST * probe.n), probe.spread, self._tallies)
+
+    def _probe(self, n: int) -> _Probe:
+        criterion, size = self._sampler.criterion, self._size
+        scores = self._sampler.batch(self._row, n, size)
+        self._tallies.append(Tally(self._axis.at(n) * size, int(np.count_nonzero(scores >= 0)), size))
         quantile = float(np.quantile(scores, 1 - criterion.target, method="normal_unbiased"))
         spread = local_spread(scores, criterion.target_z)
-        met = quantile >= 0
+        slope = float(criterion.drift(np.array([spread]))[0]) / spread
+        probe = _Probe(n, quantile, spread, slope)
+        self._latest[probe.met] = probe
+        return probe
 
-        theory_step = abs(float(criterion.log_ratio(np.array([quantile]))[0]))
-        x = axis.at(n) + stride.step(-1 if met else 1, theory_step or _BLIND_STEP)
-        if n == (axis.min_n if met else axis.max_n):
-            if _verdict(sampler, row, n, left() // 2, met):
-                return Status.MET_AT_MINIMUM if met else Status.BEYOND_LIMIT
-            stride.turns += 1
+    def _verdict(self, n: int, allowance: int, met: bool) -> bool | None:
+        """Whether H(n) is beyond doubt above the target if `met`, or below it if not.
 
-        near = abs(quantile) < _NEAR * spread
-        if stride.turns >= 2 or (stride.turns == 1 and (near or left() < size)):
-            slope = float(criterion.drift(np.array([spread]))[0]) / spread
-            return Start(min(max(x, axis.low), axis.high), min(slope, _STEEPEST * n), spread, tallies)
-        following = axis.clip(round(axis.n(x)))
-        n = following if following != n else axis.clip(n + stride.direction)
-    return Status.NOT_REACHED
+        False once the trials lean the other way, and None if they run out. They double at each look.
+        """
+        target = self._sampler.criterion.target
+        share = target if met else 1 - target
+        trials = agreeing = 0
+        while size := min(trials or _FIRST_VERDICT_BATCH, allowance - trials):
+            successes = self._sampler.batch(self._row, n, size) >= 0
+            agreeing += int(np.count_nonzero(successes == met))
+            trials += size
+            if agreeing < share * trials:
+                return False
+            p_value = special.bdtrc(agreeing - 1, trials, share)
+            if p_value < special.ndtr(-_BEYOND_DOUBT):
+                return True
+        return None
 
 
 def _batch_size(target: float, allowance: int) -> int:
@@ -128,20 +251,3 @@ class _Stride:
             self.turns += 1
         self.direction = direction
         return direction * min(self.stretch * length, _LONGEST_STEP)
-
-
-def _verdict(sampler: Sampler, row: int, n: int, allowance: int, met: bool) -> bool:
-    """Whether H(n) is beyond doubt above the target if `met`, or below it if not. The trials double."""
-    target = sampler.criterion.target
-    share = target if met else 1 - target
-    trials = agreeing = 0
-    while size := min(trials or _FIRST_VERDICT_BATCH, allowance - trials):
-        successes = sampler.batch(row, n, size) >= 0
-        agreeing += int(np.count_nonzero(successes == met))
-        trials += size
-        if agreeing < share * trials:
-            return False
-        p_value = special.bdtrc(agreeing - 1, trials, share)
-        if p_value < special.ndtr(-_BEYOND_DOUBT):
-            return True
-    return False

@@ -24,12 +24,12 @@ PLAIN = BANDWIDTHS.size
 _NODES_PER_UNIT, _LAST_NODE = 128, 7
 _NODES = np.arange(-_LAST_NODE * _NODES_PER_UNIT, _LAST_NODE * _NODES_PER_UNIT + 1) / _NODES_PER_UNIT
 _ZERO_NODE = _NODES.size // 2
-# Scores tie if, of this many near 0, fewer than this share are distinct.
-_TIE_SAMPLE, _DISTINCT_SHARE = 256, 0.9
 # A rung's bias is sought in its gaps to this many narrower rungs.
 _NEIGHBOURS = 2
 # A squared gap counts as bias only as far as it exceeds this many times its variance.
 _NOISE_MULTIPLE = 3
+# The chance that one narrower rung contradicts a sound one, on one side.
+_FALSE_ALARM = 1e-4
 
 
 @lru_cache(maxsize=8)
@@ -85,12 +85,6 @@ def _node_shares(scores: Floats) -> Floats:
     return (to_lower + to_upper) / scores.size
 
 
-def has_ties(scores: Floats, spread: float) -> bool:
-    """Whether scores near 0 lie on a lattice. Smoothing would then move mass across the threshold."""
-    near = scores[np.abs(scores) <= spread][:_TIE_SAMPLE]
-    return np.unique(near).size < _DISTINCT_SHARE * near.size
-
-
 class Choice(NamedTuple):
     rung: int
     gap: float
@@ -115,3 +109,15 @@ def choose_rung(means: Floats, covariance: Floats, nets: bool) -> Choice:
     best = int(np.argmin(errors))
     rung = best + 1 if best or nets else 0
     return Choice(rung, float(abs(gaps[rung, rung + 1])))
+
+
+def is_contradicted(rung: int, means: Floats, covariance: Floats, df: float, rounding: float) -> bool:
+    """Whether any narrower rung, or the plain count, differs from this one beyond doubt.
+
+    `df` is that of the covariance. `rounding` is a variance that every gap has, even if none was seen.
+    """
+    narrower = slice(rung + 1, None)
+    gaps = means[narrower] - means[rung]
+    variances = np.diag(covariance)[narrower] + covariance[rung, rung] - 2 * covariance[rung, narrower]
+    critical = special.stdtrit(df, 1 - _FALSE_ALARM)
+    return bool(np.any(gaps**2 > critical**2 * (variances + rounding)))

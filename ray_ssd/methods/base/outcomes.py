@@ -7,6 +7,7 @@ import numpy as np
 
 from ray_ssd.arrays import Floats
 from ray_ssd.families.base.model import Model
+from ray_ssd.trials.axis import Axis
 
 
 class Status(StrEnum):
@@ -90,13 +91,13 @@ class Outcomes:
         self.status[rows], self.flag[rows] = status.value, None
 
     def record(
-        self, row: int, root: float, interval: tuple[float, float], model: Model, flag: Flag | None
+        self, row: int, root: float, interval: tuple[float, float], sizes: Model | Axis, flag: Flag | None
     ) -> None:
-        """A root with its interval, both cut to the model's range. An end of that range is no answer."""
-        if not model.min_n < root < model.max_n:
-            self.fail(row, Status.MET_AT_MINIMUM if root <= model.min_n else Status.BEYOND_LIMIT)
+        """A root with its interval, both cut to the range of `sizes`. An end of that range is no answer."""
+        if not sizes.min_n < root < sizes.max_n:
+            self.fail(row, Status.MET_AT_MINIMUM if root <= sizes.min_n else Status.BEYOND_LIMIT)
             return
-        flag = Flag.UNBOUNDED if interval[1] >= model.max_n else flag
+        flag = Flag.UNBOUNDED if interval[1] >= sizes.max_n else flag
         self.root[row], (self.lower[row], self.upper[row]) = root, interval
         self.flag[row] = flag and flag.value
 

@@ -23,6 +23,10 @@ from ray_ssd.methods.linear.ties import spread_ties
 from ray_ssd.schema import KeyProblem, Size, whole
 from ray_ssd.trials.sampler import Sampler
 
+# Lines are followed to ten million, or to a hundred times the sizes given if that is more. A flat line
+# crosses somewhere beyond, and would select an n1 there.
+_LEAST_REACH, _REACH_PER_SIZE = 10_000_000, 100
+
 
 class LinearProxies(Method):
     name: ClassVar[str] = "linear"
@@ -47,6 +51,11 @@ class LinearProxies(Method):
     def seconds(self, model: Model) -> float:
         return 2 * self.draws * (model.cost.seconds + 2e-8)
 
+    def limit(self, model: Model) -> int:
+        """The largest n to which lines are followed."""
+        reach = _REACH_PER_SIZE * max(self.n0, self.n1 or 0)
+        return min(max(reach, _LEAST_REACH), model.max_n)
+
     def run(self, sampler: Sampler) -> Outcomes:
         outcomes = Outcomes.blank(sampler.size)
         readings = np.empty((2, 3, sampler.size))
@@ -55,15 +64,16 @@ class LinearProxies(Method):
             rows = np.arange(top, min(top + height, sampler.size))
             outcomes.root[rows], readings[:, :, rows] = self._roots(sampler, rows)
         ends = intervals(Reading(*readings[0]), Reading(*readings[1]), outcomes.root)
-        outcomes.lower, outcomes.upper = np.clip(ends, sampler.model.min_n, sampler.model.max_n)
-        outcomes.flag[outcomes.upper == sampler.model.max_n] = Flag.UNBOUNDED.value
+        limit = self.limit(sampler.model)
+        outcomes.lower, outcomes.upper = np.clip(ends, sampler.model.min_n, limit)
+        outcomes.flag[outcomes.upper == limit] = Flag.UNBOUNDED.value
         outcomes.fail(outcomes.root == -np.inf, Status.MET_AT_MINIMUM)
         outcomes.fail(outcomes.root == np.inf, Status.NOT_REACHED)
         return outcomes
 
     def _roots(self, sampler: Sampler, rows: Ints) -> tuple[Floats, list[Reading]]:
         criterion, model = sampler.criterion, sampler.model
-        search = criterion.successes_needed(self.draws), float(model.min_n), float(model.max_n)
+        search = criterion.successes_needed(self.draws), float(model.min_n), float(self.limit(model))
         n0 = np.full(rows.size, float(self.n0))
         scores, strata, edges = self._sample(sampler, rows, n0)
         scale = scale_of(criterion)
@@ -81,13 +91,15 @@ class LinearProxies(Method):
         scores, strata = sampler.scores(rows, n, self.draws)
         edges = bin_edges(self.draws, 1 if strata is None or strata.shape[1] == 1 else self.bins)
         scores, strata = sort_within_bins(scores, strata, edges)
-        if sampler.model.discrete or not sampler.problem.budget.nets:
+        model = sampler.model
+        if model.discrete or getattr(model, "rare_events", False) or not sampler.problem.budget.nets:
             spread_ties(scores, edges)
         return scores, strata, edges
 
     def second_size(self, guess: Floats, model: Model) -> Floats:
         """The guess, kept a tenth of n0 or more away from n0: over a shorter run, slopes are mostly noise."""
         gap = math.ceil(self.n0 / 10)
-        n1 = np.ceil(np.clip(np.where(guess == np.inf, 10 * self.n0, guess), model.min_n, model.max_n))
-        down = ((n1 < self.n0) & (self.n0 - gap >= model.min_n)) | (self.n0 + gap > model.max_n)
+        limit = self.limit(model)
+        n1 = np.ceil(np.clip(np.where(guess == np.inf, 10 * self.n0, guess), model.min_n, limit))
+        down = ((n1 < self.n0) & (self.n0 - gap >= model.min_n)) | (self.n0 + gap > limit)
         return np.where(down, np.minimum(n1, self.n0 - gap), np.maximum(n1, self.n0 + gap))
