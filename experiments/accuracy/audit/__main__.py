@@ -1,0 +1,58 @@
+"""Runs the audit: prints each fault as it is found, then a table by family."""
+
+import argparse
+import json
+import multiprocessing
+import os
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+
+from experiments import markdown
+from experiments.accuracy.audit.cases import audit, design_of, family_of
+from experiments.accuracy.audit.families import FAMILIES
+from experiments.accuracy.audit.judge import Verdict
+from experiments.accuracy.audit.tally import COVERAGE, Tally
+
+
+def _verdicts(indices: range, names: list[str], workers: int) -> Iterator[Verdict]:
+    if workers == 1:
+        yield from map(audit, indices, names)
+        return
+    # Each worker has a core, so its matrix products must not start threads.
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(audit, indices, names)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m experiments.accuracy.audit")
+    parser.add_argument("count", nargs="?", type=int, default=1000, help="the number of designs")
+    parser.add_argument("--first", type=int, default=0, help="the index of the first design")
+    parser.add_argument("--family", choices=FAMILIES, help="draw every design from this family")
+    parser.add_argument("--workers", type=int, default=os.cpu_count(), help="the number of processes")
+    options = parser.parse_args(arguments)
+    if options.count < 1 or options.workers < 1 or options.first < 0:
+        parser.error("COUNT and --workers must be 1 or more, and --first 0 or more")
+
+    indices = range(options.first, options.first + options.count)
+    names = [options.family or family_of(index) for index in indices]
+    verdicts: dict[str, list[Verdict]] = {name: [] for name in FAMILIES if name in names}
+    for index, name, verdict in zip(indices, names, _verdicts(indices, names, options.workers), strict=True):
+        verdicts[name].append(verdict)
+        if verdict.faults:
+            print(f"Design {index} ({name}), {verdict.status}: {json.dumps(design_of(index, name).tables)}")
+            print(*(f"- {fault}" for fault in verdict.faults), "", sep="\n", flush=True)
+
+    whole = Tally([verdict for each in verdicts.values() for verdict in each])
+    markdown.header("Family", *Tally.TITLES)
+    for name, each in verdicts.items():
+        markdown.row(name, *Tally(each).cells())
+    markdown.row("all", *whole.cells())
+    if whole.undercovers:
+        print(f"\nThe intervals cover the root less than {COVERAGE:.0%} of the time.")
+    return int(whole.faults > 0 or whole.undercovers)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

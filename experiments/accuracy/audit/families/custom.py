@@ -1,0 +1,56 @@
+"""A user's model that returns posterior draws: a normal mean with σ = 1, and a normal prior."""
+
+import math
+
+import numpy as np
+
+from experiments.accuracy.audit.family import Family
+from experiments.accuracy.audit.posteriors import Draws
+from experiments.accuracy.audit.questions import KINDS, around, ask, log_uniform, pick, prior_patients
+from experiments.accuracy.audit.variates import Floats, Tables, Variates
+
+_SOURCE = """
+def simulate(n, rng, effect, prior_mean, prior_size, kept):
+    total = rng.normal(n * effect, n**0.5) + prior_size * prior_mean
+    return rng.normal(total / (n + prior_size), (n + prior_size) ** -0.5, int(kept))
+"""
+# The docs do not say how an interval is read from draws, so no criterion here reads one.
+_TAILS_ONLY = KINDS | {"precision": 0}
+
+
+class Custom(Family):
+    share = 2
+    knows_theta = False
+    min_n = 2
+    max_n = 10**6
+
+    def __init__(self, tables: Tables):
+        super().__init__(tables)
+        # A tail that holds fewer than ten draws is hardly measured.
+        self.resolution = 10 / self.design["kept"]
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> Tables:
+        n = log_uniform(rng, 4, 300)
+        question = ask(rng, 0.0, n**-0.5, kinds=_TAILS_ONLY, hdi=0)
+        design = {
+            "effect": around(rng, question.theta, question.spread),
+            "prior_mean": question.belief,
+            "prior_size": prior_patients(rng, n) * pick(rng, {0: 1, 1: 1}),
+            "kept": pick(rng, {200: 1, 500: 2}),
+        }
+        model = {"family": "custom", "source": _SOURCE, "simulate": "simulate"}
+        return question.tables(model, design, {}, [{"effect": null} for null in question.nulls])
+
+    def thetas(self, variates: Variates) -> Floats:
+        return variates.value(self.design["effect"])
+
+    def cost(self, n: float) -> float:
+        return self.design["kept"] / 16
+
+    def simulate(self, n: float, variates: Variates) -> Draws:
+        mean = self.thetas(variates) + variates.normal() / math.sqrt(n)
+        size = n + self.design["prior_size"]
+        location = (n * mean + self.design["prior_size"] * self.design["prior_mean"]) / size
+        noise = variates.rng.standard_normal((variates.count, self.design["kept"]), np.float32)
+        return Draws(location[:, None] + noise / math.sqrt(size))

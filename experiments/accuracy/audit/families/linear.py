@@ -1,0 +1,140 @@
+"""Two groups with covariates: the textbook regression, on a few rows that stand for all the patients.
+
+An orthogonal change of the patients leaves a regression as it is. One such change gives a row for each
+group's mean, and a triangle of rows for the scatter within the groups.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from experiments.accuracy.audit.family import Family
+from experiments.accuracy.audit.posteriors import Student
+from experiments.accuracy.audit.questions import (
+    allocation,
+    around,
+    ask,
+    log_uniform,
+    pick,
+    positive_around,
+    prior_patients,
+)
+from experiments.accuracy.audit.variates import Floats, Tables, Variates
+
+
+class Parameters(NamedTuple):
+    coefficients: list[Floats]
+    """The intercept, the effect, then each covariate's."""
+    sigma: Floats
+
+
+class Linear(Family):
+    share = 22
+    continuous = True
+
+    def __init__(self, tables: Tables):
+        super().__init__(tables)
+        self.covariates = self.design.get("covariates", [])
+        self.min_n = self.smallest(len(self.covariates) + 3)
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> Tables:
+        n = log_uniform(rng, *pick(rng, {(2, 12): 3, (12, 600): 6, (600, 1e7): 1, (1e7, 1e10): 0.7}))
+        ratio, sigma = allocation(rng), log_uniform(rng, 0.01, 100)
+        question = ask(rng, 0.0, sigma * math.sqrt((1 + 1 / ratio) / n))
+        covariates = [
+            {"mean": rng.normal(0, 2), "sd": log_uniform(rng, 0.3, 3), "coefficient": sigma * rng.normal()}
+            for _ in range(pick(rng, {0: 8, 1: 1, 2: 1}))
+        ]
+        design = {
+            "effect": around(rng, question.theta, question.spread),
+            "sigma": positive_around(rng, sigma, pick(rng, {0.0: 3, 0.3: 1})),
+            "intercept": sigma * pick(rng, {0.0: 2, 1.5: 1}),
+        }
+        prior: Tables = {}
+        source = pick(rng, {"reference": 4, "prior": 5, "from_prior": 1})
+        if source != "reference":
+            shape = log_uniform(rng, 2, 30)
+            prior = {
+                "mean": [0.0, question.belief] + [0.0] * len(covariates),
+                "variance": [log_uniform(rng, 0.1, 100), (1 + 1 / ratio) / prior_patients(rng, n)]
+                + [1.0] * len(covariates),
+                "shape": shape,
+                "scale": shape * sigma**2 * log_uniform(rng, 0.3, 3),
+            }
+        if source == "from_prior":
+            prior["mean"][1] = question.theta
+            prior["variance"][1] = (1 + 1 / ratio) * log_uniform(rng, 0.5, 5) / n
+            design = {"from_prior": True}
+            covariates = [{"mean": covariate["mean"], "sd": covariate["sd"]} for covariate in covariates]
+        design |= {"covariates": covariates} if covariates else {}
+        model = {"family": "linear", "allocation": ratio}
+        return question.tables(model, design, prior, [{"effect": null} for null in question.nulls])
+
+    def thetas(self, variates: Variates) -> Floats:
+        return self._parameters(variates).coefficients[1]
+
+    def _parameters(self, variates: Variates) -> Parameters:
+        design, prior = self.design, self.prior
+        if not design.get("from_prior"):
+            stated = [
+                design.get("intercept", 0),
+                design["effect"],
+                *(c["coefficient"] for c in self.covariates),
+            ]
+            return Parameters([variates.value(value) for value in stated], variates.value(design["sigma"]))
+        sigma = variates.value({"gamma": [prior["shape"], prior["scale"]]}) ** -0.5
+        coefficients = [
+            mean + sigma * math.sqrt(variance) * variates.normal()
+            for mean, variance in zip(prior["mean"], prior["variance"], strict=True)
+        ]
+        coefficients[1] = design.get("effect", coefficients[1])
+        return Parameters(coefficients, sigma)
+
+    def cost(self, n: float) -> float:
+        return 2 + 4 * len(self.covariates)
+
+    def simulate(self, n: float, variates: Variates) -> Student:
+        coefficients, sigma = self._parameters(variates)
+        count, patients = len(self.covariates), n + self.treated(n)
+
+        # A row holds the intercept's column, the group's, the covariates, and the standardised error.
+        rows: list[list[Floats]] = []
+        for group, size in enumerate([n, self.treated(n)]):
+            root = math.sqrt(size)
+            covariates = [root * c["mean"] + c["sd"] * variates.normal() for c in self.covariates]
+            rows.append([root, root * group, *covariates, variates.normal()])
+        scales = [c["sd"] for c in self.covariates] + [1.0]
+        for i in range(count + 1):
+            diagonal = np.sqrt(variates.chi_square(patients - 2 - i))
+            triangle = [0.0] * i + [diagonal] + [variates.normal() for _ in range(count - i)]
+            rows.append([0.0, 0.0, *(scale * entry for scale, entry in zip(scales, triangle, strict=True))])
+        for row in rows:
+            row[-1] = sigma * row[-1] + sum(x * beta for x, beta in zip(row, coefficients, strict=False))
+        # The prior is one more row for each coefficient.
+        for i, variance in enumerate(self.prior.get("variance", [])):
+            row = [0.0] * (count + 2) + [self.prior["mean"][i] / math.sqrt(variance)]
+            row[i] = 1 / math.sqrt(variance)
+            rows.append(row)
+
+        # Least squares by Gram-Schmidt: take every other column out of the group's and the outcome's.
+        intercept, group_column, *others, outcome = map(list, zip(*rows, strict=True))
+        columns = [intercept, *others, group_column, outcome]
+        while len(columns) > 2:
+            columns = [_residual(column, columns[0]) for column in columns[1:]]
+        group_column, outcome = columns
+        information = _dot(group_column, group_column)
+        errors = _residual(outcome, group_column)
+        squares = _dot(errors, errors) + 2 * self.prior.get("scale", 0)
+        df = patients + 2 * self.prior["shape"] if self.prior else patients - count - 2
+        return Student(_dot(group_column, outcome) / information, np.sqrt(squares / df / information), df)
+
+
+def _dot(first: list[Floats], second: list[Floats]) -> Floats:
+    return sum(a * b for a, b in zip(first, second, strict=True))
+
+
+def _residual(column: list[Floats], on: list[Floats]) -> list[Floats]:
+    slope = _dot(column, on) / _dot(on, on)
+    return [a - slope * b for a, b in zip(column, on, strict=True)]

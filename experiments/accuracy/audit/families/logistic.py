@@ -1,0 +1,104 @@
+"""Logistic regression: summed over both counts without covariates, and patient by patient with them.
+
+The posterior is normal at the mode. Its precision is the information there, plus a normal prior's.
+"""
+
+import numpy as np
+from scipy import special
+
+from experiments.accuracy.audit.counts import BINOMIAL, two_counts
+from experiments.accuracy.audit.family import Cells, Family
+from experiments.accuracy.audit.posteriors import Student
+from experiments.accuracy.audit.questions import allocation, around, ask, log_uniform, pick, prior_patients
+from experiments.accuracy.audit.variates import Floats, Tables, Variates
+
+_MOST_CELLS = 20_000
+
+
+class Laplace(Student):
+    # A mode is found by iteration.
+    accuracy = 1e-5
+
+
+class Logistic(Family):
+    share = 3
+
+    def __init__(self, tables: Tables):
+        super().__init__(tables)
+        self.covariates = self.design.get("covariates", [])
+        self.min_n = self.smallest(len(self.covariates) + 3)
+        self.max_n = round(200_000 / (1 + self.model.get("allocation", 1)))
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> Tables | None:
+        n, ratio, intercept = log_uniform(rng, 15, 100), allocation(rng), rng.uniform(-2.5, 1)
+        information = n * special.expit(intercept) * special.expit(-intercept) / (1 + 1 / ratio)
+        if information < 2 or n * ratio > 150:
+            return None
+        question = ask(rng, 0.0, information**-0.5)
+        design = {"intercept": intercept, "effect": around(rng, question.theta, min(question.spread, 0.3))}
+        count = pick(rng, {0: 3, 1: 1})
+        if count:
+            design["covariates"] = [{"mean": 0.5, "sd": 1.0, "coefficient": rng.normal(0, 0.5)}]
+        prior: Tables = {}
+        if rng.random() < 0.5:
+            sd = prior_patients(rng, information) ** -0.5
+            prior = {"mean": [0.0, question.belief] + [0.0] * count, "sd": [2.5, sd] + [1.0] * count}
+        nulls = [{"effect": null} for null in question.nulls]
+        return question.tables({"family": "logistic", "allocation": ratio}, design, prior, nulls)
+
+    def thetas(self, variates: Variates) -> Floats:
+        return variates.value(self.design["effect"])
+
+    def cells(self, n: float) -> Cells | None:
+        if self.covariates:
+            return None
+        sizes, intercept = (n, self.treated(n)), self.design["intercept"]
+        values = {"control": special.expit(intercept), "effect": self.design["effect"]}
+        table = two_counts(BINOMIAL, sizes, values, lambda _, x: special.expit(intercept + x), _MOST_CELLS)
+        if table is None:
+            return None
+        rows, columns = np.nonzero(table.weights > 1e-6 / table.weights.size)
+        events = np.column_stack([table.control[rows], table.treated[columns]])
+        posterior = self._fit(np.array([[[1.0, 0.0], [1.0, 1.0]]]), events, np.array(sizes))
+        return Cells(posterior, table.weights[rows, columns])
+
+    def cost(self, n: float) -> float:
+        return n + self.treated(n)
+
+    def simulate(self, n: float, variates: Variates) -> Laplace:
+        shape = variates.count, int(n + self.treated(n))
+        columns = [np.ones(shape), np.broadcast_to(np.arange(shape[1]) >= n, shape)]
+        log_odds = self.design["intercept"] + np.reshape(self.thetas(variates), (-1, 1)) * columns[1]
+        for covariate in self.covariates:
+            columns.append(variates.rng.normal(covariate["mean"], covariate["sd"], shape))
+            log_odds = log_odds + covariate["coefficient"] * columns[-1]
+        events = variates.rng.random(shape) < special.expit(log_odds)
+        return self._fit(np.stack(columns, axis=2), events, np.ones(shape[1]))
+
+    def _fit(self, x: Floats, events: Floats, patients: Floats) -> Laplace:
+        """Fisher scoring. `x` is (trials, rows, coefficients), and a row has `patients`."""
+        trials, size = len(events), x.shape[2]
+        x = np.broadcast_to(x, (trials, *x.shape[1:]))
+        prior_mean = np.array(self.prior.get("mean", [0.0] * size))
+        prior_precision = np.array(self.prior.get("sd", [np.inf] * size)) ** -2.0
+        mode, variance, moving = np.zeros((trials, size)), np.empty(trials), np.arange(trials)
+        for _ in range(300):
+            rows = x[moving]
+            chance = special.expit((rows @ mode[moving, :, None])[..., 0])
+            weight = patients * np.maximum(chance * (1 - chance), 1e-12)
+            covariance = np.linalg.inv(rows.mT * weight[:, None] @ rows + np.diag(prior_precision))
+            residual, damping = events[moving] - patients * chance, 1.0
+            if not self.prior:
+                # Firth's term. Its curvature is not in the information, so a full step could overshoot.
+                leverage = weight * np.einsum("tra,tra->tr", rows @ covariance, rows)
+                residual += leverage * (0.5 - chance)
+                damping = 1 + (leverage / patients).max(axis=1, keepdims=True)
+            gradient = (residual[:, None] @ rows)[:, 0] + prior_precision * (prior_mean - mode[moving])
+            step = (covariance @ gradient[..., None])[..., 0] / damping
+            length = np.abs(step).max(axis=1)
+            mode[moving] += step / np.maximum(length, 1)[:, None]
+            variance[moving] = covariance[:, 1, 1]
+            if not (moving := moving[length > 1e-6]).size:
+                break
+        return Laplace(mode[:, 1], np.sqrt(variance))

@@ -1,0 +1,69 @@
+"""One binomial rate, summed over every count that matters."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from experiments.accuracy.audit.counts import BINOMIAL, counts
+from experiments.accuracy.audit.family import Cells, Family
+from experiments.accuracy.audit.posteriors import Beta
+from experiments.accuracy.audit.questions import ask, log_uniform, pick, prior_patients
+from experiments.accuracy.audit.rules import Rule
+from experiments.accuracy.audit.variates import Floats, Tables, Variates, nodes
+
+JEFFREYS = [0.5, 0.5]
+
+
+def beta_prior(mean: float, patients: float) -> list[float]:
+    return [0.5 + patients * mean, 0.5 + patients * (1 - mean)]
+
+
+def rate_around(rate: float, logit_sd: float) -> Any:
+    """A design value."""
+    return {"beta": beta_prior(rate, 1 / (rate * (1 - rate) * logit_sd**2))} if logit_sd else rate
+
+
+class OneRate(Family):
+    share = 16
+    theta_key = "rate"
+    theta_range = (0, 1)
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> Tables:
+        origin = pick(rng, {rng.uniform(0.1, 0.9): 5, log_uniform(rng, 1e-4, 0.05): 3, 0.97: 1})
+        information = log_uniform(rng, *pick(rng, {(1, 10): 4, (10, 200): 4, (200, 1e4): 1}))
+        n = information / (origin * (1 - origin))
+        question = ask(rng, special.logit(origin), information**-0.5, special.expit, hdi=0.12 * (n < 1000))
+        rate = float(special.expit(question.theta))
+        design, prior = {"rate": rate_around(rate, question.spread)}, {}
+        source = pick(rng, {"reference": 4, "prior": 5, "from_prior": 1})
+        if source == "prior":
+            prior = {"rate": beta_prior(special.expit(question.belief), prior_patients(rng, n))}
+        if source == "from_prior":
+            design, prior = {"from_prior": True}, {"rate": beta_prior(rate, n * log_uniform(rng, 0.2, 2))}
+        nulls = [{"rate": special.expit(null)} for null in question.nulls]
+        return question.tables({"family": "binomial"}, design, prior, nulls)
+
+    @property
+    def _rate(self) -> Any:
+        return self.design["rate"] if "rate" in self.design else {"beta": self.prior["rate"]}
+
+    def thetas(self, variates: Variates) -> Floats:
+        return variates.value(self._rate)
+
+    def cells(self, n: float) -> Cells | None:
+        found = counts(BINOMIAL, n, nodes(self._rate))
+        return found and Cells(self._posterior(n, found.values), found.marginal)
+
+    def cost(self, n: float) -> float:
+        # SciPy's incomplete beta function slows as the counts grow.
+        return (4 + math.sqrt(n) / 100) * (10 if Rule(self.tables["criterion"]).reads_intervals else 1)
+
+    def simulate(self, n: float, variates: Variates) -> Beta:
+        return self._posterior(n, variates.rng.binomial(int(n), self.thetas(variates), variates.count))
+
+    def _posterior(self, n: float, events: Floats) -> Beta:
+        a, b = self.prior.get("rate", JEFFREYS)
+        return Beta(a + events, b + n - events)

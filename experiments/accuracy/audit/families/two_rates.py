@@ -1,0 +1,102 @@
+"""Two binomial rates and each contrast, summed over every pair of counts that matters."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from experiments.accuracy.audit.contrasts import CONTRASTS, TwoBetas
+from experiments.accuracy.audit.counts import BINOMIAL, two_counts
+from experiments.accuracy.audit.families.one_rate import JEFFREYS, beta_prior, rate_around
+from experiments.accuracy.audit.family import Cells, Family
+from experiments.accuracy.audit.posteriors import Beta
+from experiments.accuracy.audit.questions import KINDS, allocation, ask, log_uniform, pick, prior_patients
+from experiments.accuracy.audit.rules import Rule
+from experiments.accuracy.audit.variates import Floats, Tables, Variates
+
+_MOST_CELLS, _MOST_INTERVAL_CELLS = 600_000, 2_500
+# Intervals of a contrast are slow on both sides, so they are asked of few designs, all small.
+_TAILS_ONLY = KINDS | {"precision": 0}
+
+
+class TwoRates(Family):
+    share = 16
+
+    def __init__(self, tables: Tables):
+        super().__init__(tables)
+        self.contrast = CONTRASTS[self.model.get("contrast", "difference")]
+        self.theta_range = self.contrast.limits
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> Tables | None:
+        name, ratio = pick(rng, {"difference": 2, "ratio": 1, "odds-ratio": 1}), allocation(rng)
+        control = pick(rng, {rng.uniform(0.1, 0.9): 5, log_uniform(rng, 1e-4, 0.05): 3})
+        variance = control * (1 - control)
+        information = log_uniform(rng, *pick(rng, {(2, 15): 5, (15, 100): 4, (100, 800): 1}))
+        n = information * (1 + 1 / ratio) / variance
+        slope = {"difference": variance, "ratio": 1 - control, "odds-ratio": 1}[name]
+        natural = float if name == "difference" else math.exp
+        small = name == "difference" and n * max(ratio, 1) < 30
+        se = slope / math.sqrt(information)
+        question = ask(rng, 0.0, se, natural, KINDS if small else _TAILS_ONLY, hdi=0.12 * small)
+
+        def treated(theta: float) -> float:
+            return CONTRASTS[name].treated(control, natural(theta))
+
+        boundaries = [CONTRASTS[name].treated(control, x) for x in Rule(question.criterion).boundaries]
+        rates = [*map(treated, [question.theta, question.belief, *question.nulls]), *boundaries]
+        if not all(control / 50 < rate < 0.995 for rate in rates):
+            return None
+        # An uncertain control rate could take the treated rate out of range, but for these.
+        safe = name == "odds-ratio" or all(math.isclose(rate, control) for rate in boundaries)
+        control_value = rate_around(control, pick(rng, {0.0: 2, 1.5 / math.sqrt(information): safe}))
+        design: Tables = {"control": control_value}
+        if rng.random() < 0.4 and (name == "odds-ratio" or control_value == control):
+            design["effect"] = natural(question.theta)
+        else:
+            design["treated"] = rate_around(treated(question.theta), question.spread / slope)
+        prior: Tables = {}
+        source = pick(rng, {"reference": 4, "prior": 4, "historical": 2, "from_prior": 2 * safe})
+        if source != "reference":
+            drift = pick(rng, {1.0: 2, 0.7: 1}) if source == "historical" else 1
+            prior["control"] = beta_prior(control * drift, prior_patients(rng, n))
+        if source == "prior":
+            prior["treated"] = beta_prior(treated(question.belief), prior_patients(rng, n))
+        if source == "from_prior":
+            design = {"from_prior": True}
+            means = {"control": control, "treated": treated(question.theta)}
+            prior = {key: beta_prior(mean, n * log_uniform(rng, 0.3, 2)) for key, mean in means.items()}
+        model = {"family": "binomial", "contrast": name, "allocation": ratio}
+        nulls = [natural(null) for null in question.nulls]
+        if name != "odds-ratio" and design.get("control") != control:
+            nulls = [natural(0.0)] * bool(nulls)
+        return question.tables(model, design, prior, [{"effect": null} for null in nulls])
+
+    @property
+    def _values(self) -> dict[str, Any]:
+        """`control`, and `treated` or `effect`."""
+        drawn = {key: {"beta": pair} for key, pair in self.prior.items() if self.design.get("from_prior")}
+        return drawn | self.design
+
+    def thetas(self, variates: Variates) -> Floats:
+        values = self._values
+        if "effect" in values:
+            return variates.value(values["effect"])
+        return self.contrast.theta(variates.value(values["control"]), variates.value(values["treated"]))
+
+    def cells(self, n: float) -> Cells | None:
+        sizes = int(n), int(self.treated(n))
+        most = _MOST_INTERVAL_CELLS if Rule(self.tables["criterion"]).reads_intervals else _MOST_CELLS
+        table = two_counts(BINOMIAL, sizes, self._values, self._treated_rate, most)
+        if table is None:
+            return None
+        control = self._posterior("control", sizes[0], table.control)
+        treated = self._posterior("treated", sizes[1], table.treated)
+        return Cells(TwoBetas(control, treated, self.contrast), table.weights.ravel())
+
+    def _treated_rate(self, control: Floats, theta: Floats) -> Floats:
+        return np.clip(self.contrast.treated(control, theta), 0, 1)
+
+    def _posterior(self, group: str, size: int, events: Floats) -> Beta:
+        a, b = self.prior.get(group, JEFFREYS)
+        return Beta(a + events, b + size - events)

@@ -1,0 +1,109 @@
+"""The audit's oracles, against closed forms and plainer computations."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from experiments.accuracy import audit, exact
+from experiments.accuracy.audit.comparison import LOOK, STUDY, covers
+from experiments.accuracy.audit.contrasts import CONTRASTS, TwoBetas
+from experiments.accuracy.audit.families import FAMILIES
+from experiments.accuracy.audit.oracle import Oracle
+from experiments.accuracy.audit.posteriors import Beta
+from tests.families.patients import linear_posteriors
+
+POWER = {"type": "power", "lower": 0.0, "threshold": 0.975, "target": 0.8}
+
+
+def oracle(family, design, criterion=POWER, model=None, **tables):
+    return Oracle(
+        FAMILIES[family]({"model": model or {}, "design": design, "criterion": criterion, **tables}), 1
+    )
+
+
+def assert_agrees(estimate, value, se=0.0):
+    assert abs(estimate.value - value) <= estimate.tolerance(se) < 0.02
+
+
+def test_only_the_file_that_calls_solve_knows_the_product():
+    files = Path(audit.__file__).parent.rglob("*.py")
+    users = [
+        file.name
+        for file in files
+        if any(f"{word} ray_ssd" in file.read_text() for word in ("import", "from"))
+    ]
+    assert users == ["cases.py"]
+
+
+@pytest.mark.parametrize(
+    "name", ["small sample", "equivalence", "allocation 0.4", "sceptical prior", "wide sigma prior"]
+)
+def test_linear_agrees_with_quadrature(name):
+    tables = exact.DESIGNS[name]
+    n = {"small sample": 7.5, "wide sigma prior": 150}.get(name, 90.3)
+    assert_agrees(Oracle(FAMILIES["linear"](tables), 1).curve(n, LOOK), exact.probability(tables, n))
+
+
+def test_linear_with_covariates_agrees_with_patients():
+    covariates = [{"mean": 3, "sd": 2, "coefficient": 0.7}, {"mean": -1, "sd": 0.5, "coefficient": 2}]
+    prior = {"mean": [1, 0.5, 0, 0], "variance": [1, 2, 0.1, 1], "shape": 2, "scale": 3}
+    design = {"effect": {"normal": [2, 0.5]}, "sigma": 1, "covariates": covariates}
+    found = oracle("linear", design, model={"allocation": 1.5}, prior=prior)
+    location, scale, df = linear_posteriors(found.design.tables, 4, 40_000, np.random.default_rng(1))
+    share = np.mean(location / scale >= stats.t.ppf(0.975, df))
+    assert_agrees(found.curve(4, STUDY), share, math.sqrt(share * (1 - share) / location.size))
+
+
+def test_calibration_gives_the_z_test_whatever_the_prior():
+    criterion = {"type": "power", "lower": 0.0, "type_i_error": 0.025, "target": 0.8}
+    tables = {"prior": {"mean": 0.5, "variance": 0.01}, "null": [{"mean": -0.1}, {"mean": 0.0}]}
+    found = oracle("normal", {"mean": 0.1, "sigma": 1}, criterion, {"known_sigma": True}, **tables)
+    assert_agrees(found.curve(400, LOOK), stats.norm.cdf(0.1 * 20 - stats.norm.ppf(0.975)))
+
+
+def test_an_uncertain_rate_gives_the_beta_binomial():
+    found = oracle("one-rate", {"rate": {"beta": [7, 3]}}, POWER | {"lower": 0.5})
+    events = np.arange(61)
+    succeeds = stats.beta.sf(0.5, events + 0.5, 60.5 - events) >= 0.975
+    assert_agrees(found.curve(60, LOOK), stats.betabinom.pmf(events, 60, 7, 3) @ succeeds)
+
+
+@pytest.mark.parametrize(
+    ("name", "x"), [("difference", -0.1), ("difference", 0.2), ("ratio", 1.6), ("odds-ratio", 0.4)]
+)
+def test_a_contrast_agrees_with_adaptive_quadrature(name, x):
+    def above(control, treated):
+        def integrand(u):
+            return stats.beta.sf(CONTRASTS[name].treated(stats.beta.ppf(u, *control), x), *treated)
+
+        return integrate.quad(integrand, 0, 1, epsabs=1e-7, limit=200)[0]
+
+    first, second = np.arange(6.0), np.arange(13.0)
+    posterior = TwoBetas(Beta(first + 0.5, 5.5 - first), Beta(second + 0.5, 12.5 - second), CONTRASTS[name])
+    table = stats.norm.cdf(posterior.score(x)).reshape(6, 13)
+    for i, j in [(0, 0), (2, 7), (5, 12)]:
+        assert table[i, j] == pytest.approx(above((i + 0.5, 5.5 - i), (j + 0.5, 12.5 - j)), abs=2e-6)
+
+
+def test_the_shortest_interval_has_equal_densities_or_starts_at_the_mode():
+    low, high = Beta(np.array([3.0, 1.0]), np.array([9.0, 9.0])).shortest(0.9)
+    assert stats.beta.pdf(low[0], 3, 9) == pytest.approx(stats.beta.pdf(high[0], 3, 9), rel=1e-3)
+    assert (low[1], high[1]) == pytest.approx((0, 1 - 0.1 ** (1 / 9)))
+
+
+def test_survival_without_censoring_is_an_f_test():
+    design = {"control_median": 1, "hazard_ratio": 2, "accrual": 0, "follow_up": 1e6}
+    critical = stats.f.ppf(0.975, 41, 41)
+    found = oracle("survival", design, POWER | {"lower": 1.0})
+    assert_agrees(found.curve(20, STUDY), stats.f.sf(critical / 2, 40, 40))
+
+
+def test_an_interval_covers_only_if_it_holds_the_root():
+    found = oracle("normal", {"mean": 0.1, "sigma": 1}, model={"known_sigma": True})
+    root = ((stats.norm.ppf(0.975) + stats.norm.ppf(0.8)) / 0.1) ** 2
+    assert covers(found, root - 1, root + 3) is True
+    assert covers(found, root + 1, root + 5) is False
+    assert covers(found, root - 1e-3, root + 1e-3) is None
