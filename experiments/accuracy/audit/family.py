@@ -24,13 +24,13 @@ class Family(ABC):
     """Its weight among the audit's designs. Dear families have little."""
     continuous: ClassVar[bool] = False
     """Whether n may be real."""
-    knows_theta: ClassVar[bool] = True
+    knows_theta = True
     """Whether `solve` can tell which design value is θ."""
     theta_key = "effect"
     theta_range = (-math.inf, math.inf)
     min_n = 1
     max_n = 10**9
-    resolution = 1e-12
+    resolution = 1e-14
     """A threshold nearer than this to 0 or 1 may be refused."""
 
     def __init__(self, tables: Tables):

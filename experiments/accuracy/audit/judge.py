@@ -16,7 +16,7 @@ from experiments.accuracy.audit.variates import Tables
 Faults = Iterator[str]
 
 # A null with less of its mass in H1 than the first must be accepted, and with more than the second refused.
-_NO_REAL_MASS, _REAL_MASS = 1e-4, 0.05
+_NO_REAL_MASS, _REAL_MASS = 5e-4, 2e-3
 # The fewest trials on which `solve` counts a probability.
 _FEWEST_TRIALS = 2_000
 # Sizes are probed at about this ratio, and each one this near to a crossing, where saw teeth lie.
@@ -52,6 +52,8 @@ class Judge:
             "above-ceiling": self._above_ceiling,
             "not-in-hypothesis": self._not_in_hypothesis,
         }
+        if not self.design.knows_theta:
+            checks["not-reached"] = self._beyond_limit
         faults = list(checks[status](answer)) if status in checks else [f"no answer: {answer['message']}"]
         if (mass := self._null_mass()) > _REAL_MASS:
             faults.append(f"a null with {mass:.3f} of its mass in H1 was accepted")

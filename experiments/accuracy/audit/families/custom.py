@@ -20,14 +20,13 @@ _TAILS_ONLY = KINDS | {"precision": 0}
 
 class Custom(Family):
     share = 2
-    knows_theta = False
     min_n = 2
     max_n = 10**6
 
     def __init__(self, tables: Tables):
         super().__init__(tables)
-        # A tail that holds fewer than ten draws is hardly measured.
-        self.resolution = 10 / self.design["kept"]
+        self.knows_theta = "theta" in self.model
+        self.resolution = 1 / self.design["kept"]
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> Tables:
@@ -40,6 +39,7 @@ class Custom(Family):
             "kept": pick(rng, {200: 1, 500: 2}),
         }
         model = {"family": "custom", "source": _SOURCE, "simulate": "simulate"}
+        model |= {"theta": "effect"} if rng.random() < 0.5 else {}
         return question.tables(model, design, {}, [{"effect": null} for null in question.nulls])
 
     def thetas(self, variates: Variates) -> Floats:
