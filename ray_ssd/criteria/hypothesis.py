@@ -65,25 +65,17 @@ class Hypothesis:
 
     def score(self, posteriors: Posteriors) -> Floats:
         """Φ⁻¹(Pr(H1 | data)); outside two bounds, that of the likelier side."""
-        return self._combine([posteriors.side_score(*bound) for bound in self.bounds])
+        return self.combine([posteriors.side_score(*bound) for bound in self.bounds])
 
-    def score_bounds(self, posteriors: Posteriors) -> ScoreBounds:
+    def score_bounds(self, sides: list[ScoreBounds]) -> ScoreBounds:
         """The score rises with each side's, so their bounds give its own."""
-        sides = [posteriors.side_bounds(*bound) for bound in self.bounds]
-        low = self._combine([side.low for side in sides])
         if all(side.low is side.high for side in sides):
-            return ScoreBounds(low, low)
-        return ScoreBounds(low, self._combine([side.high for side in sides]))
+            score = self.combine([side.low for side in sides])
+            return ScoreBounds(score, score)
+        return ScoreBounds(*self.combine([np.array(side) for side in sides]))
 
-    def excess(self, posteriors: Posteriors, threshold: Floats | float) -> Floats:
-        """The score less the threshold, with the right sign, but nearer to 0 where bounds decide the sign."""
-        low, high = self.score_bounds(posteriors)
-        nearest = np.where(low >= threshold, low, high)
-        if (open_ := np.flatnonzero((low < threshold) & (high >= threshold))).size:
-            nearest[open_] = self.score(posteriors.take(open_))
-        return nearest - threshold
-
-    def _combine(self, sides: list[Floats]) -> Floats:
+    def combine(self, sides: list[Floats]) -> Floats:
+        """The score, from that of each bound alone."""
         return _between(*sides) if self.inside and len(sides) == 2 else self.nearest(sides)
 
 

@@ -1,7 +1,10 @@
 """What every posterior provides: tail probabilities and credible intervals, for a batch of trials."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
 
 from ray_ssd.arrays import Floats, Ints
 
@@ -9,6 +12,16 @@ from ray_ssd.arrays import Floats, Ints
 class ScoreBounds(NamedTuple):
     low: Floats
     high: Floats
+
+    def excess(self, threshold: Floats | float, exact: Callable[[Ints], Floats]) -> Floats:
+        """The score less the threshold, with the right sign, but nearer to 0 where the bounds decide that.
+
+        `exact` gives the scores of the trials that they leave open.
+        """
+        nearest = np.where(self.low >= threshold, self.low, self.high)
+        if (open_ := np.flatnonzero((self.low < threshold) & (self.high >= threshold))).size:
+            nearest[open_] = exact(open_)
+        return nearest - threshold
 
 
 class Posteriors(ABC):

@@ -24,9 +24,9 @@ from ray_ssd.variates.streams import derive_key
 _ROUNDING = 1e-12
 # Φ⁻¹ of the trend moves like √n or its inverse, so it strays from a chord by under this times (Δ log n)².
 _TREND_BEND = 0.25
-# Work is in `Curve.work`'s rows: about what a call costs by itself, what may be held in memory at once,
-# and what a solve may spend, which is reached only where H hugs the target over very many sizes.
-_CALL_WORK, _BATCH_WORK, _MAX_WORK = 600, 300_000, 100_000_000
+# In `Curve.work`'s rows: what may be held in memory at once, and what a solve may spend, which is reached
+# only where H hugs the target over very many sizes.
+_BATCH_WORK, _MAX_WORK = 300_000, 100_000_000
 # The largest size that can be summed is found to within this factor.
 _LIMIT_PRECISION = 1.02
 # Beyond it, this many trials at sizes this factor apart look for a fall, by this many standard errors.
@@ -109,7 +109,7 @@ class _Scan:
             while gaps and work < _BATCH_WORK:
                 low, high = gaps.pop()
                 each = self.curve.work(high.n)
-                inner = _dividers(low.n, high.n, most=max(int(_CALL_WORK / each), 1))
+                inner = _dividers(low.n, high.n, most=max(int(self.curve.call_work / each), 1))
                 batch.append((low, inner, high))
                 work += each * len(inner)
             if (spent := spent + work) > _MAX_WORK:
@@ -131,10 +131,13 @@ class _Scan:
         if met != (excesses[1] >= 0):
             return True
         # No tooth is deeper than the outcomes along the boundary, so H lies between two smooth trends.
+        # But trials that the data carry from one side of H1's bounds to the other may all be between at once.
+        to_below, to_above = high.below - low.below, high.above - low.above
+        passing = min(abs(to_below), abs(to_above)) if to_below * to_above < 0 else 0.0
         if met:
-            nearest = min(end.probability - end.just_inside for end in (low, high))
+            nearest = min(end.probability - end.just_inside for end in (low, high)) - passing
         else:
-            nearest = max(end.probability + end.just_outside for end in (low, high))
+            nearest = max(end.probability + end.just_outside for end in (low, high)) + passing
         clearance = special.ndtri(min(max(nearest, 0), 1)) - self.curve.problem.criterion.target_z
         if (clearance if met else -clearance) > _TREND_BEND * math.log(high.n / low.n) ** 2:
             return False

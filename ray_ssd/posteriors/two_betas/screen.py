@@ -22,7 +22,7 @@ from ray_ssd.posteriors.two_betas.tails import MAX_LOG_MULTIPLE, ODDS_RATIO, RAT
 
 # The remainder's constant, for rates and for logits, which are far nearer to normal. Each is at least
 # three times the largest that random posteriors show against the integral, as a test checks.
-RATE_REMAINDER, LOGIT_REMAINDER = 1.0, 0.1
+RATE_REMAINDER, LOGIT_REMAINDER = 0.6, 0.06
 # The series is not used below this m, beyond this z, or where its remainder would pass this size.
 _MIN_COUNT, _MAX_Z, _MAX_REMAINDER = 3.0, 4.5, 0.5
 _ROUNDING = 1e-8

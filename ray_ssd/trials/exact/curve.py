@@ -23,8 +23,8 @@ from ray_ssd.trials.problem import Problem
 
 # The most outcomes that are scored one by one, and the largest grid that may still hold so few that matter.
 _MAX_LISTED, _MAX_LISTED_GRID = 2_500, 50_000
-# Work is counted in rows walked. These are the rough costs of a size, a mass and a listed outcome.
-_SIZE_WORK, _TERM_WORK, _LISTED_WORK = 50, 0.01, 5
+# Work is counted in rows walked. These are the rough costs of a walk, a size, a mass and a listed outcome.
+_CALL_WORK, _SIZE_WORK, _TERM_WORK, _LISTED_WORK = 600, 50, 0.01, 5
 # A threshold takes about this many walks of each null.
 _WALKS = 4
 # Where the counts' distribution moves by s SDs, a fixed region's probability has a second derivative of at
@@ -42,6 +42,9 @@ class Sum(NamedTuple):
     just_inside: float
     largest: float
     """Of any one outcome next to the boundary."""
+    below: float
+    above: float
+    """The probability of the outcomes that put θ below both of H1's bounds, and above both."""
     outline: Outline
     slack: float = math.inf
     """That of the size's own threshold, if it has one."""
@@ -77,6 +80,11 @@ class Curve:
             return False
         return bool(np.count_nonzero(law.grid(n).masses > NEGLIGIBLE) <= _MAX_LISTED)
 
+    @property
+    def call_work(self) -> float:
+        """What a call of `sums` costs by itself."""
+        return _CALL_WORK * (1 + _WALKS * len(self._counts[1:]))
+
     def work(self, n: int) -> float:
         """The rough cost of a sum, in rows walked. It never changes a sum."""
         design, *nulls = (counts.law.extent(n) for counts in self._counts)
@@ -102,13 +110,9 @@ class Curve:
         walk = Walk(self._counts[0], criterion.hypothesis, sizes)
         # An outcome that ties with the threshold reaches it, as equal counts do a threshold of one half.
         region = walk.region(z - tie_width(z, model.resolution) / 4)
-        masses = np.column_stack(walk.masses(region)).tolist()
-        return [
-            Sum(n, inside, just_outside, just_inside, largest, WalkedOutline(walk, region, i), slack[i])
-            for i, (n, (inside, just_outside, just_inside, largest)) in enumerate(
-                zip(sizes.tolist(), masses, strict=True)
-            )
-        ]
+        masses = [part.tolist() for part in walk.masses(region)]
+        outlines = (WalkedOutline(walk, region, i) for i in range(sizes.size))
+        return list(map(Sum, sizes.tolist(), *masses, outlines, slack.tolist()))
 
     def _listed(self, n: int) -> Sum:
         counts = self._counts[0]
@@ -121,12 +125,18 @@ class Curve:
         scores[rows, columns] = self.problem.criterion.scores(Trials(posteriors))
         succeeds, fails = scores >= 0, scores < 0
         outer, inner = grid.masses[fails & _borders(~fails)], grid.masses[succeeds & _borders(~succeeds)]
+        below = above = 0.0
+        if (hypothesis := self.problem.criterion.hypothesis) and len(hypothesis.bounds) == 2:
+            lower, upper = (posteriors.tail_score(bound.value) for bound in hypothesis.bounds)
+            below, above = grid.masses[rows, columns] @ (lower < 0), grid.masses[rows, columns] @ (upper > 0)
         return Sum(
             n,
             probability=min(float(grid.masses[succeeds].sum()), 1.0),
             just_outside=float(outer.sum()),
             just_inside=float(inner.sum()),
             largest=float(max(outer.max(initial=0), inner.max(initial=0))),
+            below=below,
+            above=above,
             outline=ListedOutline(counts.law, n, grid, scores),
         )
 

@@ -134,7 +134,11 @@ class _Bracket:
         run = np.repeat(np.arange(lengths.size), lengths)
         rows = run // 2
         columns = firsts[run] + np.arange(run.size) - (np.cumsum(lengths) - lengths)[run]
-        owner, scores, masses = null.rows.owner[rows], null.scores(rows, columns), null.mass_of(rows, columns)
+        owner, scores, masses = (
+            null.rows.owner[rows],
+            null.scores.exact(rows, columns),
+            null.mass_of(rows, columns),
+        )
 
         ranked = np.lexsort((-scores, owner))
         scores, masses = scores[ranked], masses[ranked]
@@ -161,9 +165,9 @@ def _lowest_score(null: Walk, thresholds: Floats, guess: Region) -> Floats:
     matters = null.mass_of(rows, columns) > NEGLIGIBLE
     rows, columns = rows[matters], columns[matters]
     owner = null.rows.owner[rows]
-    low, high = null.score_bounds(rows, columns)
+    low, high = null.scores.bounds(rows, columns)
     at_most, lowest = np.full((2, null.sizes.size), np.inf)
     np.minimum.at(at_most, owner, high)
     rivals = low <= at_most[owner]
-    np.minimum.at(lowest, owner[rivals], null.scores(rows[rivals], columns[rivals]))
+    np.minimum.at(lowest, owner[rivals], null.scores.exact(rows[rivals], columns[rivals]))
     return lowest

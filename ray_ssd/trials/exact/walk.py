@@ -6,17 +6,19 @@ cuts therefore describe the row: the trial succeeds between them, or else outsid
 cut are scored, and most of those only by the posterior's cheap bounds.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ray_ssd.arrays import Bools, Floats, Ints
-from ray_ssd.criteria.hypothesis import Bound, Hypothesis
+from ray_ssd.arrays import Floats, Ints
+from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.families.base.counts import Counts
-from ray_ssd.posteriors.base import Posteriors, ScoreBounds
+from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.priors.predictive.law import Rows
+from ray_ssd.trials.exact.scores import Scores
 from ray_ssd.trials.exact.search import Cuts, Test, Verdicts, find_cuts
 
 # The columns on either side of a cut, and the one after them.
@@ -38,6 +40,9 @@ class Masses(NamedTuple):
     just_inside: Floats
     largest: Floats
     """Of any one of those outcomes."""
+    below: Floats
+    above: Floats
+    """Of the outcomes before the left cut, and of those after the right."""
 
 
 @dataclass(frozen=True)
@@ -67,76 +72,48 @@ class Walk:
         sides = {bound.side for bound in self.hypothesis.bounds}
         return 1 in sides, -1 in sides
 
-    # Scores
-
-    def _posteriors(self, rows: Ints, columns: Ints) -> Posteriors:
-        n = self.sizes[self.rows.owner[rows]]
-        return self.counts.posteriors(*np.array([n, self.rows.control[rows], columns], float))
-
-    def scores(self, rows: Ints, columns: Ints) -> Floats:
-        """Φ⁻¹(Pr(H1 | outcome))."""
-        return self.hypothesis.score(self._posteriors(rows, columns))
-
-    def score_bounds(self, rows: Ints, columns: Ints) -> ScoreBounds:
-        return self.hypothesis.score_bounds(self._posteriors(rows, columns))
-
-    def _side_test(self, bound: Bound, thresholds: Floats) -> Test:
-        """It passes columns in which a rising side has reached its threshold, or a falling one has not."""
-        side = Hypothesis.beyond(bound)
-
-        def test(rows: Ints, columns: Ints) -> Verdicts:
-            excess = side.excess(self._posteriors(rows, columns), thresholds[self.rows.owner[rows]])
-            return Verdicts((excess >= 0) == (bound.side > 0), np.abs(excess))
-
-        return test
-
-    def _excess(self, thresholds: Floats, rows: Ints, columns: Ints) -> Floats:
-        return self.hypothesis.excess(self._posteriors(rows, columns), thresholds[self.rows.owner[rows]])
-
     # The region
+
+    def _scores_of(self, hypothesis: Hypothesis) -> Scores:
+        n, control, posteriors = self.sizes[self.rows.owner], self.rows.control, self.counts.posteriors
+
+        def at(rows: Ints, columns: Ints) -> Posteriors:
+            return posteriors(*np.array([n[rows], control[rows], columns], float))
+
+        return Scores(hypothesis, at, n.size)
+
+    @cached_property
+    def scores(self) -> Scores:
+        return self._scores_of(self.hypothesis)
+
+    @cached_property
+    def _flanks(self) -> list[Scores]:
+        """Outside two bounds, each is a hypothesis of its own."""
+        return [self._scores_of(Hypothesis.beyond(bound)) for bound in self.hypothesis.bounds]
 
     def region(self, thresholds: Floats, rows: Ints | None = None, guess: Region | None = None) -> Region:
         """Of these rows, or of all."""
         rows = self.every_row if rows is None else rows
         first, stop = self.rows.first[rows], self.rows.stop[rows]
-        left_guess, right_guess = (guess.left.column, guess.right.column) if guess else (None, None)
-        tests = {bound.side: self._side_test(bound, thresholds) for bound in self.hypothesis.bounds}
-        if not self.between_cuts:
-            left = find_cuts(tests[-1], rows, first, stop, left_guess)
-            return Region(left, find_cuts(tests[1], rows, left.column, stop, right_guess))
-        if -1 not in tests:
-            return Region(find_cuts(tests[1], rows, first, stop, left_guess), Cuts(stop, stop.astype(float)))
-        if 1 not in tests:
-            return Region(
-                Cuts(first, first.astype(float)), find_cuts(tests[-1], rows, first, stop, right_guess)
-            )
+        of_rows = thresholds[self.rows.owner]
+
+        def test(question: Callable[[Ints, Ints, Floats], Verdicts]) -> Test:
+            return lambda rows, columns: question(rows, columns, of_rows[rows])
 
         def has_begun(rows: Ints, columns: Ints) -> Verdicts:
-            excess = self._excess(thresholds, rows, columns)
-            passed = excess >= 0
-            passed[~passed] = self._past_the_peak(tests[1], tests[-1], rows[~passed], columns[~passed])
-            return Verdicts(passed, np.abs(excess))
+            return self.scores.has_begun(rows, columns, of_rows[rows], self.rows.stop[rows])
 
-        def has_ended(rows: Ints, columns: Ints) -> Verdicts:
-            excess = self._excess(thresholds, rows, columns)
-            return Verdicts(excess < 0, np.abs(excess))
-
-        left = find_cuts(has_begun, rows, first, stop, left_guess)
-        return Region(left, find_cuts(has_ended, rows, left.column, stop, right_guess))
-
-    def _past_the_peak(self, risen: Test, fallen: Test, rows: Ints, columns: Ints) -> Bools:
-        """Whether these failing outcomes lie after the successes of their rows, if the rows have any.
-
-        Pr(H1) is less than either side's probability, so a side that fails alone says which way success lies.
-        """
-        past = risen(rows, columns).passed
-        open_ = np.flatnonzero(past & (columns + 1 < self.rows.stop[rows]))
-        if open_.size:
-            open_ = open_[~fallen(rows[open_], columns[open_]).passed]
-        if open_.size:
-            rows, columns = rows[open_], columns[open_]
-            past[open_] = self.scores(rows, columns + 1) <= self.scores(rows, columns)
-        return past
+        if self.between_cuts:
+            at_left = has_begun if all(self.real_cuts) else test(self.scores.succeeds)
+            at_right = test(self.scores.fails)
+        else:
+            at_left, at_right = test(self._flanks[0].fails), test(self._flanks[1].succeeds)
+        left, right = Cuts(first, first.astype(float)), Cuts(stop, stop.astype(float))
+        if self.real_cuts[0]:
+            left = find_cuts(at_left, rows, first, stop, guess.left.column if guess else None)
+        if self.real_cuts[1]:
+            right = find_cuts(at_right, rows, left.column, stop, guess.right.column if guess else None)
+        return Region(left, right)
 
     # Its probability
 
@@ -150,9 +127,13 @@ class Walk:
 
     def probability(self, region: Region, rows: Ints) -> Floats:
         """For each size, over these rows."""
+        below, between, above = self._thirds(region, rows)
+        return between if self.between_cuts else below + above
+
+    def _thirds(self, region: Region, rows: Ints) -> list[Floats]:
         ends = np.array([region.left.column, region.right.column, self.rows.stop[rows]])
         left, right, whole = self.rows.below(rows, ends)
-        return self.by_size(rows, right - left if self.between_cuts else whole - (right - left))
+        return [self.by_size(rows, third) for third in (left, right - left, whole - right)]
 
     def masses(self, region: Region) -> Masses:
         rows = self.every_row
@@ -165,7 +146,9 @@ class Walk:
                 np.maximum.at(largest, self.rows.owner, np.maximum(before, after))
         if not self.between_cuts:
             outer, inner = inner, outer
-        return Masses(np.clip(self.probability(region, rows), 0, 1), outer, inner, largest)
+        below, between, above = self._thirds(region, rows)
+        probability = np.clip(between if self.between_cuts else below + above, 0, 1)
+        return Masses(probability, outer, inner, largest, below, above)
 
     def just_inside(self, region: Region) -> tuple[Ints, Ints]:
         """The rows, and columns, of the outcomes that succeed next to a cut."""
