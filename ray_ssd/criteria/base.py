@@ -68,6 +68,10 @@ class Criterion(Table):
     def scores(self, trials: Trials) -> Floats:
         """A finite score for each trial."""
 
+    def signs_only(self) -> "Criterion":
+        """One whose scores have the same signs, and may be cheaper. It serves plain counting."""
+        return self
+
     def strata(self, trials: Trials) -> Floats | float | None:
         """The function of the design values that sets how a trial's score moves with n, if one is known."""
         return None

@@ -16,6 +16,7 @@ from ray_ssd.criteria.base import Criterion
 from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.families.base.model import Trials
 from ray_ssd.phrases import percent, threshold_in_digits
+from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.schema import KeyProblem, Probability, Real, one_of
 
 
@@ -110,10 +111,17 @@ class Power(Criterion):
         if self.interval == "hdi":
             return self._clearances(trials)
         posteriors, hypothesis = trials.posteriors, self.hypothesis
-        z = hypothesis.score(posteriors)
-        z -= self.threshold_z
+        z = self._excess(posteriors)
         shares = [posteriors.shares(*bound) for bound in hypothesis.bounds]
         return z if shares[0] is None else self._by_shares(z, shares)
+
+    def _excess(self, posteriors: Posteriors) -> Floats:
+        z = self.hypothesis.score(posteriors)
+        z -= self.threshold_z
+        return z
+
+    def signs_only(self) -> Criterion:
+        return _PowerSigns.model_construct(**self.model_dump())
 
     def _by_shares(self, scores: Floats, shares: list) -> Floats:
         """With finite draws their share decides, to the last draw; the score only says by how much."""
@@ -152,3 +160,12 @@ class Power(Criterion):
         # The mean of z grows as √n, and is `needed` at the root.
         needed = max(self.threshold_z + self.target_z, 0.5)
         return -2 * np.log(np.maximum(1 + quantile / needed, 0.02))
+
+
+class _PowerSigns(Power):
+    """It computes a score only where the posterior's cheap bounds leave its sign open."""
+
+    def _excess(self, posteriors: Posteriors) -> Floats:
+        hypothesis = self.hypothesis
+        bounds = hypothesis.score_bounds([posteriors.side_bounds(*bound) for bound in hypothesis.bounds])
+        return bounds.excess(self.threshold_z, lambda trials: hypothesis.score(posteriors.take(trials)))

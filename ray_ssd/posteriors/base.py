@@ -18,6 +18,8 @@ class ScoreBounds(NamedTuple):
 
         `exact` gives the scores of the trials that they leave open.
         """
+        if self.low is self.high:
+            return self.low - threshold
         nearest = np.where(self.low >= threshold, self.low, self.high)
         if (open_ := np.flatnonzero((self.low < threshold) & (self.high >= threshold))).size:
             nearest[open_] = exact(open_)

@@ -5,6 +5,7 @@ Nothing here smooths a score or fits a curve, so a measurement can judge the met
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -49,7 +50,7 @@ def estimate_probability(problem: Problem, n: int, draws: int | None, seed: int)
     if exact := exact_sum(problem, n):
         return Probability(exact.probability, 0.0)
     draws = draws or problem.budget.curve
-    sampler = Sampler(problem, derive_key(seed, {"curve": n}), range(1))
+    sampler = Sampler(_by_sign(problem), derive_key(seed, {"curve": n}), range(1))
     found = _count(sampler, n, draws)
     check_failures(int(sampler.failures[0]), draws, sampler.first_failure)
     return found
@@ -90,7 +91,7 @@ class Gauge:
         if count >= MANY and (exact := exact_sum(self.problem, n)):
             return Probability(exact.probability, 0.0)
         self.draws += count
-        sampler = Sampler(self.problem, derive_key(self.seed, {self.purpose: count}), range(1))
+        sampler = Sampler(_by_sign(self.problem), derive_key(self.seed, {self.purpose: count}), range(1))
         if count < MANY or not self.problem.budget.nets:
             return _count(sampler, n, count)
         shares = np.array([np.mean(sampler.batch(0, n, count // _NETS, True) >= 0) for _ in range(_NETS)])
@@ -102,6 +103,10 @@ def error_of_mean(shares: np.ndarray, count: int) -> float:
     scatter = float(shares.std(ddof=1)) / math.sqrt(shares.size)
     # Batches that happen to agree have not shown that no trial in `count` could differ.
     return math.hypot(max(scatter, 1 / count), NUMERICAL_ERROR)
+
+
+def _by_sign(problem: Problem) -> Problem:
+    return replace(problem, criterion=problem.criterion.signs_only())
 
 
 def _count(sampler: Sampler, n: int, count: int) -> Probability:

@@ -128,7 +128,8 @@ class Curve:
         below = above = 0.0
         if (hypothesis := self.problem.criterion.hypothesis) and len(hypothesis.bounds) == 2:
             lower, upper = (posteriors.tail_score(bound.value) for bound in hypothesis.bounds)
-            below, above = grid.masses[rows, columns] @ (lower < 0), grid.masses[rows, columns] @ (upper > 0)
+            masses = grid.masses[rows, columns]
+            below, above = float(masses @ (lower < 0)), float(masses @ (upper > 0))
         return Sum(
             n,
             probability=min(float(grid.masses[succeeds].sum()), 1.0),
