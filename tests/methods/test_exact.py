@@ -93,6 +93,17 @@ def test_a_stretch_that_the_prior_decides_is_not_the_answer(prior):
     assert met[n - 1]
 
 
+def test_a_brief_dip_is_found_where_the_data_overturn_a_prior():
+    """The posterior passes from one side of a two-sided test to the other between n = 1,024 and 2,048."""
+    two_sided = {"lower": 0.5, "upper": 0.5, "region": "outside", "threshold": 0.975}
+    design = power("binomial", {"rate": 0.95}, {"rate": [50, 1350]}, **two_sided)
+    n, stable, (first, last) = answer(design)
+    plain = Plain(design)
+    assert min(plain.power(1024), plain.power(2048)) > 1 - 1e-9
+    met = [plain.power(size) >= 0.8 for size in (last, last + 1, n - 1, n, stable)]
+    assert (first, met) == (1, [True, False, False, True, True])
+
+
 def test_the_ends_of_the_range():
     design = power("binomial", {"rate": 0.5}, {"rate": [50, 50]}, lower=0.2, threshold=0.975)
     assert solve_exactly(problem(design)).status is Status.MET_AT_MINIMUM
