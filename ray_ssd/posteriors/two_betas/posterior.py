@@ -56,8 +56,8 @@ class TwoBetas(ByQuantiles):
 
     def _scores(self, x: Floats, trials: Ints) -> Floats:
         upper, normal_score = upper_tails(self.parameters[trials], self.contrast, x)
-        score = special.ndtri(np.clip(upper, 0, 1))
-        far_score = np.copysign(np.clip(np.abs(normal_score), FAR, 1e6), score)
+        score = special.ndtri(np.minimum(np.maximum(upper, 0), 1))
+        far_score = np.copysign(np.minimum(np.maximum(np.abs(normal_score), FAR), 1e6), score)
         return np.where(np.abs(score) < FAR, score, far_score)
 
     def _delta_method(self, trials: Ints) -> _Normal:

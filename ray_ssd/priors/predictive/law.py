@@ -53,10 +53,10 @@ class Law(ABC):
     def grid(self, n: int) -> Grid: ...
 
     @abstractmethod
-    def information(self, n: int) -> float:
-        """About the number of patients with the rarer outcome.
+    def information(self, n: int) -> list[float]:
+        """In each group, about the number of patients with the rarer outcome.
 
-        As log n changes by d, the counts' distribution moves by d·√information standard deviations.
+        As log n changes by d, the group's count moves by d·√information standard deviations.
         """
 
     @abstractmethod

@@ -74,8 +74,8 @@ class OneRateLaw(Law):
         expectation = (within * rate.cdf(special.expit(logits))).sum(axis=0) + over
         return expectation / (under + within.sum(axis=0) + over)
 
-    def information(self, n: int) -> float:
-        return n * self.group.sampling.information(self.group.mean_rate)
+    def information(self, n: int) -> list[float]:
+        return [n * self.group.sampling.information(self.group.mean_rate)]
 
     def origin(self, n: int) -> tuple[int, int]:
         return 0, n * self.group.sampling.is_common(self.group.mean_rate)

@@ -88,9 +88,9 @@ class TwoGroupLaw(Law):
         control = first_rows[owner] + np.arange(owner.size) - starts[owner]
         return Rows(owner, control, first[owner], stop[owner], below)
 
-    def information(self, n: int) -> float:
+    def information(self, n: int) -> list[float]:
         pairs = zip((self.control, self.treated), self.groups(n), strict=True)
-        return sum(size * group.sampling.information(group.mean_rate) for group, size in pairs)
+        return [size * group.sampling.information(group.mean_rate) for group, size in pairs]
 
     def origin(self, n: int) -> tuple[int, int]:
         pairs = zip((self.control, self.treated), self.groups(n), strict=True)

@@ -148,17 +148,17 @@ class Curve:
         outcomes whose verdict changes. With rare events, that holds it over very many sizes.
         """
         model, step = self.problem.model, math.log(high.n / low.n)
-        information = max(counts.law.information(high.n) for counts in self._counts)
+        information = np.max([counts.law.information(high.n) for counts in self._counts], axis=0)
         # A treated group that is rounded up is as much as one patient from its share.
         treated = model.groups(low.n)[-1]
         rounded = model.groups(high.n)[-1] != high.n * model.groups(1)[-1]
         rounding = 1 / treated if rounded else 0.0
-        bend = _BEND * step**2 * information
+        bend = _BEND * step**2 * information.sum()
         if bend >= min(margins):
             return False
         for here, there, margin in ((low, high, margins[0]), (high, low, margins[1])):
             # That patient moves the treated count, and with it a share of the boundary's outcomes.
-            stray = bend + min(rounding * information, 1) * (here.just_outside + here.just_inside)
+            stray = bend + min(rounding * information[-1], 1) * (here.just_outside + here.just_inside)
             stray += here.outline.unsure(there.outline, step**2 / 8 + rounding)
             if stray >= here.slack:
                 # The threshold may pass an outcome and come back, and the outcome may have a mirror image.

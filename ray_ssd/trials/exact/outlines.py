@@ -45,13 +45,13 @@ class WalkedOutline(Outline):
         matches = other_start + grid.control[rows] - row_shift - other.walk.rows.control[other_start]
         shared = (matches >= other_start) & (matches < other_stop)
 
-        # A cut moves in proportion to its count.
-        reach = drift * (1 + law.information(self._n))
         total = 0.0
         for cuts, other_cuts, real in zip(self.region, other.region, self.walk.real_cuts, strict=True):
             if real:
                 here = cuts.position[rows]
                 there = other_cuts.position[np.where(shared, matches, other_start)] + column_shift
+                # A cut moves in proportion to its count.
+                reach = drift * (1 + np.abs(here - law.origin(self._n)[1]))
                 first = np.where(shared, np.ceil(np.minimum(here, there) - reach), grid.first[rows])
                 stop = np.where(shared, np.ceil(np.maximum(here, there) + reach), grid.stop[rows])
                 before, after = grid.below(rows, np.array([first, stop], np.int64))
@@ -77,7 +77,7 @@ class ListedOutline(Outline):
         there = bordered.take(rows + 1, axis=0, mode="clip").take(columns + 1, axis=1, mode="clip")
 
         # A score moves by at most about one unit for each standard error.
-        reach = 2 * drift * (1 + math.sqrt(self.law.information(self.n)))
+        reach = 2 * drift * (1 + math.sqrt(sum(self.law.information(self.n))))
         succeeds = np.minimum(self.scores, there) > reach
         fails = np.maximum(self.scores, there) < -reach
         return float(self.grid.masses[~(succeeds | fails)].sum())

@@ -27,14 +27,14 @@ class Cuts(NamedTuple):
     """Where the line between the scores of that column and the one before crosses the threshold."""
 
 
-def find_cuts(test: Test, rows: Ints, low: Ints, high: Ints, guess: Ints | None = None) -> Cuts:
+def find_cuts(test: Test, rows: Ints, low: Ints, high: Ints, guess: Ints | None, breaks: Bools) -> Cuts:
     """Each cut lies from `low` to `high`, which means that no column passes.
 
     The search strides away from its guess, twice as far each time, until halving what is left is shorter.
-    So a right guess costs two tests.
+    So a right guess costs two tests. Cuts change little from row to row, except at `breaks`.
     """
     if guess is None and rows.size >= _MANY_ROWS:
-        guess = _guess_from_neighbours(test, rows, low, high)
+        guess = _guess_from_neighbours(test, rows, low, high, breaks)
     low, high = low.copy(), high.copy()
     # A column beyond the end of a row counts as one unit of score from the threshold.
     before, after = np.ones((2, rows.size))
@@ -56,7 +56,9 @@ def find_cuts(test: Test, rows: Ints, low: Ints, high: Ints, guess: Ints | None 
     return Cuts(low, low - after / (before + after + 1e-300))
 
 
-def _guess_from_neighbours(test: Test, rows: Ints, low: Ints, high: Ints) -> Ints:
-    some = np.append(np.arange(0, rows.size - 1, _STRIDE), rows.size - 1)
-    cuts = find_cuts(test, rows[some], low[some], high[some])
+def _guess_from_neighbours(test: Test, rows: Ints, low: Ints, high: Ints, breaks: Bools) -> Ints:
+    chosen = breaks.copy()
+    chosen[::_STRIDE] = chosen[-1] = True
+    some = np.flatnonzero(chosen)
+    cuts = find_cuts(test, rows[some], low[some], high[some], None, np.zeros(some.size, bool))
     return np.ceil(np.interp(np.arange(rows.size), some, cuts.position)).astype(np.int64)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ray_ssd.arrays import Floats, Ints
+from ray_ssd.arrays import Bools, Floats, Ints
 from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.families.base.counts import Counts
 from ray_ssd.posteriors.base import Posteriors
@@ -91,10 +91,17 @@ class Walk:
         """Outside two bounds, each is a hypothesis of its own."""
         return [self._scores_of(Hypothesis.beyond(bound)) for bound in self.hypothesis.bounds]
 
+    @cached_property
+    def _breaks(self) -> Bools:
+        """The first and the last of each size's rows. Sizes with one row are each other's neighbours."""
+        continues = np.diff(self.rows.owner, prepend=-1, append=-1) == 0
+        return continues[:-1] != continues[1:]
+
     def region(self, thresholds: Floats, rows: Ints | None = None, guess: Region | None = None) -> Region:
         """Of these rows, or of all."""
         rows = self.every_row if rows is None else rows
         first, stop = self.rows.first[rows], self.rows.stop[rows]
+        breaks = self._breaks[rows]
         of_rows = thresholds[self.rows.owner]
 
         def test(question: Callable[[Ints, Ints, Floats], Verdicts]) -> Test:
@@ -110,9 +117,11 @@ class Walk:
             at_left, at_right = test(self._flanks[0].fails), test(self._flanks[1].succeeds)
         left, right = Cuts(first, first.astype(float)), Cuts(stop, stop.astype(float))
         if self.real_cuts[0]:
-            left = find_cuts(at_left, rows, first, stop, guess.left.column if guess else None)
+            left = find_cuts(at_left, rows, first, stop, guess.left.column if guess else None, breaks)
         if self.real_cuts[1]:
-            right = find_cuts(at_right, rows, left.column, stop, guess.right.column if guess else None)
+            right = find_cuts(
+                at_right, rows, left.column, stop, guess.right.column if guess else None, breaks
+            )
         return Region(left, right)
 
     # Its probability
