@@ -61,7 +61,7 @@ def test_without_ray_a_study_says_why_it_cannot_run_and_a_stored_one_replays(tmp
         tmp_path,
         f"run_study(r'{EXAMPLES}/study.toml', 'out')",
         f"solve(r'{EXAMPLES}/logistic.toml', workers=2, out='out')",
-        f"replay(r'{ROOT}/tests/study/stored', 'search', 0).matches",
+        f"replay(r'{ROOT}/tests/released/stored', 'search', 0).matches",
     )
     assert study.startswith("Ray is not installed, and a study needs it.")
     assert spread.startswith("Ray is not installed, and `solve` with --workers")
