@@ -23,6 +23,11 @@ _JEFFREYS = [0.5, 0.0]
 _MOST_CELLS, _MOST_INTERVAL_CELLS = 100_000, 6_000
 
 
+def hdi_chance(events: float) -> float:
+    """The shortest interval of a ratio is slow on both sides, so few designs ask for it, all small."""
+    return 0.05 * (events < 20)
+
+
 def gamma_priors(
     rng: np.random.Generator, source: str, events: float, control: float, theta: float, belief: float
 ) -> Tables:
@@ -57,7 +62,7 @@ class Poisson(Family):
         events = information * (1 + 1 / ratio)
         n = log_uniform(rng, *pick(rng, {(2, 20): 2, (20, 1000): 5, (1000, 1e6): 1}))
         control = events / n / exposure
-        question = ask(rng, 0.0, information**-0.5, math.exp, hdi=0.15 * (events < 20))
+        question = ask(rng, 0.0, information**-0.5, math.exp, hdi=hdi_chance(events))
         design = {"control": positive_around(rng, control, pick(rng, {0.0: 3, 0.25: 1}))}
         if rng.random() < 0.5:
             design["effect"] = positive_around(rng, math.exp(question.theta), question.spread)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from experiments.accuracy.audit.families.poisson import gamma_priors, rate_ratio
+from experiments.accuracy.audit.families.poisson import gamma_priors, hdi_chance, rate_ratio
 from experiments.accuracy.audit.family import Family
 from experiments.accuracy.audit.posteriors import GammaRatio
 from experiments.accuracy.audit.questions import allocation, ask, log_uniform, pick, positive_around
@@ -27,7 +27,7 @@ class Survival(Family):
         information = events / (1 + 1 / ratio)
         if information < 1 or n * ratio > 300:
             return None
-        question = ask(rng, 0.0, information**-0.5, math.exp, hdi=0.15 * (events < 20))
+        question = ask(rng, 0.0, information**-0.5, math.exp, hdi=hdi_chance(events))
         design = {
             "control_median": positive_around(rng, median, pick(rng, {0.0: 3, 0.25: 1})),
             "hazard_ratio": positive_around(rng, math.exp(question.theta), question.spread),
