@@ -1,0 +1,33 @@
+"""A slice of the audit: `solve` on the first few random designs of each family."""
+
+import pytest
+
+from experiments.accuracy.audit import __main__ as command
+from experiments.accuracy.audit.cases import audit, design_of
+from experiments.accuracy.audit.families import FAMILIES
+from experiments.accuracy.audit.judge import Verdict
+from ray_ssd.families import FAMILIES as PRODUCT_FAMILIES
+
+# A design for every so much of a family's share, and one at least.
+SHARE_PER_DESIGN = 8
+SLICE = [
+    (name, i) for name, family in FAMILIES.items() for i in range(max(family.share // SHARE_PER_DESIGN, 1))
+]
+
+
+@pytest.mark.parametrize(("name", "index"), SLICE)
+def test_solve_is_right(name, index):
+    assert audit(index, name).faults == [], design_of(index, name).tables
+
+
+def test_every_family_is_audited():
+    assert {design_of(0, name).model["family"] for name in FAMILIES} == set(PRODUCT_FAMILIES)
+
+
+@pytest.mark.parametrize("faults", [[], ["n is wrong"]])
+def test_the_command_prints_faults_and_fails_on_them(faults, monkeypatch, capsys):
+    monkeypatch.setattr(command, "audit", lambda index, name: Verdict(faults, "ok", True, True))
+    assert command.main(["2", "--first", "7", "--family", "normal", "--workers", "1"]) == len(faults)
+    printed = capsys.readouterr().out
+    assert f"| normal | 2 | 2 | 2 | 0 | {2 * len(faults)} | 2 of 2 (100.0%) |" in printed
+    assert ('Design 8 (normal), ok: {"model"' in printed) == bool(faults)
