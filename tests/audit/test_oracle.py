@@ -107,3 +107,9 @@ def test_an_interval_covers_only_if_it_holds_the_root():
     assert covers(found, root - 1, root + 3) is True
     assert covers(found, root + 1, root + 5) is False
     assert covers(found, root - 1e-3, root + 1e-3) is None
+
+
+def test_an_outcome_that_all_but_ties_with_the_threshold_is_in_doubt():
+    threshold = stats.beta.sf(0.5, 8.5, 2.5) + 1e-10
+    found = oracle("one-rate", {"rate": 0.7}, POWER | {"lower": 0.5, "threshold": threshold})
+    assert found.curve(10, LOOK).slack == pytest.approx(stats.binom.pmf(8, 10, 0.7), abs=1e-5)

@@ -44,7 +44,8 @@ class Evidence:
     weights: Floats | None = None
     accuracy: float = 0.0
 
-    def reaching(self, cutoff: float, blur: float = 0.0) -> Estimate:
+    def reaching(self, cutoff: float, blur: float = 0.0, decided: float = 0.0) -> Estimate:
+        """Listed outcomes within `blur` of the cutoff are in doubt, unless they are within `decided`."""
         reached = self.values >= cutoff - _TIE
         if self.weights is None:
             shares = reached.mean(axis=1)
@@ -52,7 +53,7 @@ class Evidence:
             se = math.hypot(shares.std(ddof=1) / math.sqrt(_BATCHES), 1 / reached.size)
             return Estimate(float(shares.mean()), se)
         gap = np.abs(self.values - cutoff)
-        in_doubt = self.weights[(gap > 3 * _TIE) & (gap < blur)].sum()
+        in_doubt = self.weights[(gap >= decided) & (gap < blur)].sum()
         return Estimate(float(self.weights[reached].sum()), 0.0, float(in_doubt) + _NUMERICAL_ERROR)
 
     def lowest_cutoff(self, alpha: float) -> float:
@@ -102,7 +103,8 @@ class Oracle:
         if evidence is None or cutoffs is None:
             return None
         lax, cutoff, strict = cutoffs
-        found = evidence.reaching(cutoff, self.rule.blur(cutoff, evidence.accuracy))
+        # The outcomes that set a calibrated cutoff lie just under it, and certainly fail.
+        found = evidence.reaching(cutoff, self.rule.blur(cutoff, evidence.accuracy), decided=3 * _TIE)
         swing = max(abs(evidence.reaching(end).value - found.value) for end in (lax, strict))
         return found._replace(se=math.hypot(found.se, swing / STANDARD_ERRORS))
 
