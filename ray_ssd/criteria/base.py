@@ -68,6 +68,10 @@ class Criterion(Table):
     def scores(self, trials: Trials) -> Floats:
         """A finite score for each trial."""
 
+    def evidence(self) -> "Criterion":
+        """One whose scores are Φ⁻¹(Pr(H1 | data)), so that trials which succeed together tie."""
+        return self.with_threshold(0.5)
+
     def signs_only(self) -> "Criterion":
         """One whose scores have the same signs, and may be cheaper. It serves plain counting."""
         return self

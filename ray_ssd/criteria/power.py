@@ -123,12 +123,18 @@ class Power(Criterion):
     def signs_only(self) -> Criterion:
         return _PowerSigns.model_construct(**self.model_dump())
 
+    def evidence(self) -> Criterion:
+        return _Evidence.model_construct(**self.with_threshold(0.5).model_dump())
+
+    def _mass(self, shares: list) -> Floats:
+        """The share of draws in H1, from that on the right side of each bound."""
+        if self.hypothesis.inside:
+            return np.sum(shares, axis=0) - (len(shares) - 1)
+        return np.max(shares, axis=0)
+
     def _by_shares(self, scores: Floats, shares: list) -> Floats:
         """With finite draws their share decides, to the last draw; the score only says by how much."""
-        mass = (
-            np.sum(shares, axis=0) - (len(shares) - 1) if self.hypothesis.inside else np.max(shares, axis=0)
-        )
-        met = mass >= special.ndtr(self.threshold_z) - 1e-12
+        met = self._mass(shares) >= special.ndtr(self.threshold_z) - 1e-12
         return np.where(met, np.maximum(scores, 0), np.minimum(scores, -1e-6))
 
     def _clearances(self, trials: Trials) -> Floats:
@@ -160,6 +166,21 @@ class Power(Criterion):
         # The mean of z grows as √n, and is `needed` at the root.
         needed = max(self.threshold_z + self.target_z, 0.5)
         return -2 * np.log(np.maximum(1 + quantile / needed, 0.02))
+
+
+class _Evidence(Power):
+    """With draws, it is a function of their share in H1 alone, until that is none or all of them."""
+
+    def scores(self, trials: Trials) -> Floats:
+        posteriors = trials.posteriors
+        z = self.hypothesis.score(posteriors)
+        shares = [posteriors.shares(*bound) for bound in self.hypothesis.bounds]
+        if shares[0] is None:
+            return z
+        mass, half_a_draw = self._mass(shares), posteriors.resolution
+        by_share = special.ndtri(np.clip(mass, half_a_draw, 1 - half_a_draw))
+        none, every = mass < 1e-12, mass > 1 - 1e-12
+        return np.select([none, every], [np.minimum(z, by_share), np.maximum(z, by_share)], by_share)
 
 
 class _PowerSigns(Power):

@@ -6,7 +6,8 @@ each size's own γ(n) is a curve like any other, and the answer is where that cu
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,7 +16,7 @@ from ray_ssd.arrays import Floats
 from ray_ssd.errors import InputError
 from ray_ssd.families.base.model import Model
 from ray_ssd.trials.exact import exact_sum, exact_threshold
-from ray_ssd.trials.measurement import MANY, Gauge, Probability, error_of_mean
+from ray_ssd.trials.measurement import MANY, Gauge, Ledger, Probability, error_of_mean, share_of
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler
 from ray_ssd.variates.streams import derive_key
@@ -28,11 +29,22 @@ _LEAST_SUCCESSES = 10
 _TIE = 1e-9
 
 
-@dataclass(frozen=True)
+class Cut(NamedTuple):
+    """Φ⁻¹(γ), from simulated null trials."""
+
+    z: float
+    by_batch: Floats | None
+    """Each batch's own, where the batches are nets that are large enough to have one."""
+    span: tuple[float, float]
+    """One standard error to either side, were the trials independent."""
+
+
 class Calibration:
-    problem: Problem
-    nulls: Sequence[Model]
-    seed: int
+    def __init__(self, problem: Problem, nulls: Sequence[Model], seed: int) -> None:
+        self.problem, self.nulls, self.seed = problem, nulls, seed
+        self.ledger = Ledger()
+        """Of the null trials."""
+        self._cuts: dict[tuple[int, int], Cut] = {}
 
     @property
     def alpha(self) -> float:
@@ -46,51 +58,62 @@ class Calibration:
         """γ(n): summed where that is possible, and otherwise from `count` trials under each null."""
         if (exact := exact_threshold(self.problem, self.nulls, n)) is not None:
             return exact
-        z = self.null_scores(n, count or self.problem.budget.calibration)
-        return float(np.clip(special.ndtr(cut(z.reshape(len(z), -1), self.alpha)), 1e-300, 1 - 1e-16))
+        z = self.cut(n, count or self.problem.budget.calibration).z
+        return float(np.clip(special.ndtr(z), 1e-300, 1 - 1e-16))
 
-    def null_scores(self, n: int, count: int) -> Floats:
-        """Φ⁻¹(Pr(H1 | data)) as (nulls, batches, trials). Every n meets the same words, so γ(n) is smooth."""
-        most = self.problem.budget.calibration
-        if self.alpha * most < _LEAST_SUCCESSES:
+    def cut(self, n: int, count: int) -> Cut:
+        """Every n meets the same words, so that γ(n) is smooth."""
+        alpha, budget = self.alpha, self.problem.budget
+        if alpha * budget.calibration < _LEAST_SUCCESSES:
             raise InputError(
-                f"criterion.type_i_error is {self.alpha:g}, too small to calibrate from {most:,} simulated "
-                f"trials. Raise it to {_LEAST_SUCCESSES / most:.1g} or more, or give a threshold instead."
+                f"criterion.type_i_error is {alpha:g}, too small to calibrate from {budget.calibration:,} "
+                f"simulated trials. Raise it to {_LEAST_SUCCESSES / budget.calibration:.1g} or more, "
+                "or give a threshold instead."
             )
-        return np.array([self.scores(null, n, count, "null") for null in self.nulls])
+        count = max(count, min(2 ** math.ceil(math.log2(_LEAST_SUCCESSES / alpha)), budget.calibration))
+        if (n, count) not in self._cuts:
+            z = np.array([self.evidence(null, n, count, "null", self.ledger) for null in self.nulls])
+            pooled = z.reshape(len(z), -1)
+            error = math.sqrt(alpha * (1 - alpha) / count)
+            span = _midway(pooled, alpha + error), _midway(pooled, alpha - error)
+            each_has_one = budget.nets and alpha * count >= 2 * _BATCHES
+            by_batch = np.array([_midway(z[:, b], alpha) for b in range(_BATCHES)]) if each_has_one else None
+            self._cuts[n, count] = Cut(_midway(pooled, alpha), by_batch, span)
+        return self._cuts[n, count]
 
-    def scores(self, model: Model, n: int, count: int, purpose: object) -> Floats:
-        problem = replace(self.at(0.5), model=model)
+    def evidence(self, model: Model, n: int, count: int, purpose: object, ledger: Ledger) -> Floats:
+        """Φ⁻¹(Pr(H1 | data)), as (batches, trials)."""
+        problem = replace(self.problem, model=model, criterion=self.problem.criterion.evidence())
         sampler = Sampler(problem, derive_key(self.seed, purpose), range(1))
-        return np.array(
-            [sampler.batch(0, n, count // _BATCHES, problem.budget.nets) for _ in range(_BATCHES)]
-        )
+        z = np.array([sampler.batch(0, n, count // _BATCHES, problem.budget.nets) for _ in range(_BATCHES)])
+        ledger.enter(sampler)
+        return z
 
 
 class CalibratedGauge(Gauge):
     """Measures the power at each size's own threshold. Its errors include that of the threshold."""
 
-    def __init__(self, calibration: Calibration, purpose: str) -> None:
-        super().__init__(calibration.problem, calibration.seed, purpose)
+    def __init__(self, calibration: Calibration, purpose: str, ledger: Ledger) -> None:
+        super().__init__(calibration.problem, calibration.seed, purpose, ledger)
         self._calibration = calibration
 
     def _measure(self, n: int, count: int) -> Probability:
-        calibration, alpha = self._calibration, self._calibration.alpha
+        calibration = self._calibration
         gamma = exact_threshold(self.problem, calibration.nulls, n) if count >= MANY else None
         if gamma is not None and (exact := exact_sum(calibration.at(gamma), n)):
             return Probability(exact.probability, 0.0)
-        enough = 2 ** math.ceil(math.log2(2 * _BATCHES / alpha))
-        count = max(count, min(enough, self.problem.budget.calibration))
-        self.draws += count
-        null = calibration.null_scores(n, count)
-        design = calibration.scores(self.problem.model, n, count, {self.purpose: count})
-        power = float(np.mean(design >= cut(null.reshape(len(null), -1), alpha)))
-        by_batch = np.array([np.mean(design[b] >= cut(null[:, b], alpha)) for b in range(_BATCHES)])
-        return Probability(power, error_of_mean(by_batch, count))
+        cut = calibration.cut(n, count)
+        z = calibration.evidence(self.problem.model, n, count, {self.purpose: count}, self.ledger)
+        power = share_of(int(np.count_nonzero(z >= cut.z)), z.size)
+        if cut.by_batch is not None:
+            by_batch = np.mean(z >= cut.by_batch[:, None], axis=1)
+            return Probability(power.value, error_of_mean(by_batch, z.size))
+        from_threshold = float(np.mean(z >= cut.span[0]) - np.mean(z >= cut.span[1])) / 2
+        return Probability(power.value, math.hypot(power.error, from_threshold))
 
 
-def cut(z: Floats, alpha: float) -> float:
-    """Midway between the highest score that must fail and the next one up, from scores (nulls, trials)."""
+def _midway(z: Floats, alpha: float) -> float:
+    """Between the highest score that must fail and the next one up, from scores (nulls, trials)."""
     trials = z.shape[1]
     may_succeed = math.floor((alpha + 1e-12) * trials)
     rank = trials - 1 - may_succeed

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from ray_ssd.methods.base.outcomes import Flag, Status, explain
 from ray_ssd.methods.base.runs import Run
-from ray_ssd.phrases import chance, chance_beside, percent
+from ray_ssd.phrases import chance, chance_beside, listing, percent
 from ray_ssd.planning.diagnosis import beyond_the_limit
 from ray_ssd.planning.nulls import Errors, boundaries
 from ray_ssd.planning.search import Checked, Found
-from ray_ssd.trials.measurement import BEYOND_DOUBT
+from ray_ssd.trials.measurement import BEYOND_DOUBT, Ledger
 from ray_ssd.trials.problem import Problem
 
 # The error on the boundary is well above a null's when it is this many times as large, and this much larger.
@@ -22,18 +22,20 @@ def join(*notes: str | None) -> str | None:
     return " ".join(filter(None, notes)) or None
 
 
-def of_failure(found: Found, problem: Problem, seed: int) -> str | None:
+def of_failure(found: Found, problem: Problem, seed: int, looked_to: int | None) -> str | None:
     status = found.run.status
     how_far = beyond_the_limit(problem, seed) if status is Status.BEYOND_LIMIT else None
+    if status is Status.MET_AT_MINIMUM and looked_to:
+        how_far = f"No size above {looked_to:,} was tried, and a strong prior can lose its hold later."
     return join(
         explain(status, problem.model),
         how_far,
         of_early_stretch(found.met_early),
-        _of_failed_trials(found.run),
+        _of_failed_trials(search=found.run),
     )
 
 
-def of_answer(checked: Checked, errors: Errors, stated: Problem) -> str | None:
+def of_answer(checked: Checked, errors: Errors, stated: Problem, checking: Ledger) -> str | None:
     found = checked.found
     return join(
         *_of_size(checked),
@@ -41,7 +43,7 @@ def of_answer(checked: Checked, errors: Errors, stated: Problem) -> str | None:
         of_early_stretch(found.met_early),
         *_of_errors(errors, stated),
         *stated.model.cautions(),
-        _of_failed_trials(found.run),
+        _of_failed_trials(search=found.run, check=checking, nulls=errors.ledger),
     )
 
 
@@ -126,7 +128,14 @@ def _of_errors(errors: Errors, stated: Problem) -> Iterator[str]:
         )
 
 
-def _of_failed_trials(run: Run) -> str | None:
-    if not run.failures:
+def _of_failed_trials(**parts: Run | Ledger) -> str | None:
+    places = {"search": "in the search", "check": "in the check", "nulls": "under the nulls"}
+    failed = {places[name]: part for name, part in parts.items() if part.failures}
+    if not failed:
         return None
-    return f"{run.failures:,} trials failed and were left out.\n{run.first_failure or ''}".strip()
+    counts = listing(f"{p.failures:,} of {p.draws + p.failures:,} {where}" for where, p in failed.items())
+    first = next((part.first_failure for part in failed.values() if part.first_failure), "")
+    return (
+        f"Some trials failed and were left out: {counts}. If they fail for their results, such as the "
+        f"extreme ones, every figure here is off by as much.\n{first}"
+    ).strip()

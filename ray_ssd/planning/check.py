@@ -2,11 +2,18 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ray_ssd.trials.budget import Checking
-from ray_ssd.trials.measurement import Gauge, Reading, Side
+from ray_ssd.trials.measurement import Gauge, Ledger, Reading, Side
+from ray_ssd.trials.problem import Problem
+from ray_ssd.trials.sampler import Sampler
+from ray_ssd.variates.streams import derive_key
 
 # The distances from n at which a saw tooth is looked for.
 _NEIGHBOURS = (-8, -5, -3, -2, 1, 2, 4, 7)
+# A score is an atom if this share of trials have it. Where nearly all have one, H just jumps.
+_LEAST_ATOM, _MOST_ATOM = 0.02, 0.98
 
 
 @dataclass(frozen=True)
@@ -49,3 +56,16 @@ def finds_teeth(curve: Gauge, n: int, effort: Checking) -> bool:
         if curve.read(size, effort.glances, expected).side not in (expected, Side.UNDECIDED):
             return True
     return False
+
+
+def has_moving_atoms(problem: Problem, n: int, count: int, seed: int, ledger: Ledger) -> bool:
+    """Whether many trials share a score that changes with n, as counts do. Each one makes a tooth.
+
+    The ties among a few posterior draws stay where they are, and make none.
+    """
+    sampler = Sampler(problem, derive_key(seed, "atoms"), range(1))
+    here, before = sampler.batch(0, n, count), sampler.batch(0, n - 1, count)
+    ledger.enter(sampler)
+    values, times = np.unique(here, return_counts=True)
+    atoms = values[(times >= max(_LEAST_ATOM * count, 4)) & (times <= _MOST_ATOM * count)]
+    return atoms.size > 0 and bool(np.isin(atoms, before).mean() < 0.5)

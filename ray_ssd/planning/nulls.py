@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ray_ssd.families.base.model import Model
 from ray_ssd.phrases import value_as_text
 from ray_ssd.trials.expectations import placement
-from ray_ssd.trials.measurement import Gauge, Probability
+from ray_ssd.trials.measurement import Gauge, Ledger, Probability
 from ray_ssd.trials.problem import Problem
 
 
@@ -54,7 +54,7 @@ class Errors:
     nulls: list[NullError]
     on_boundary: BoundaryError | None
     """The larger, where H1 has two boundaries. None if it has none, or θ cannot be set."""
-    draws: int
+    ledger: Ledger
 
     @property
     def worst(self) -> NullError | None:
@@ -64,9 +64,10 @@ class Errors:
 def measure_errors(problem: Problem, nulls: Sequence[Model], n: int, count: int, seed: int) -> Errors:
     """On trials that neither the search nor the calibration saw."""
     gauges: dict[str, Gauge] = {}
+    ledger = Ledger()
 
     def error_under(model: Model) -> Probability:
-        gauge = Gauge(replace(problem, model=model), seed, "errors")
+        gauge = Gauge(replace(problem, model=model), seed, "errors", ledger)
         return gauges.setdefault(repr(_values(model)), gauge).measure(n, count)
 
     design = _values(problem.model)
@@ -74,7 +75,7 @@ def measure_errors(problem: Problem, nulls: Sequence[Model], n: int, count: int,
     moved = [(theta, problem.model.with_theta(theta)) for theta in boundaries(problem)]
     ends = [BoundaryError(theta, error_under(model)) for theta, model in moved if model]
     largest = max(ends, key=lambda end: end.probability.value, default=None)
-    return Errors(found, largest, sum(gauge.draws for gauge in gauges.values()))
+    return Errors(found, largest, ledger)
 
 
 def _values(model: Model) -> dict[str, Any]:

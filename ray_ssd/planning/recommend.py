@@ -40,8 +40,9 @@ def recommend(
             threshold=problem.criterion.gamma,
             draws=found.run.draws,
             failed_trials=found.run.failures,
-            message=cautions.of_failure(found, problem, seed),
+            message=cautions.of_failure(found, problem, seed, search.looked_to),
             met_early=found.met_early,
+            check_draws=search.other_draws,
         )
         return failed, problem
 
@@ -50,8 +51,8 @@ def recommend(
     errors = measure_errors(checked.problem, nulls, checked.found.run.n, search.effort.errors, seed)
     result = replace(
         _with_errors(_answer(checked, setting.name, seed), errors),
-        check_draws=search.checking_draws + errors.draws,
-        message=cautions.of_answer(checked, errors, problem),
+        check_draws=search.other_draws + errors.ledger.draws,
+        message=cautions.of_answer(checked, errors, problem, search.checking),
     )
     return result, checked.problem
 

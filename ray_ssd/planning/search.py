@@ -10,17 +10,20 @@ from ray_ssd.methods.base.method import Method
 from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.methods.base.runs import Run, run_once
 from ray_ssd.planning.calibration import CalibratedGauge, Calibration, calibration_of
-from ray_ssd.planning.check import Check, check, finds_teeth
+from ray_ssd.planning.check import Check, check, finds_teeth, has_moving_atoms
 from ray_ssd.planning.crossing import find_root
-from ray_ssd.planning.survey import Survey, survey
+from ray_ssd.planning.survey import Survey
 from ray_ssd.trials.budget import checking_of
-from ray_ssd.trials.measurement import Gauge, Side
+from ray_ssd.trials.measurement import Gauge, Ledger, Side
 from ray_ssd.trials.problem import Problem
+from ray_ssd.trials.sampler import check_failures
 
 # A miss within this factor of a size that meets the target may be a saw tooth; one beyond it is a dip.
 # The teeth of rare counts are long.
 _TOOTH, _TOOTH_OF_COUNTS = 1.5, 4.0
 _MAX_CORRECTIONS = 3
+# These speak of the method, and not of the design.
+_GAVE_UP = (Status.NOT_BRACKETED, Status.NOT_REACHED)
 
 
 @dataclass(frozen=True)
@@ -31,15 +34,13 @@ class Found:
     met_early: tuple[int, int] | None = None
     overruled: Run | None = None
     """The method's own answer, where that is not the one reported."""
+    exact: bool = False
+    """Whether every size that matters was summed."""
 
     @classmethod
     def by_sum(cls, exact: Exact) -> "Found":
         run = Run(exact.status, exact.root, (exact.root, exact.root), n_stable=exact.n_stable)
-        return cls(run, claims_n=True, met_early=exact.met_early)
-
-    @property
-    def exact(self) -> bool:
-        return self.run.draws == 0
+        return cls(run, claims_n=True, met_early=exact.met_early, exact=True)
 
 
 @dataclass(frozen=True)
@@ -63,15 +64,24 @@ class Search:
     def __init__(self, problem: Problem, nulls: list[Model], setting: Method, seed: int) -> None:
         self.problem, self.setting, self.seed = problem, setting, seed
         self.calibration = calibration_of(problem, nulls, seed)
-        self.effort = checking_of(problem.model)
-        self._tooth = _TOOTH_OF_COUNTS if problem.model.discrete else _TOOTH
-        self._gauges: list[Gauge] = []
+        self.effort = checking_of(problem.model, problem.criterion.target, setting.cap)
+        self.checking = Ledger()
+        """The trials that check n, at sizes near it."""
+        self._surveying = Ledger()
         self._survey: Survey | None = None
+        self._tooth = _TOOTH_OF_COUNTS if problem.model.discrete else _TOOTH
 
     @property
-    def checking_draws(self) -> int:
-        """The trials spent on looking along the curve and on checking."""
-        return sum(gauge.draws for gauge in self._gauges)
+    def other_draws(self) -> int:
+        """Every trial that the reported run does not count."""
+        null_draws = self.calibration.ledger.draws if self.calibration else 0
+        return self.checking.draws + self._surveying.draws + null_draws
+
+    @property
+    def looked_to(self) -> int | None:
+        """The largest size that was measured, if the survey stopped short of the limit."""
+        largest = self._survey.largest if self._survey else self.problem.model.max_n
+        return largest if largest < self.problem.model.max_n else None
 
     def locate(self) -> Found:
         """The last crossing of the target, or the reason that there is none."""
@@ -79,7 +89,7 @@ class Search:
 
     def early_stretch(self) -> tuple[int, int] | None:
         """Of a curve that is known to end below the target."""
-        return survey(self._curve("survey"), self.effort, None, endless=False).met_early()
+        return Survey(self._curve("survey", self._surveying), self.effort, endless=False).met_early()
 
     def verify(self, found: Found) -> Checked:
         """Check n. If that contradicts `auto`, go on by plain counts, and check again on new trials."""
@@ -87,104 +97,104 @@ class Search:
             checked = self._check(found, f"check {attempt}")
             if attempt == _MAX_CORRECTIONS or not self._must_go_on(checked, f"interval {attempt}"):
                 break
-            assert self._survey
-            run = self._by_counts(self._survey, f"correction {attempt}")
-            if run.status is not Status.OK:
+            # The first survey leant on the root that is now in doubt.
+            again = self._by_counts(f"correction {attempt}")
+            if again.run.status is not Status.OK:
                 break
-            found = replace(found, run=_after(found.run, run), claims_n=run.flag is None)
+            found = replace(again, run=_after(found.run, again.run), overruled=found.overruled)
         return checked
-
-    def _by_method(self) -> Found:
-        if self.setting.sums and (exact := solve_exactly(self.problem)):
-            return Found.by_sum(exact)
-        run = run_once(self.setting, self.problem, self.seed)
-        if not self.setting.open_ended:
-            self.effort = checking_of(self.problem.model, run.draws)
-            gave_up = run.status in (Status.NOT_BRACKETED, Status.NOT_REACHED)
-            if gave_up or (run.status is Status.OK and not self.effort.surveys):
-                return Found(run, claims_n=False)
-        root = {Status.OK: run.root, Status.MET_AT_MINIMUM: 0.0}.get(run.status)
-        look = self._survey = survey(self._curve("survey"), self.effort, root)
-        early = look.met_early(1.0 if run.status is not Status.OK else self._tooth)
-        if not self._misplaced(run, look, early is not None):
-            return Found(run, self.setting.settles and run.flag is None, early)
-        again = self._past_the_last_miss(look)
-        overruled = None if self.setting.open_ended else run
-        return Found(_after(run, again), self.setting.settles and again.flag is None, early, overruled)
-
-    def _misplaced(self, run: Run, look: Survey, has_dip: bool) -> bool:
-        """Whether the survey shows the run's status to be false, or its root to be an earlier crossing."""
-        if run.status is Status.MET_AT_MINIMUM:
-            return look.last_miss > 0
-        if run.status is Status.BEYOND_LIMIT:
-            return look.last_crossing is not None
-        if run.status is not Status.OK:
-            return self.setting.open_ended
-        if has_dip:
-            return run.n <= look.last_miss
-        return self.setting.open_ended and look.last_miss > self._tooth * run.n
-
-    def _past_the_last_miss(self, look: Survey) -> Run:
-        if (bracket := look.last_crossing) is None:
-            return self._by_counts(look, "search")
-        draws = None if self.setting.open_ended else self.effort.rerun
-        setting = Auto(n0=bracket.high, draws=draws)
-        run = run_once(setting, replace(self.problem, floor=bracket.low), self.seed)
-        if run.status is Status.OK and bracket.low < run.root <= bracket.high:
-            return run
-        return _after(run, self._by_counts(look, "search"))
-
-    def _by_counts(self, look: Survey, purpose: str) -> Run:
-        if (bracket := look.last_crossing) is None:
-            if look.last_miss:
-                return Run(Status.BEYOND_LIMIT)
-            # No size missed beyond doubt, so the smallest may be as near the target as makes no difference.
-            return Run(Status.MET_AT_MINIMUM if look.sizes(Side.MEETS) else Status.NOT_REACHED)
-        gauge = self._curve(purpose, checking=False)
-        return replace(find_root(gauge, bracket, self.effort.glances + self.effort.check), draws=gauge.draws)
-
-    def _calibrated(self, calibration: Calibration) -> Found:
-        """The joint answer. A setting with a budget of its own then runs at that answer's threshold."""
-        if exact := solve_exactly(self.problem, calibration.nulls):
-            joint = Found.by_sum(exact)
-        else:
-            look = self._survey = survey(self._curve("survey", checking=False), self.effort, None)
-            run = self._by_counts(look, "search")
-            run = replace(run, draws=run.draws + look.gauge.draws)
-            joint = Found(
-                run, run.flag is None, look.met_early(self._tooth if run.status is Status.OK else 1)
-            )
-        stands = self.setting.open_ended or (joint.exact and self.setting.sums)
-        if joint.run.status is not Status.OK or stands:
-            return joint
-        own = run_once(self.setting, self.with_threshold_at(joint.run.n), self.seed)
-        if own.status in (Status.NOT_BRACKETED, Status.NOT_REACHED):
-            return Found(own, claims_n=False)
-        if own.status is Status.OK and own.n > (joint.met_early or (0, 0))[1]:
-            power = self._curve("own size").read(own.n, self.effort.check[:1])
-            if power.side is not Side.MISSES:
-                return Found(own, claims_n=False, met_early=joint.met_early)
-        return replace(joint, overruled=own)
 
     def with_threshold_at(self, n: int) -> Problem:
         if self.calibration is None:
             return self.problem
-        count = (
-            max(self.effort.check[-1], self.problem.budget.calibration) if self.problem.budget.nets else None
-        )
+        count = max(self.effort.check[-1], self.problem.budget.calibration)
         return self.calibration.at(self.calibration.threshold(n, count))
+
+    def _by_method(self) -> Found:
+        setting = self.setting
+        if setting.sums and (exact := solve_exactly(self.problem)):
+            return Found.by_sum(exact)
+        run = run_once(setting, self.problem, self.seed)
+        if not setting.open_ended:
+            self.effort = checking_of(self.problem.model, self.problem.criterion.target, run.draws)
+            if run.status in _GAVE_UP or (run.status is Status.OK and not self.effort.surveys):
+                return Found(run, claims_n=False)
+        if run.status is not Status.OK:
+            return self._doubt_status(run)
+        look = self._survey = Survey(self._curve("survey", self._surveying), self.effort, run.root)
+        early = look.met_early(self._tooth)
+        # A poor method may stop far below the only crossing. That is its answer, which the check will judge.
+        missed_later = (
+            look.last_miss >= run.n if early else setting.open_ended and look.last_miss > self._tooth * run.n
+        )
+        if missed_later:
+            return self._instead_of(run, self._past_the_dip(look))
+        return Found(run, setting.settles and run.flag is None, early)
+
+    def _doubt_status(self, run: Run) -> Found:
+        """A search that finds no root has seen only a part of the curve."""
+        look = self._survey = Survey(self._curve("survey", self._surveying), self.effort)
+        found = self._past_the_dip(look)
+        return self._instead_of(run, found) if found.run.status is not run.status else replace(found, run=run)
+
+    def _instead_of(self, own: Run, found: Found) -> Found:
+        return replace(found, run=_after(own, found.run), overruled=None if self.setting.open_ended else own)
+
+    def _past_the_dip(self, look: Survey) -> Found:
+        """`auto` again, within the last crossing of the survey."""
+        look.insist()
+        if bracket := look.last_crossing:
+            setting = Auto(n0=bracket.high, draws=None if self.setting.open_ended else self.effort.rerun)
+            run = run_once(setting, replace(self.problem, floor=bracket.low), self.seed)
+            if run.status is Status.OK and bracket.low < run.root <= bracket.high:
+                return Found(run, setting.settles and run.flag is None, look.met_early(self._tooth))
+        return self._by_counts("search", look)
+
+    def _by_counts(self, purpose: str, look: Survey | None = None) -> Found:
+        """The answer by plain counts alone."""
+        look = self._survey = look or Survey(self._curve(f"{purpose} survey", self._surveying), self.effort)
+        look.insist()
+        if (bracket := look.last_crossing) is None:
+            status = Status.BEYOND_LIMIT if look.last_miss else Status.MET_AT_MINIMUM
+            return Found(Run(status), claims_n=False, met_early=look.met_early())
+        spent = Ledger()
+        run = find_root(self._curve(purpose, spent), bracket, self.effort.glances + self.effort.check)
+        check_failures(spent.failures, spent.draws, spent.first_failure)
+        run = replace(run, draws=spent.draws, failures=spent.failures, first_failure=spent.first_failure)
+        return Found(run, run.flag is None, look.met_early(self._tooth))
+
+    def _calibrated(self, calibration: Calibration) -> Found:
+        """The joint answer. A setting with a budget of its own then runs at that answer's threshold."""
+        exact = solve_exactly(self.problem, calibration.nulls)
+        joint = Found.by_sum(exact) if exact else self._by_counts("search")
+        stands = self.setting.open_ended or (joint.exact and self.setting.sums)
+        if joint.run.status is not Status.OK or stands:
+            return joint
+        own = run_once(self.setting, self.with_threshold_at(joint.run.n), self.seed)
+        holds = (
+            own.status is Status.OK
+            and own.n > (joint.met_early or (0, 0))[1]
+            and self._curve("own size", self.checking).read(own.n, self.effort.check[:1]).side
+            is not Side.MISSES
+        )
+        if holds or own.status in _GAVE_UP:
+            self._surveying.draws += joint.run.draws
+            return Found(own, claims_n=False, met_early=joint.met_early)
+        self._surveying.draws += own.draws
+        return replace(joint, overruled=own)
 
     def _check(self, found: Found, purpose: str) -> Checked:
         n, problem = found.run.n, self.with_threshold_at(found.run.n)
-        reported = Gauge(problem, self.seed, purpose)
-        self._gauges.append(reported)
-        curve = self._curve(purpose) if self.calibration else reported
+        reported = Gauge(problem, self.seed, purpose, self.checking)
+        curve = self._curve(purpose, self.checking) if self.calibration else reported
         # Only a claim to have settled n is worth the finest count.
         result = check(reported, curve, n, self.effort.check if found.claims_n else self.effort.check[:1])
         if found.exact:
             return Checked(found, problem, result, teeth=False, surveyed=True)
         teeth = problem.model.discrete
-        if self._survey and result.agrees and not teeth:
+        if self._survey and not teeth:
+            teeth = has_moving_atoms(problem, n, self.effort.atoms, self.seed, self.checking)
+        if self._survey and not teeth and result.agrees:
             teeth = self._survey.contradicts(n, found.met_early) or finds_teeth(curve, n, self.effort)
         return Checked(found, problem, result, teeth, surveyed=self._survey is not None)
 
@@ -198,23 +208,18 @@ class Search:
         assert found.run.interval
         low, high = found.run.interval
         end, wrong = (math.ceil(high), Side.MISSES) if result.short else (math.floor(low), Side.MEETS)
-        return self._curve(purpose).read(end, self.effort.check[:1]).side is wrong
+        return self._curve(purpose, self.checking).read(end, self.effort.check[:1]).side is wrong
 
-    def _curve(self, purpose: str, checking: bool = True) -> Gauge:
+    def _curve(self, purpose: str, ledger: Ledger) -> Gauge:
         """A gauge of the curve whose crossing is the answer."""
-        gauge = (
-            CalibratedGauge(self.calibration, purpose)
-            if self.calibration
-            else Gauge(self.problem, self.seed, purpose)
-        )
-        if checking:
-            self._gauges.append(gauge)
-        return gauge
+        if self.calibration:
+            return CalibratedGauge(self.calibration, purpose, ledger)
+        return Gauge(self.problem, self.seed, purpose, ledger)
 
 
 def past_any_dip(problem: Problem) -> Problem:
     """The problem with its floor above any early stretch, so that a plain run of `auto` finds the answer."""
-    look = survey(Gauge(problem, 0, "survey"), checking_of(problem.model), None)
+    look = Survey(Gauge(problem, 0, "survey", Ledger()), checking_of(problem.model, problem.criterion.target))
     return replace(problem, floor=look.last_miss) if look.last_crossing and look.met_early() else problem
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from ray_ssd.errors import RunError
 from ray_ssd.families.base.variations import Variation
 from ray_ssd.methods.auto.method import Auto
 from ray_ssd.methods.base.outcomes import Status
@@ -35,7 +36,10 @@ def sensitivity(problem: Problem, n: int, seed: int) -> Sensitivity:
             return "not a valid design"
         if obstacle := find_obstacle(varied):
             return obstacle.status.value
-        run = Search(varied, [], setting, seed).locate().run
+        try:
+            run = Search(varied, [], setting, seed).locate().run
+        except RunError:
+            return "the model fails"
         if run.status is not Status.OK:
             return run.status.value
         assert run.interval
@@ -44,4 +48,13 @@ def sensitivity(problem: Problem, n: int, seed: int) -> Sensitivity:
     return {
         variation.name: [Size(n) if factor == 1 else size(variation, factor) for factor in FACTORS]
         for variation in problem.model.variations()
+        if _varies(variation)
     }
+
+
+def _varies(variation: Variation) -> bool:
+    """An effect of nothing has no multiples, and a row of equal sizes would pass for robustness."""
+    try:
+        return variation.values(FACTORS[0]) != variation.values(FACTORS[-1])
+    except (ValueError, ArithmeticError):
+        return True

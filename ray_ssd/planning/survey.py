@@ -5,7 +5,7 @@ again with many. The answer is then the last crossing, and the first stretch is 
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import pairwise
 
 from ray_ssd.errors import RunError
@@ -19,15 +19,30 @@ _FAR_STEP = 5
 _NEAR_TARGET, _REFINEMENTS = 0.04, 2
 
 
-@dataclass(frozen=True)
 class Survey:
-    gauge: Gauge
-    effort: Checking
-    sides: dict[int, Side]
-    """In order of size."""
+    def __init__(
+        self, gauge: Gauge, effort: Checking, root: float | None = None, endless: bool = True
+    ) -> None:
+        """`root` is where a search put the crossing. Unless `endless`, a miss is no reason to go on."""
+        self.gauge, self.effort = gauge, effort
+        self._root, self._endless = root, endless
+        self._readings: dict[int, Reading] = {}
+        self._failure: RunError | None = None
+        self._tried = 0
+        self._climb()
+        self._refine()
+        for n in self.sizes(Side.UNDECIDED):
+            if self._out_of_order(n):
+                self._visit(n, effort.check[:1])
+        self._climb()
+
+    @property
+    def largest(self) -> int:
+        """The largest size that was measured."""
+        return max(self._readings, default=0)
 
     def sizes(self, side: Side) -> list[int]:
-        return [n for n, found in self.sides.items() if found is side]
+        return sorted(n for n, reading in self._readings.items() if reading.side is side)
 
     @property
     def last_miss(self) -> int:
@@ -40,6 +55,21 @@ class Survey:
         later = [n for n in self.sizes(Side.MEETS) if n > self.last_miss]
         return Bracket(self.last_miss, later[0]) if later and self.last_miss else None
 
+    def insist(self) -> None:
+        """Where no crossing shows, measure the doubtful sizes in full, since a status would rest on them."""
+        doubtful = [n for n in self.sizes(Side.UNDECIDED) if n > self.last_miss]
+        # The likeliest to complete a crossing comes first.
+        doubtful.sort(key=lambda n: self._readings[n].probability.value, reverse=self.last_miss > 0)
+        for n in doubtful:
+            if self.last_crossing is None and n > self.last_miss:
+                self._visit(n, self.effort.check)
+                self._climb()
+        if self.last_crossing is None:
+            for n in self.sizes(Side.UNDECIDED):
+                self._readings[n] = self._readings[n]._replace(side=self._lean(n))
+        if self.last_crossing is None and self._failure:
+            raise self._failure
+
     def met_early(self, gap: float = 1.0) -> tuple[int, int] | None:
         """The first and last size that meet the target before its last miss.
 
@@ -49,7 +79,7 @@ class Survey:
         met = [n for n in self.sizes(Side.MEETS) if n < self.last_miss]
         if not met or self.last_miss <= gap * met[0]:
             return None
-        before = max((n for n in misses if n < met[0]), default=min(self.sides) - 1)
+        before = max((n for n in misses if n < met[0]), default=min(self._readings) - 1)
         after = min(n for n in misses if n > met[-1])
         first = self._edge(Bracket(before, met[0]), Side.MEETS)
         return first, max(self._edge(Bracket(met[-1], after), Side.MISSES) - 1, first)
@@ -61,43 +91,52 @@ class Survey:
 
     def _edge(self, bracket: Bracket, upper: Side) -> int:
         """The first size on the side `upper`, by the best estimate where the counts leave doubt."""
-        counts, target = self.effort.counts, self.gauge.problem.criterion.target
+        counts = self.effort.counts
         while True:
             bracket, near = narrow(self.gauge, bracket, counts, upper)
             if near is None:
                 return bracket.high
-            meets = self.gauge.measure(near, counts[-1]).value >= target
-            bracket = (
-                Bracket(bracket.low, near) if meets == (upper is Side.MEETS) else Bracket(near, bracket.high)
-            )
+            if self.gauge.lean(self.gauge.measure(near, counts[-1])) is upper:
+                bracket = Bracket(bracket.low, near)
+            else:
+                bracket = Bracket(near, bracket.high)
 
+    @property
+    def _reach(self) -> float:
+        """How far the survey is thorough."""
+        low = [n for n in self._readings if self._endless and self._lean(n) is Side.MISSES]
+        return max(self.effort.least_reach, self.effort.reach * max([self._root or 0, *low]))
 
-def survey(gauge: Gauge, effort: Checking, root: float | None, endless: bool = True) -> Survey:
-    """`root` is where a search put the crossing. Unless `endless`, a miss is no reason to look further."""
-    model, target = gauge.problem.model, gauge.problem.criterion.target
-    readings: dict[int, Reading] = {}
+    def _lean(self, n: int) -> Side:
+        return self.gauge.lean(self._readings[n].probability)
 
-    def visit(n: int) -> None:
+    def _climb(self) -> None:
+        """Go on from the largest size that has been tried."""
+        model, effort = self.gauge.problem.model, self.effort
+        while self._tried < model.max_n and (self._tried < self._reach or effort.to_the_limit):
+            step = effort.step if self._tried < self._reach else _FAR_STEP
+            self._tried = min(max(math.ceil(self._tried * step), model.min_n), model.max_n)
+            self._visit(self._tried, effort.glances)
+
+    def _refine(self) -> None:
+        target, reach = self.gauge.problem.criterion.target, self._reach
+        for _ in range(_REFINEMENTS if self.effort.to_the_limit else 0):
+            for low, high in list(pairwise(sorted(self._readings))):
+                gap = min(abs(self._readings[n].probability.value - target) for n in (low, high))
+                if high - low > 1 and high <= reach and gap < _NEAR_TARGET:
+                    self._visit(Bracket(low, high).middle, self.effort.glances)
+
+    def _out_of_order(self, n: int) -> bool:
+        """Whether this size's estimate, if it were right, would give the curve a dip."""
+        if self._lean(n) is Side.MISSES:
+            return any(size < n for size in self.sizes(Side.MEETS))
+        return n < self.last_miss
+
+    def _visit(self, n: int, counts: Sequence[int]) -> None:
+        root = self._root
         expected = Side.UNDECIDED if root is None else Side.MEETS if n >= root else Side.MISSES
         try:
-            readings[n] = gauge.read(n, effort.glances, expected)
-        except RunError:
+            self._readings[n] = self.gauge.read(n, counts, expected)
+        except RunError as failure:
             # A user's model need not run at sizes that no search would choose.
-            if root is None and n > effort.least_reach:
-                raise
-
-    n, reach = model.min_n, max(effort.least_reach, effort.reach * (root or 0))
-    while n <= reach or effort.to_the_limit:
-        visit(n)
-        if endless and n in readings and readings[n].probability.value < target:
-            reach = max(reach, effort.reach * n)
-        if n == model.max_n:
-            break
-        n = min(math.ceil(n * (effort.step if n < reach else _FAR_STEP)), model.max_n)
-
-    for _ in range(_REFINEMENTS if effort.to_the_limit else 0):
-        for low, high in list(pairwise(sorted(readings))):
-            gaps = [abs(readings[size].probability.value - target) for size in (low, high)]
-            if high - low > 1 and high <= reach and min(gaps) < _NEAR_TARGET:
-                visit(Bracket(low, high).middle)
-    return Survey(gauge, effort, {n: readings[n].side for n in sorted(readings)})
+            self._failure = self._failure or failure

@@ -54,6 +54,11 @@ class Posteriors(ABC):
         low, high = self.interval(level, hdi)
         return high - low
 
+    @property
+    def resolution(self) -> float:
+        """The smallest probability that can be told from none."""
+        return 0.0
+
     def shares(self, x: float, side: int) -> Floats | None:
         """That probability, where it is a share of draws. It may then be 0 or 1, which no score can say."""
         return None

@@ -80,6 +80,8 @@ class Checking:
     check: tuple[int, ...]
     errors: int
     """Under each null, and on each boundary."""
+    atoms: int
+    """At each of two sizes, to see whether scores lie on a lattice."""
     step: float
     """The ratio of one surveyed size to the one before, as far as the reach."""
     reach: int
@@ -101,6 +103,7 @@ _CHEAP_CHECK = Checking(
     glances=(2**7, 2**12, 2**15),
     check=(2**18, 2**21),
     errors=2**18,
+    atoms=2**10,
     step=1.5,
     reach=30,
     least_reach=10_000,
@@ -109,17 +112,29 @@ _CHEAP_CHECK = Checking(
 _MIDDLING_CHECK = replace(_CHEAP_CHECK, glances=(2**7, 2**11, 2**14), check=(2**16, 2**19), errors=2**17)
 # A dear search of fewer trials than this would cost less than its survey.
 _WORTH_A_SURVEY = 2_000
+# The last glance expects the rarer outcome at least this often.
+_LEAST_RARE = 25
 
 
-def checking_of(model: Model, searched: int | None = None) -> Checking:
+def checking_of(model: Model, target: float, searched: int | None = None) -> Checking:
+    """With a target near 0 or 1, a glance needs more trials before it can tell anything."""
+    effort = _usual_checking(model, searched)
+    glances = list(effort.glances)
+    while glances[-1] * min(target, 1 - target) < _LEAST_RARE and 4 * glances[-1] < effort.check[0]:
+        glances.append(4 * glances[-1])
+    return replace(effort, glances=tuple(glances))
+
+
+def _usual_checking(model: Model, searched: int | None) -> Checking:
     """For a dear model, it is in proportion to the trials that the search was allowed."""
     if not model.cost.seeded:
         return _CHEAP_CHECK if _is_cheap(model) else _MIDDLING_CHECK
     allowed = max(searched or _DEAR.search, 1_000)
     return Checking(
-        glances=(16, 64, 256),
-        check=(allowed // 80 * 16, allowed // 32 * 16),
+        glances=(16, 64, 256) if allowed >= _WORTH_A_SURVEY else (16, 64),
+        check=(allowed // 5, allowed // 2),
         errors=allowed // 2,
+        atoms=256,
         step=2,
         reach=8,
         least_reach=2_000,

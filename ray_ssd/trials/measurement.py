@@ -5,11 +5,12 @@ Nothing here smooths a score or fits a curve, so a measurement can judge the met
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ray_ssd.trials.exact import exact_sum
 from ray_ssd.trials.problem import Problem
@@ -22,6 +23,8 @@ BEYOND_DOUBT = 3.7
 _AS_EXPECTED = 2.5
 # From this many trials on, a sum is worth trying, and the trials form nets, whose scatter gives the error.
 MANY, _NETS = 2048, 32
+# A standard error is trusted once the rarer outcome is expected this often.
+_MANY_RARE = 100
 # What the approximations inside the kernels may add to a probability.
 NUMERICAL_ERROR = 2e-7
 
@@ -56,15 +59,28 @@ def estimate_probability(problem: Problem, n: int, draws: int | None, seed: int)
     return found
 
 
+@dataclass
+class Ledger:
+    """The trials that some measurements took, and those in which the model failed."""
+
+    draws: int = 0
+    failures: int = 0
+    first_failure: str | None = None
+
+    def enter(self, sampler: Sampler) -> None:
+        self.draws += int(sampler.draws.sum())
+        self.failures += int(sampler.failures.sum())
+        self.first_failure = self.first_failure or sampler.first_failure
+
+
 class Gauge:
     """Measures one problem at any size, on trials that belong to one `purpose` and to no other.
 
     Every size meets the same random words, so that neighbours differ by little more than they should.
     """
 
-    def __init__(self, problem: Problem, seed: int, purpose: str) -> None:
-        self.problem, self.seed, self.purpose = problem, seed, purpose
-        self.draws = 0
+    def __init__(self, problem: Problem, seed: int, purpose: str, ledger: Ledger) -> None:
+        self.problem, self.seed, self.purpose, self.ledger = problem, seed, purpose, ledger
         self._known: dict[tuple[int, int], Probability] = {}
 
     def measure(self, n: int, count: int) -> Probability:
@@ -75,27 +91,46 @@ class Gauge:
 
     def read(self, n: int, counts: Sequence[int], expected: Side = Side.UNDECIDED) -> Reading:
         """Measure with each of the rising `counts` in turn, until one shows on which side H(n) lies."""
-        target = self.problem.criterion.target
         for count in counts:
             found = self.measure(n, count)
-            side = Side.MEETS if found.value >= target - 1e-12 else Side.MISSES
-            error = found.error
-            if error and count < MANY:
-                # A few trials that all agree understate their error, so take that of trials at the target.
-                error = max(error, math.sqrt(target * (1 - target) / count))
-            if abs(found.value - target) >= (_AS_EXPECTED if side is expected else BEYOND_DOUBT) * error:
+            side = self.lean(found)
+            if self._distance(found, count) >= (_AS_EXPECTED if side is expected else BEYOND_DOUBT):
                 return Reading(side, found)
         return Reading(Side.UNDECIDED, found)
+
+    def lean(self, found: Probability) -> Side:
+        """The side of the estimate itself, however unsure it is."""
+        return Side.MEETS if found.value >= self.problem.criterion.target - 1e-12 else Side.MISSES
+
+    def _distance(self, found: Probability, count: int) -> float:
+        """From the target, in standard errors."""
+        if not found.error:
+            return math.inf
+        target = self.problem.criterion.target
+        distance = abs(found.value - target) / found.error
+        if count >= MANY and count * min(target, 1 - target) >= _MANY_RARE:
+            return distance
+        # A few trials, or a few failures among many, may understate their error. The binomial tail cannot.
+        successes = round(found.value * count)
+        as_extreme = (
+            special.bdtrc(successes - 1, count, target)
+            if found.value >= target
+            else special.bdtr(successes, count, target)
+        )
+        return min(distance, -float(special.ndtri(as_extreme)))
 
     def _measure(self, n: int, count: int) -> Probability:
         if count >= MANY and (exact := exact_sum(self.problem, n)):
             return Probability(exact.probability, 0.0)
-        self.draws += count
         sampler = Sampler(_by_sign(self.problem), derive_key(self.seed, {self.purpose: count}), range(1))
         if count < MANY or not self.problem.budget.nets:
-            return _count(sampler, n, count)
-        shares = np.array([np.mean(sampler.batch(0, n, count // _NETS, True) >= 0) for _ in range(_NETS)])
-        return Probability(float(shares.mean()), error_of_mean(shares, count))
+            found = _count(sampler, n, count)
+        else:
+            nets = (sampler.batch(0, n, count // _NETS, sobol=True) for _ in range(_NETS))
+            shares = np.array([np.mean(scores >= 0) for scores in nets])
+            found = Probability(float(shares.mean()), error_of_mean(shares, count))
+        self.ledger.enter(sampler)
+        return found
 
 
 def error_of_mean(shares: np.ndarray, count: int) -> float:
@@ -110,7 +145,11 @@ def _by_sign(problem: Problem) -> Problem:
 
 
 def _count(sampler: Sampler, n: int, count: int) -> Probability:
-    successes = int(sampler.successes(np.array([0]), np.array([float(n)]), count)[0])
+    return share_of(int(sampler.successes(np.array([0]), np.array([float(n)]), count)[0]), count)
+
+
+def share_of(successes: int, count: int) -> Probability:
+    """Among independent trials."""
     # With no success, or no failure, the usual formula would claim certainty: count half of one.
     share = min(max(successes, 0.5), count - 0.5) / count
     return Probability(successes / count, math.sqrt(share * (1 - share) / count))

@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import ray_ssd
+from ray_ssd.planning.sensitivity import sensitivity
 from ray_ssd.priors.design import DesignPrior, mean_of, with_mean
 from ray_ssd.report.paragraph import paragraph
 from tests.designs import T_TEST, changed, starter
@@ -146,3 +147,8 @@ def test_the_paragraph_keeps_the_values_that_the_prior_does_not_supply():
         "from the analysis prior",
     ):
         assert part in text
+
+
+def test_an_effect_of_nothing_has_no_row():
+    design = ray_ssd.load(changed(T_TEST, design={"effect": 0}, criterion={"lower": -0.5}))
+    assert list(sensitivity(design.problem, 64, 1)) == ["sigma"]

@@ -225,7 +225,6 @@ class Custom(Model):
         start = time.perf_counter()
         trials = self.simulate(n, words)
         self.__dict__["_seconds"] = time.perf_counter() - start
-        assert isinstance(trials.posteriors, UserPosteriors)
         self.__dict__["_resolution"] = trials.posteriors.resolution
 
     def function(self) -> Callable[..., Any]:

@@ -30,6 +30,11 @@ class Method(Table):
         return self.name
 
     @property
+    def cap(self) -> int | None:
+        """Its `draws`, if it has any: a measure of the trials that the user can afford."""
+        return getattr(self, "draws", None)
+
+    @property
     def open_ended(self) -> bool:
         """Whether the user left its trials uncapped, so that `solve` may spend more to correct it."""
         return False
