@@ -63,7 +63,7 @@ def _spread(problem: Problem, workers: int | None, address: str | None) -> Abstr
             "The %s family is solved here, in less time than Ray takes to start.", problem.model.family
         )
         return nullcontext(problem)
-    require_ray("`solve` with --workers or --address", address)
+    require_ray("`solve` with --workers or --address")
     from ray_ssd.study.spread import spread
 
     return spread(problem, workers, address)

@@ -21,7 +21,7 @@ from ray_ssd.schema import show, whole
 from ray_ssd.study import interrupts
 from ray_ssd.study.store import StudyFolder
 from ray_ssd.study.summary import SCORED_COLUMNS, batch_moments
-from ray_ssd.study.support import require_ray
+from ray_ssd.study.support import refuse_ray_client, require_ray
 from ray_ssd.theory.reference import reference_run
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import check_failures
@@ -82,7 +82,8 @@ def run_study(
         workers = argument("workers", workers, whole(1, MAX_WORKERS))
     if block_size is not None:
         block_size = argument("block size", block_size, whole(1, MAX_BLOCK_SIZE))
-    require_ray("a study", address)
+    require_ray("a study")
+    refuse_ray_client(address)
     folder = StudyFolder(out)
     refuse_obstacle(design.problem)
     design.problem.model.try_once()

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from ray_ssd.methods.base.outcomes import Flag, Status
 from ray_ssd.methods.base.runs import Run
-from ray_ssd.trials.measurement import Gauge, Side
+from ray_ssd.trials.measurement import Gauge, Probability, Side
 
 # Of a 95% interval, for an error that is itself estimated from 16 batches or more.
 _CRITICAL = 2.13
 # Between two whole sizes, a straight line misplaces the root by up to about this much over n.
-_BEND = 0.6
+_BEND = 1.0
 # A slope is measured between sizes that lie about this many standard errors to either side of the target.
 _SLOPE_ERRORS = 8
 
@@ -46,15 +46,16 @@ def find_root(gauge: Gauge, bracket: Bracket, counts: Sequence[int]) -> Run:
     """`bracket.low` misses the target, and `bracket.high` meets it."""
     bracket, near = narrow(gauge, bracket, counts, Side.MEETS)
     if near is None:
-        return _between_neighbours(gauge, bracket.high, counts)
+        # A few trials may have told the sides apart, but the root's place between them takes many.
+        below, above = (gauge.read(size, counts[-2:]).probability for size in bracket)
+        return root_between(bracket.high, below, above, gauge.problem.criterion.target)
     return _beside(gauge, near, bracket, counts)
 
 
-def _between_neighbours(gauge: Gauge, n: int, counts: Sequence[int]) -> Run:
-    # A few trials may have told the sides apart, but the root's place between them takes many.
-    below, above = (gauge.read(size, counts[-2:]).probability for size in (n - 1, n))
+def root_between(n: int, below: Probability, above: Probability, target: float) -> Run:
+    """From H(n − 1), which misses the target, and H(n), which meets it."""
     rise = max(above.value - below.value, 1e-12)
-    root = n - (above.value - gauge.problem.criterion.target) / rise
+    root = n - (above.value - target) / rise
     half_width = _CRITICAL * max(below.error, above.error) / rise + _BEND / n
 
     def between(size: float) -> float:

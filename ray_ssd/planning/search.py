@@ -11,7 +11,7 @@ from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.methods.base.runs import Run, run_once
 from ray_ssd.planning.calibration import CalibratedGauge, Calibration, calibration_of
 from ray_ssd.planning.check import Check, check, finds_teeth, has_moving_atoms
-from ray_ssd.planning.crossing import find_root
+from ray_ssd.planning.crossing import find_root, root_between
 from ray_ssd.planning.survey import Survey
 from ray_ssd.trials.budget import checking_of
 from ray_ssd.trials.measurement import Gauge, Ledger, Side
@@ -102,7 +102,7 @@ class Search:
             if again.run.status is not Status.OK:
                 break
             found = replace(again, run=_after(found.run, again.run), overruled=found.overruled)
-        return checked
+        return _widened(checked) if self.setting.open_ended and not found.exact else checked
 
     def with_threshold_at(self, n: int) -> Problem:
         if self.calibration is None:
@@ -221,6 +221,19 @@ def past_any_dip(problem: Problem) -> Problem:
     """The problem with its floor above any early stretch, so that a plain run of `auto` finds the answer."""
     look = Survey(Gauge(problem, 0, "survey", Ledger()), checking_of(problem.model, problem.criterion.target))
     return replace(problem, floor=look.last_miss) if look.last_crossing and look.met_early() else problem
+
+
+def _widened(checked: Checked) -> Checked:
+    """The check can bear n out and yet place the root outside its interval, which must then hold both."""
+    run, result = checked.found.run, checked.check
+    if not (result.proves and run.interval):
+        return checked
+    plain = root_between(run.n, result.before.probability, result.at_n.probability, result.target)
+    assert plain.interval
+    if plain.interval[0] <= run.root <= plain.interval[1] or run.interval[0] <= plain.root <= run.interval[1]:
+        return checked
+    both = min(run.interval[0], plain.interval[0]), max(run.interval[1], plain.interval[1])
+    return replace(checked, found=replace(checked.found, run=replace(run, interval=both)))
 
 
 def _after(first: Run, second: Run) -> Run:

@@ -9,6 +9,9 @@ from ray_ssd.arrays import Floats, Ints
 from ray_ssd.posteriors.base import Posteriors, ScoreBounds
 from ray_ssd.posteriors.intervals import ByQuantiles
 
+_KNOWN_SPLITS: dict[tuple[float, float, float], float] = {}
+_MOST_KNOWN = 200_000
+
 
 @dataclass(frozen=True)
 class Beta(ByQuantiles):
@@ -36,13 +39,28 @@ class Beta(ByQuantiles):
         return np.where(above, 1, -1) * special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
 
     def quantile(self, p: Floats, trials: Ints) -> Floats:
-        a, b = self.a[trials], self.b[trials]
-        x = special.betaincinv(a, b, p)
         if self.odds_scale is None:
-            return x
+            return special.betaincinv(self.a[trials], self.b[trials], p)
+        # Trials with equal counts differ only in their scale.
+        (a, b, p), index = distinct(self.a[trials], self.b[trials], p)
+        x = special.betaincinv(a, b, p)
         rest, near_one = 1 - x, x > 0.999
         rest[near_one] = special.betaincinv(b[near_one], a[near_one], 1 - p[near_one])
-        return self.odds_scale[trials] * x / np.maximum(rest, 1e-100)
+        return self.odds_scale[trials] * x[index] / np.maximum(rest, 1e-100)[index]
+
+    def shortest_split(self, level: float) -> Floats:
+        """A scale does not change it, so each pair of counts is searched once, and remembered."""
+        if self.odds_scale is None:
+            return super().shortest_split(level)
+        (a, b), index = distinct(self.a, self.b)
+        keys = [(*pair, level) for pair in zip(a.tolist(), b.tolist(), strict=True)]
+        split = np.array([_KNOWN_SPLITS.get(key, np.nan) for key in keys])
+        if (new := np.isnan(split)).any():
+            split[new] = ByQuantiles.shortest_split(Beta(a[new], b[new], np.ones(new.sum())), level)
+            if len(_KNOWN_SPLITS) > _MOST_KNOWN:
+                _KNOWN_SPLITS.clear()
+            _KNOWN_SPLITS.update(zip(keys, split.tolist(), strict=True))
+        return split[index]
 
 
 @dataclass(frozen=True)

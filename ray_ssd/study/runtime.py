@@ -133,7 +133,7 @@ def _start_local(stack: ExitStack, workers: int | None) -> None:
 def _join(address: str) -> None:
     try:
         # Ray would try a dead address for minutes.
-        if given := re.fullmatch(r"\[?([^/]+?)\]?:([0-9]{1,5})", address):
+        if given := re.fullmatch(r"(?:ray://)?\[?([^/]+?)\]?:([0-9]{1,5})", address):
             socket.create_connection((given[1], int(given[2])), _CONNECT_SECONDS).close()
         elif address != "auto":
             raise ValueError("write HOST:PORT, or auto on a node of the cluster")

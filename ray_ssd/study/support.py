@@ -7,14 +7,18 @@ import sys
 
 from ray_ssd.errors import InputError
 
-_CLIENT = "Ray Client (ray://) is not supported, because Ray Data does not work through it."
+_CLIENT = "Ray Client (ray://) cannot run a study, because Ray Data does not work through it."
 _FROM_THE_CLUSTER = "on a node of the cluster with --address auto, or send it there with `ray job submit`."
 
 
-def require_ray(work: str, address: str | None) -> None:
+def require_ray(work: str) -> None:
     """Raise InputError unless `work`, such as "a study", can run on Ray."""
     if not _is_installed("ray"):
         raise not_installed("Ray", work)
+
+
+def refuse_ray_client(address: str | None) -> None:
+    """For a study, which ends in Ray Data. The tasks of `solve` do work through Ray Client."""
     # Ray reads `auto` as this variable, if it is set.
     if address == "auto" and (preset := os.environ.get("RAY_ADDRESS", "")).startswith("ray://"):
         raise InputError(f"RAY_ADDRESS={preset}: {_CLIENT} Unset it, and run this {_FROM_THE_CLUSTER}")

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ray_ssd.arrays import Floats
-from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.model import Model
 
 
@@ -13,8 +12,7 @@ class Axis:
     """x is log n, except that it follows the jumps of a treated group that is rounded up."""
 
     def __init__(self, model: Model, floor: int = 1) -> None:
-        options = model.model
-        self._groups = options if isinstance(options, TwoGroups) and options.allocation % 1 else None
+        self._groups = model.model.rounded_groups
         self.min_n, self.max_n = max(model.min_n, floor), model.max_n
         self.low, self.high = self.at(self.min_n), self.at(self.max_n)
         self.log_range = math.log(self.min_n), math.log(self.max_n)

@@ -8,7 +8,7 @@ from scipy import stats
 
 import ray_ssd
 from ray_ssd.methods.auto.method import Auto
-from tests.designs import T_TEST, changed, starter
+from tests.designs import T_TEST, T_TEST_ROOT, changed, starter
 
 
 def t_power(n):
@@ -33,7 +33,7 @@ def test_the_checks_standard_errors_are_honest():
     assert stats.kstest(z, "t", (31,)).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("bias", [0.9, 1.02])
+@pytest.mark.parametrize("bias", [0.9, 0.995, 1.02])
 def test_auto_goes_on_until_the_check_agrees(monkeypatch, bias):
     run = Auto.run
 
@@ -46,9 +46,11 @@ def test_auto_goes_on_until_the_check_agrees(monkeypatch, bias):
     monkeypatch.setattr(Auto, "run", biased)
     result = ray_ssd.solve(T_TEST)
     assert (result.n, result.settled, result.message) == (64, True, None)
+    assert result.interval[0] - 0.02 < T_TEST_ROOT < result.interval[1] + 0.02
     assert ray_ssd.solve(T_TEST, tolerance=0.1).n == 64
     capped = ray_ssd.solve(T_TEST, draws=20_000)
-    assert (capped.draws <= 20_000, capped.settled, "contradicts" in capped.message) == (True, False, True)
+    assert capped.draws <= 20_000
+    assert capped.settled == (capped.n == 64) != ("contradicts" in str(capped))
 
 
 def test_survival_with_few_events():

@@ -80,3 +80,12 @@ def test_the_highest_density_interval_is_the_shortest(a, b):
     below = optimize.minimize_scalar(lambda u: exact.ppf(u + 0.95) - exact.ppf(u), **options).x
     found = np.ravel(Beta(np.array([float(a)]), np.array([float(b)])).interval(0.95, True))
     assert found == pytest.approx(exact.ppf([below, below + 0.95]), abs=1e-3 * exact.std())
+
+
+@pytest.mark.parametrize("scale", [None, 3.0])
+@pytest.mark.parametrize(("a", "b"), [(1.3, 12), (1.96, 9), (1.5, 4), (2.5, 3)])
+def test_a_skewed_density_is_equally_high_at_both_ends_of_its_highest_density_interval(a, b, scale):
+    posterior = Beta(np.array([a]), np.array([float(b)]), scale and np.array([scale]))
+    exact = stats.betaprime(a, b, scale=scale) if scale else stats.beta(a, b)
+    low, high = np.ravel(posterior.interval(0.9, True))
+    assert exact.pdf(low) == pytest.approx(exact.pdf(high), rel=0.01)

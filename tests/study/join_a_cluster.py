@@ -6,6 +6,7 @@ from pathlib import Path
 from subprocess import PIPE, Popen
 from unittest import mock
 
+import numpy as np
 import pytest
 import ray
 from ray._private.node import Node
@@ -14,7 +15,9 @@ from ray.util.client.server import server
 import ray_ssd
 from ray_ssd.study import runtime
 from ray_ssd.study.driver import Driver
+from ray_ssd.study.spread import spread
 from ray_ssd.study.store import StudyFolder
+from tests.designs import words
 from tests.study.studies import SEARCH, study
 
 
@@ -42,8 +45,11 @@ def join(folder):
         assert ray.cluster_resources()["CPU"] == 1
     with runtime.connected(2, address), stored.claimed(design, None):
         Driver(design.problem, design.study, stored, 2, 12).fill(show_progress=True)
-    with ray.init("ray://127.0.0.1:10001"), pytest.raises(ray_ssd.InputError, match="has joined a cluster"):
-        ray_ssd.run_study(design, folder / "refused")
+    batch = np.full(4, 50.0), words(design.problem.model.dimension, 4)
+    with spread(design.problem, 1, "ray://127.0.0.1:10001") as remote:
+        assert (remote.score(*batch).scores == design.problem.score(*batch).scores).all()
+        with pytest.raises(ray_ssd.InputError, match="has joined a cluster"):
+            ray_ssd.run_study(design, folder / "refused")
 
 
 if __name__ == "__main__":

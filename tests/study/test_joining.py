@@ -34,14 +34,13 @@ def test_one_process_uses_a_local_ray_and_a_cluster_with_its_own_token_by_turns(
     assert not (tmp_path / "refused").exists()
 
 
-@pytest.mark.parametrize("command", [("study", "study.toml"), ("solve", "logistic.toml")], ids=str)
 @pytest.mark.parametrize("address", ["ray://127.0.0.1:10001", "auto"])
-def test_ray_client_is_refused_before_anything_is_done(cli, tmp_path, monkeypatch, command, address):
+def test_a_study_refuses_ray_client_before_anything_is_done(cli, tmp_path, monkeypatch, address):
     monkeypatch.setenv("RAY_ADDRESS", "ray://127.0.0.1:10001")
     monkeypatch.setattr("ray_ssd.study.runtime.connected", lambda *_: pytest.fail("Ray was asked to connect"))
     code, output, errors = cli(
-        command[0], EXAMPLES / command[1], "--address", address, "--out", tmp_path / "a"
+        "study", EXAMPLES / "study.toml", "--address", address, "--out", tmp_path / "a"
     )
     assert (code, output, list(tmp_path.iterdir())) == (2, "", [])
-    assert "Ray Client (ray://) is not supported" in errors
+    assert "Ray Client (ray://) cannot run a study" in errors
     assert "ray job submit" in errors

@@ -1,7 +1,7 @@
 """The size of the treated group, given the control group's."""
 
 import unicodedata
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -31,6 +31,10 @@ class TwoGroups(Options):
     """The `[model]` table of a two-group family."""
 
     allocation: Annotated[float, BeforeValidator(_allocation)] = 1.0
+
+    @property
+    def rounded_groups(self) -> Self | None:
+        return None if self.allocation.is_integer() else self
 
     def treated(self, n: Floats) -> Floats:
         """allocation × n, rounded up at whole n and interpolated between, so that curves are continuous."""

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self
 
 from pydantic import BeforeValidator
 
@@ -35,10 +35,22 @@ class Trials:
     """For each group, the events that a patient is expected to have, where the data are events in time."""
 
 
+class RoundedGroups(Protocol):
+    @property
+    def allocation(self) -> float: ...
+
+    def treated(self, n: Floats) -> Floats: ...
+
+
 class Options(Table):
     """The keys of `[model]` that every family has."""
 
     dropout: Annotated[float, BeforeValidator(lost_share)] = 0.0
+
+    @property
+    def rounded_groups(self) -> RoundedGroups | None:
+        """The groups, if rounding the treated one up makes its size jump with n."""
+        return None
 
 
 class Scale(NamedTuple):
@@ -108,6 +120,11 @@ class Model(Table):
     def discrete(self) -> bool:
         """Whether the data are counts, so that scores lie on a lattice."""
         return False
+
+    @property
+    def may_tie(self) -> bool:
+        """Whether many trials may share a score. The linear proxies then spread such ties."""
+        return self.discrete or self.cost.seeded
 
     @property
     def resolution(self) -> float:

@@ -61,8 +61,8 @@ class Survival(RateRatio):
         return [self.design.accrual, self.design.follow_up, self.design.dropout_hazard]
 
     @cached_property
-    def rare_events(self) -> bool:
-        """Whether many trials may see no event, and so tie. Only the linear proxies ask, to spread ties."""
+    def may_tie(self) -> bool:
+        """Where events are rare, many trials see none."""
         control, _, *timing = self._draw(np.full((self.dimension, 1), 2**31, np.uint32))
         with_event, _ = patient_moments(control, Schedule(*timing))
         return bool(np.all(with_event.share < _RARE_SHARE))

@@ -91,8 +91,7 @@ class LinearProxies(Method):
         scores, strata = sampler.scores(rows, n, self.draws)
         edges = bin_edges(self.draws, 1 if strata is None or strata.shape[1] == 1 else self.bins)
         scores, strata = sort_within_bins(scores, strata, edges)
-        model = sampler.model
-        if model.discrete or getattr(model, "rare_events", False) or not sampler.problem.budget.nets:
+        if sampler.model.may_tie:
             spread_ties(scores, edges)
         return scores, strata, edges
 
