@@ -8,6 +8,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+from scipy import special
+
 from ray_ssd.methods.base.outcomes import Flag, Status
 from ray_ssd.methods.base.runs import Run
 from ray_ssd.trials.measurement import Gauge, Probability, Side
@@ -55,7 +58,10 @@ def find_root(gauge: Gauge, bracket: Bracket, counts: Sequence[int]) -> Run:
 def root_between(n: int, below: Probability, above: Probability, target: float) -> Run:
     """From H(n − 1), which misses the target, and H(n), which meets it."""
     rise = max(above.value - below.value, 1e-12)
-    root = n - (above.value - target) / rise
+    # Φ⁻¹(H) against log n is much the straighter line.
+    z_below, z_target, z_above = special.ndtri(np.clip([below.value, target, above.value], 1e-10, 1 - 1e-10))
+    along = (z_target - z_below) / max(z_above - z_below, 1e-12)
+    root = (n - 1) * (n / (n - 1)) ** float(np.clip(along, 0, 1))
     half_width = _CRITICAL * max(below.error, above.error) / rise + _BEND / n
 
     def between(size: float) -> float:

@@ -30,6 +30,7 @@ class Budget:
     """For each cell of a report's table; None to settle each."""
 
 
+_CHEAP_SECONDS, _SLOW_SECONDS = 5e-7, 3e-6
 _CHEAP = Budget(
     nets=True,
     extras=True,
@@ -43,9 +44,8 @@ _CHEAP = Budget(
     report_sizes=17,
     sensitivity=None,
 )
-# Counts cost more to simulate, and patients far more.
 _MIDDLING = replace(_CHEAP, sensitivity=40_000)
-_COUNTS = replace(_MIDDLING, search=400_000)
+_SLOW = replace(_MIDDLING, search=400_000)
 _DEAR = Budget(
     nets=False,
     extras=False,
@@ -64,11 +64,9 @@ _DEAR = Budget(
 def budget_of(model: Model) -> Budget:
     if model.cost.seeded:
         return _DEAR
-    return _COUNTS if model.discrete else _CHEAP if _is_cheap(model) else _MIDDLING
-
-
-def _is_cheap(model: Model) -> bool:
-    return model.cost.seconds < 5e-7
+    if model.discrete or model.cost.seconds > _SLOW_SECONDS:
+        return _SLOW
+    return _CHEAP if model.cost.seconds < _CHEAP_SECONDS else _MIDDLING
 
 
 @dataclass(frozen=True)
@@ -110,6 +108,7 @@ _CHEAP_CHECK = Checking(
     to_the_limit=True,
 )
 _MIDDLING_CHECK = replace(_CHEAP_CHECK, glances=(2**7, 2**11, 2**14), check=(2**16, 2**19), errors=2**17)
+_SLOW_CHECK = replace(_CHEAP_CHECK, glances=(2**7, 2**11, 2**13), check=(2**15, 2**17), errors=2**15)
 # A dear search of fewer trials than this would cost less than its survey.
 _WORTH_A_SURVEY = 2_000
 # The last glance expects the rarer outcome at least this often.
@@ -128,7 +127,9 @@ def checking_of(model: Model, target: float, searched: int | None = None) -> Che
 def _usual_checking(model: Model, searched: int | None) -> Checking:
     """For a dear model, it is in proportion to the trials that the search was allowed."""
     if not model.cost.seeded:
-        return _CHEAP_CHECK if _is_cheap(model) else _MIDDLING_CHECK
+        if model.cost.seconds > _SLOW_SECONDS:
+            return _SLOW_CHECK
+        return _CHEAP_CHECK if model.cost.seconds < _CHEAP_SECONDS else _MIDDLING_CHECK
     allowed = max(searched or _DEAR.search, 1_000)
     return Checking(
         glances=(16, 64, 256) if allowed >= _WORTH_A_SURVEY else (16, 64),

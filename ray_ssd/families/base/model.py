@@ -66,7 +66,7 @@ RATIO = Scale(0.0, math.inf, no_effect=1.0)
 
 class Cost(NamedTuple):
     seconds: float
-    """A rough cost of one trial. It sizes blocks, and never changes a result."""
+    """A rough cost of one trial. It sizes blocks, and sets how many trials are spent by default."""
     seeded: bool = False
     """Whether words only seed a generator. Such trials are dear, and gain nothing from Sobol' points."""
 
@@ -114,7 +114,7 @@ class Model(Table):
 
     @property
     def cost(self) -> Cost:
-        return Cost(5e-9 * self.dimension)
+        return Cost(5e-9 * self.dimension + self.design.drawing_seconds)
 
     @property
     def discrete(self) -> bool:

@@ -90,7 +90,7 @@ class RateRatio(Model):
 
     @property
     def cost(self) -> Cost:
-        return Cost(1.5e-6)
+        return Cost(1.5e-6 + self.design.drawing_seconds)
 
     @property
     def min_n(self) -> int:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, ValidationInfo, model_validator
 
 from ray_ssd import schema
 from ray_ssd.limits import MAX_COVARIATES
-from ray_ssd.priors.design import PositiveValue, RealValue, value_in_words
+from ray_ssd.priors.design import DesignPrior, PositiveValue, RealValue, value_in_words
 from ray_ssd.schema import KeyProblem, Listed, Table
 
 Flag = Annotated[bool, BeforeValidator(schema.boolean)]
@@ -41,6 +41,14 @@ class Values(Table):
     @property
     def theta_key(self) -> str:
         return self.theta_keys[0]
+
+    @property
+    def drawing_seconds(self) -> float:
+        """What a trial spends on beta and gamma quantiles, which have no closed form."""
+        slow = [
+            value for _, value in self if isinstance(value, DesignPrior) and value.kind in ("beta", "gamma")
+        ]
+        return 2e-6 * (len(slow) + bool(self.from_prior))
 
     @model_validator(mode="after")
     def _one_source(self, info: ValidationInfo) -> Self:

@@ -172,7 +172,7 @@ class Binomial(Model):
 
     @property
     def cost(self) -> Cost:
-        return Cost(2e-6)
+        return Cost(2e-6 + self.design.drawing_seconds)
 
     @cached_property
     def dimension(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Words
-from ray_ssd.families.base.model import Trials
+from ray_ssd.families.base.model import Cost, Trials
 from ray_ssd.families.base.rate_ratio import RateRatio
 from ray_ssd.families.base.tables import Values
 from ray_ssd.families.base.variations import Variation, multiplied, on_log_scale
@@ -66,6 +66,11 @@ class Survival(RateRatio):
         control, _, *timing = self._draw(np.full((self.dimension, 1), 2**31, np.uint32))
         with_event, _ = patient_moments(control, Schedule(*timing))
         return bool(np.all(with_event.share < _RARE_SHARE))
+
+    @property
+    def cost(self) -> Cost:
+        """Under a design prior, each trial has its own integrals."""
+        return Cost(7e-6) if count_uncertain(self._values) else super().cost
 
     @cached_property
     def dimension(self) -> int:
