@@ -41,9 +41,6 @@ def value_as_text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def threshold_in_digits(threshold: float) -> str:
-    """With five significant digits of its distance from 0 or 1, so that 0.9999997 never reads as 1."""
-    if threshold < 0.5:
-        return f"{threshold:.5g}"
-    decimals = 4 - math.floor(math.log10(1 - threshold))
-    return f"{threshold:.{min(decimals, 16)}f}".rstrip("0")
+def rounded_threshold(threshold: float, digits: int) -> float:
+    """To this many significant digits of its distance from 0 or 1, so that 0.9999997 never becomes 1."""
+    return round(threshold, digits - 1 - math.floor(math.log10(min(threshold, 1 - threshold))))

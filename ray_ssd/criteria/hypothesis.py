@@ -51,6 +51,15 @@ class Hypothesis:
             return f"θ ≠ {self.lower:.10g}"
         return (" and " if self.inside else " or ").join(self.sides)
 
+    def within(self, low: float, high: float) -> "Hypothesis":
+        """Without a bound that excludes nothing, for a θ that cannot leave this range."""
+        if not self.inside or len(self.bounds) == 1:
+            return self
+        lower, upper = self.bounds
+        if lower.value <= low:
+            return self.beyond(upper)
+        return self.beyond(lower) if upper.value >= high else self
+
     def nearest(self, gaps: list) -> Floats:
         """One measure of how far something lies in H1, from its measure at each bound."""
         if len(gaps) == 1:

@@ -15,7 +15,7 @@ from ray_ssd.arrays import Floats
 from ray_ssd.criteria.base import Criterion
 from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.families.base.model import Trials
-from ray_ssd.phrases import percent, threshold_in_digits
+from ray_ssd.phrases import percent
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.schema import KeyProblem, Probability, Real, one_of
 
@@ -105,7 +105,7 @@ class Power(Criterion):
         event = str(hypothesis)
         if not hypothesis.inside and len(hypothesis.bounds) == 2:
             event = f"{', or that '.join(hypothesis.sides)},"
-        return f"the posterior probability that {event} is at least {threshold_in_digits(self.threshold)}"
+        return f"the posterior probability that {event} is at least {self.threshold!r}"
 
     def scores(self, trials: Trials) -> Floats:
         if self.interval == "hdi":

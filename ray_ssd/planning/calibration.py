@@ -15,6 +15,7 @@ from scipy import special
 from ray_ssd.arrays import Floats
 from ray_ssd.errors import InputError
 from ray_ssd.families.base.model import Model
+from ray_ssd.phrases import rounded_threshold
 from ray_ssd.trials.exact import exact_sum, exact_threshold
 from ray_ssd.trials.measurement import MANY, Gauge, Ledger, Probability, error_of_mean, share_of
 from ray_ssd.trials.problem import Problem
@@ -27,6 +28,8 @@ _BATCHES = 16
 _LEAST_SUCCESSES = 10
 # Scores that are closer than this are one outcome, which a threshold must not split.
 _TIE = 1e-9
+# Rounding to this many digits moves a simulated threshold by less than its own error.
+_LEAST_DIGITS = 5
 
 
 class Cut(NamedTuple):
@@ -60,6 +63,23 @@ class Calibration:
             return exact
         z = self.cut(n, count or self.problem.budget.calibration).z
         return float(np.clip(special.ndtr(z), 1e-300, 1 - 1e-16))
+
+    def printable_threshold(self, n: int, count: int) -> float:
+        """γ(n) in few digits. What a protocol prints is then the very threshold that was checked."""
+        gamma = self.threshold(n, count)
+        wanted = self._sums(gamma, n)
+        for digits in range(_LEAST_DIGITS, 13):
+            rounded = rounded_threshold(gamma, digits)
+            # Outcomes of counts can crowd closely. None may lie between the two, or just beyond.
+            if np.allclose(self._sums(2 * rounded - gamma, n), wanted, rtol=0, atol=1e-12):
+                return rounded
+        return gamma
+
+    def _sums(self, threshold: float, n: int) -> list[float]:
+        """The probability of success under each design that can be summed."""
+        models = (self.problem.model, *self.nulls)
+        sums = (exact_sum(replace(self.at(threshold), model=model), n) for model in models)
+        return [found.probability for found in sums if found]
 
     def cut(self, n: int, count: int) -> Cut:
         """Every n meets the same words, so that γ(n) is smooth."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ray_ssd.errors import InputError, RunError
 from ray_ssd.methods.base.outcomes import Status
-from ray_ssd.phrases import threshold_in_digits
+from ray_ssd.phrases import rounded_threshold
 from ray_ssd.trials.expectations import placement
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler
@@ -61,7 +61,7 @@ def refuse_unresolvable(problem: Problem, alpha: float | None = None) -> None:
     needs = f"criterion.type_i_error of {alpha:g} needs a threshold" if alpha else "criterion.threshold is"
     finest = max(resolution, _FINEST_TAIL)
     raise InputError(
-        f"{needs} within {finest:.1g} of {round(gamma)} (about {threshold_in_digits(gamma)}), which "
+        f"{needs} within {finest:.1g} of {round(gamma)} (about {rounded_threshold(gamma, 2)!r}), which "
         f"the model's posteriors cannot resolve. {problem.model.finer_resolution}"
     )
 
@@ -72,10 +72,18 @@ def beyond_the_limit(problem: Problem, seed: int) -> str:
     if criterion.alpha:
         criterion = criterion.with_threshold(1 - criterion.alpha)
     sampler = Sampler(replace(problem, criterion=criterion), derive_key(seed, "beyond"), range(1))
-    scores = sampler.batch(0, limit, 2**14 if nets else 200, nets)
-    factor = math.exp(min(float(criterion.log_ratio(np.quantile(scores, [1 - criterion.target]))[0]), 600))
+
+    def implied_root(n: int) -> float:
+        scores = sampler.batch(0, n, 2**14 if nets else 200, nets)
+        log_ratio = float(criterion.log_ratio(np.quantile(scores, [1 - criterion.target]))[0])
+        return n * math.exp(min(log_ratio, 600))
+
+    root = implied_root(limit)
     # Further off than this, the noise in the quantile hides how far.
     farthest = 1000 if nets else 20
-    if factor > farthest and criterion.hypothesis:
+    if root > farthest * limit and criterion.hypothesis:
         return f"It would take over {farthest:,} times as many, if any size is enough."
-    return f"By large-sample theory it would take about n = {float(f'{limit * max(factor, 1):.2g}'):,.0f}."
+    # Where the scores do not move with n, a quarter of the size implies a quarter of the root.
+    if limit // 4 >= problem.model.min_n and implied_root(limit // 4) < root / 3:
+        return "The trials come hardly nearer to success as n grows, so perhaps no size is enough."
+    return f"By large-sample theory it would take about n = {float(f'{max(root, limit):.2g}'):,.0f}."

@@ -5,7 +5,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ray_ssd.phrases import chance, threshold_in_digits
+from ray_ssd.phrases import chance
 from ray_ssd.planning.words import sizes_in_words, span
 
 
@@ -88,7 +88,7 @@ class Recommendation:
 
     def _measurements(self) -> list[str]:
         assert self.probability is not None
-        rule = "" if self.threshold is None else f" at the threshold {threshold_in_digits(self.threshold)}"
+        rule = "" if self.threshold is None else f" at the threshold {self.threshold!r}"
         how = ", checked on new trials" if self.probability_se else ""
         lines = [
             f"Probability of success {chance((self.probability, self.probability_se or 0), 2)}{rule}{how}."

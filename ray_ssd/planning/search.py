@@ -108,13 +108,13 @@ class Search:
         if self.calibration is None:
             return self.problem
         count = max(self.effort.check[-1], self.problem.budget.calibration)
-        return self.calibration.at(self.calibration.threshold(n, count))
+        return self.calibration.at(self.calibration.printable_threshold(n, count))
 
     def _by_method(self) -> Found:
         setting = self.setting
-        if setting.sums and (exact := solve_exactly(self.problem)):
-            return Found.by_sum(exact)
         run = run_once(setting, self.problem, self.seed)
+        if setting.sums and run.draws == 0:
+            return Found(run, claims_n=True, met_early=run.met_early, exact=True)
         if not setting.open_ended:
             self.effort = checking_of(self.problem.model, self.problem.criterion.target, run.draws)
             if run.status in _GAVE_UP or (run.status is Status.OK and not self.effort.surveys):

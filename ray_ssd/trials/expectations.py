@@ -38,8 +38,11 @@ def placement(problem: Problem) -> Placement | None:
     if np.ndim(thetas):
         thetas = model.thetas(_even_words(model))
         assert thetas is not None
+    scale = model.theta_scale
     # 0.5 − 0.3 is not 0.2 in floating point, yet it lies on that boundary.
-    inside = hypothesis.margins(thetas) > 1e-12 * np.minimum(np.abs(thetas), 1e30)
+    inside = hypothesis.within(scale.low, scale.high).margins(thetas) > 1e-12 * np.minimum(
+        np.abs(thetas), 1e30
+    )
     return Placement(float(np.mean(inside)), None if np.ndim(thetas) else float(thetas))
 
 

@@ -25,8 +25,8 @@ _AS_EXPECTED = 2.5
 MANY, _NETS = 2048, 32
 # A standard error is trusted once the rarer outcome is expected this often.
 _MANY_RARE = 100
-# What the approximations inside the kernels may add to a probability.
-NUMERICAL_ERROR = 2e-7
+# What the approximations inside the kernels may add to a probability, and their float32 to a score.
+_NUMERICAL_ERROR, _SCORE_ERROR = 2e-7, 1e-7
 
 
 class Probability(NamedTuple):
@@ -126,18 +126,28 @@ class Gauge:
         if count < MANY or not self.problem.budget.nets:
             found = _count(sampler, n, count)
         else:
-            nets = (sampler.batch(0, n, count // _NETS, sobol=True) for _ in range(_NETS))
-            shares = np.array([np.mean(scores >= 0) for scores in nets])
-            found = Probability(float(shares.mean()), error_of_mean(shares, count))
+            found = _count_nets(sampler, n, count)
         self.ledger.enter(sampler)
         return found
+
+
+def _count_nets(sampler: Sampler, n: int, count: int) -> Probability:
+    shares = np.empty(_NETS)
+    for index in range(_NETS):
+        scores = sampler.batch(0, n, count // _NETS, sobol=True)
+        shares[index] = np.mean(scores >= 0)
+    share = float(shares.mean())
+    # With millions of patients, scores can lie so close together that their rounding shows.
+    density = math.exp(-(special.ndtri(share) ** 2) / 2) / math.sqrt(2 * math.pi)
+    from_rounding = density * _SCORE_ERROR / max(float(scores.std()), _SCORE_ERROR)
+    return Probability(share, math.hypot(error_of_mean(shares, count), from_rounding))
 
 
 def error_of_mean(shares: np.ndarray, count: int) -> float:
     """The standard error of the mean of independent batches' shares, with `count` trials in all."""
     scatter = float(shares.std(ddof=1)) / math.sqrt(shares.size)
     # Batches that happen to agree have not shown that no trial in `count` could differ.
-    return math.hypot(max(scatter, 1 / count), NUMERICAL_ERROR)
+    return math.hypot(max(scatter, 1 / count), _NUMERICAL_ERROR)
 
 
 def _by_sign(problem: Problem) -> Problem:

@@ -85,3 +85,15 @@ def test_a_size_in_the_millions():
     low, high = ray_ssd.solve(design).interval
     root = 2 * (stats.norm.ppf(0.975) + stats.norm.ppf(0.8)) ** 2 / 0.001**2
     assert abs((low + high) / 2 - root) < high - low < 1e-4 * root
+
+
+@pytest.mark.parametrize("n", [3_088_000, 20_000_000])
+def test_rounding_is_in_the_error_of_a_short_interval_among_millions(n):
+    df = 1.5 * n - 2
+    length = 2 * stats.t.ppf(0.995, df) * math.sqrt(3 / n * stats.chi2.ppf(0.7, df) / df)
+    rule = {"type": "precision", "length": length, "level": 0.99, "target": 0.7}
+    result = ray_ssd.solve({**changed(T_TEST, model={"allocation": 0.5}), "criterion": rule})
+    df = result.n + result.groups[1] - 2
+    largest = (length / 2 / stats.t.ppf(0.995, df)) ** 2 / sum(1 / size for size in result.groups)
+    assert abs(result.probability - stats.chi2.cdf(df * largest, df)) < 4 * result.probability_se
+    assert result.interval[0] <= n <= result.interval[1]

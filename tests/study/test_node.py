@@ -1,32 +1,8 @@
-import os
-import subprocess
-import sys
-
-import pytest
-
-from tests.designs import ROOT
+from tests.study.namespaces import run_isolated
 from tests.study.studies import assert_holds, study
-
-# No route leads out of these namespaces, and every process in them ends with the first.
-ISOLATED = ["unshare", "--map-root-user", "--net", "--pid", "--fork", "--mount-proc", "--kill-child"]
 
 
 def test_lost_nodes_change_nothing(tmp_path):
-    if subprocess.run(" ".join([*ISOLATED, "ip link set lo up"]), shell=True).returncode:
-        pytest.skip("needs unshare, ip and user namespaces")
-    command = [*ISOLATED, "sh", "-c", 'ip link set lo up && "$@"', "sh", sys.executable]
-    confined = {
-        "HOME": str(tmp_path),
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-        "RAY_USAGE_STATS_ENABLED": "0",
-    }
-    done = subprocess.run(
-        [*command, "-m", "tests.study.lose_a_node", tmp_path],
-        cwd=ROOT,
-        env=os.environ | confined,
-        capture_output=True,
-        text=True,
-        timeout=400,
-    )
+    done = run_isolated("tests.study.lose_a_node", tmp_path)
     assert (done.returncode, done.stdout, done.stderr.count("a node died")) == (0, "", 2), done.stderr
     assert_holds(tmp_path / "out", study())

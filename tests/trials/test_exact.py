@@ -35,6 +35,9 @@ def test_a_threshold_lies_midway_above_the_highest_score_that_must_fail(seed):
         outcomes = [null.outcomes(n) for null in nulls]
         higher = np.concatenate([p[(mass > 1e-11) & (p > failing + 3e-7)] for mass, p in outcomes])
         z = special.ndtri([failing, higher.min()]).mean() if higher.size else special.ndtri(failing) + 0.01
+        mass, p = Plain(design).outcomes(n)
+        if (passed_over := p[(mass > 1e-11) & (p > failing + 3e-7) & (p < special.ndtr(z))]).size:
+            z = special.ndtri([failing, passed_over.min()]).mean()
         gamma = exact_threshold(*problem_and_nulls(design, values), n)
         assert gamma == pytest.approx(special.ndtr(z), abs=1e-7)
         assert max(null.power(n, gamma) for null in nulls) <= design["criterion"]["type_i_error"] + 1e-9

@@ -24,8 +24,8 @@ from ray_ssd.trials.axis import Axis
 USUAL_RATE, _BEST_RATE = 1.75, 3.0
 # What the approximations inside the kernels may add to Φ⁻¹(H).
 _NUMERICAL_BIAS = 5e-7
-# Some of them work in float32, whose rounding can move the root by this much in x.
-_RESOLUTION = 2.0**-24
+# Some of them work in float32, whose rounding of a χ² and of its square root can move the root by this in x.
+_RESOLUTION = 2.0**-22
 # A count that is rounded at random to a whole number has a variance of up to this.
 _ROUNDING = 1 / 4
 # Smoothing independent trials gains less than this; a larger estimate of the gain is luck.

@@ -60,7 +60,7 @@ class Auto(Method):
 
     def run(self, sampler: Sampler) -> Outcomes:
         outcomes, axis = Outcomes.blank(sampler.size), Axis(sampler.model, sampler.problem.floor)
-        exact = solve_exactly(sampler.problem) if self.variates == "sobol" else None
+        exact = solve_exactly(sampler.problem) if self.sums else None
         for row in range(sampler.size):
             if exact is None:
                 self._solve(sampler, row, axis, outcomes)
@@ -68,7 +68,8 @@ class Auto(Method):
                 outcomes.fail(row, exact.status)
             else:
                 outcomes.record(row, exact.root, (exact.root, exact.root), sampler.model, None)
-                outcomes.n_stable = exact.n_stable
+        if exact:
+            outcomes.n_stable, outcomes.met_early = exact.n_stable, exact.met_early
         return outcomes
 
     def _solve(self, sampler: Sampler, row: int, axis: Axis, outcomes: Outcomes) -> None:

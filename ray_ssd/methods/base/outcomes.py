@@ -79,7 +79,8 @@ class Outcomes:
     status: np.ndarray
     flag: np.ndarray
     n_stable: int | None = None
-    """Set by an exact answer, which every replicate shares."""
+    met_early: tuple[int, int] | None = None
+    """These two are set by an exact answer, which every replicate shares."""
 
     @classmethod
     def blank(cls, size: int) -> "Outcomes":

@@ -19,6 +19,7 @@ class Run:
     draws: int = 0
     failures: int = 0
     first_failure: str | None = None
+    met_early: tuple[int, int] | None = None
 
     @property
     def n(self) -> int:
@@ -40,4 +41,5 @@ def run_once(method: Method, problem: Problem, seed: int) -> Run:
         draws,
         failures,
         sampler.first_failure,
+        outcomes.met_early,
     )

@@ -59,7 +59,9 @@ class TwoGroupLaw(Law):
             masses0 = self.control.masses(size0, window0)[None]
             masses1 = self.treated.masses(size1, window1)[None]
         first0, kept0 = _trimmed(int(window0.first), masses0, weights)
-        return _Margin(first0, weights[:, None] * kept0), _trimmed(int(window1.first), masses1, weights)
+        # A spare column shows whether the last one that matters lies on the boundary of success.
+        treated = _trimmed(int(window1.first), masses1, weights, spare=1)
+        return _Margin(first0, weights[:, None] * kept0), treated
 
     def grid(self, n: int) -> Grid:
         control, treated = self._margins(n)
@@ -115,10 +117,10 @@ def law_with_effect(
     return TwoGroupLaw(GroupCount(sampling, control), treated, groups, tied=isinstance(control, DesignPrior))
 
 
-def _trimmed(first: int, masses: Floats, weights: Floats) -> _Margin:
+def _trimmed(first: int, masses: Floats, weights: Floats, spare: int = 0) -> _Margin:
     overall = np.einsum("k,kc->c", weights, masses)
-    dropped_below = int(overall.cumsum().searchsorted(_LEFT_OUT))
-    dropped_above = int(overall[::-1].cumsum().searchsorted(_LEFT_OUT))
+    dropped_below = max(int(overall.cumsum().searchsorted(_LEFT_OUT)) - spare, 0)
+    dropped_above = max(int(overall[::-1].cumsum().searchsorted(_LEFT_OUT)) - spare, 0)
     return _Margin(first + dropped_below, masses[:, dropped_below : overall.size - dropped_above])
 
 

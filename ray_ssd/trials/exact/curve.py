@@ -179,9 +179,10 @@ def _thresholds(problem: Problem, nulls: Sequence[Counts], sizes: Ints) -> Thres
     hypothesis, alpha = problem.criterion.hypothesis, problem.criterion.alpha
     assert hypothesis is not None
     assert alpha is not None
-    return lowest_thresholds(
-        [Walk(null, hypothesis, sizes) for null in nulls], alpha, problem.model.resolution
-    )
+    counts = problem.model.every_outcome(int(sizes.max()))
+    design = Walk(counts, hypothesis, sizes) if counts else None
+    null_walks = [Walk(null, hypothesis, sizes) for null in nulls]
+    return lowest_thresholds(null_walks, design, alpha, problem.model.resolution)
 
 
 def exact_sum(problem: Problem, n: int) -> Sum | None:

@@ -47,7 +47,9 @@ def tie_width(z: Floats, resolution: float) -> Floats:
     return np.minimum(1e-9 + resolution * (1 + 0.02 / density), 1e-3)
 
 
-def lowest_thresholds(nulls: Sequence[Walk], alpha: float, resolution: float) -> Thresholds:
+def lowest_thresholds(
+    nulls: Sequence[Walk], design: Walk | None, alpha: float, resolution: float
+) -> Thresholds:
     brackets = [_Bracket(null, alpha) for null in nulls]
     firsts = [bracket.first_to_fail() for bracket in brackets]
     failing = np.max([first.z for first in firsts], axis=0)
@@ -56,6 +58,12 @@ def lowest_thresholds(nulls: Sequence[Walk], alpha: float, resolution: float) ->
         [_lowest_score(bracket.null, above_ties, bracket.small) for bracket in brackets], axis=0
     )
     z = np.where(np.isfinite(following), (failing + following) / 2, failing + _CLEARANCE)
+    if design:
+        # An outcome that no null can reach costs no error, so the threshold must not pass over it.
+        of_design = _lowest_score(design, above_ties, None)
+        z = np.where(
+            of_design < z + (above_ties - failing), (failing + np.minimum(of_design, following)) / 2, z
+        )
     return Thresholds(z, np.min([first.slack for first in firsts], axis=0))
 
 
@@ -159,15 +167,15 @@ def _part(region: Region, rows: Ints) -> Region:
     return Region(*(Cuts(cuts.column[rows], cuts.position[rows]) for cuts in region))
 
 
-def _lowest_score(null: Walk, thresholds: Floats, guess: Region) -> Floats:
+def _lowest_score(walk: Walk, thresholds: Floats, guess: Region | None) -> Floats:
     """At each size, among the outcomes that reach the threshold. Infinite if none does."""
-    rows, columns = null.just_inside(null.region(thresholds, guess=guess))
-    matters = null.mass_of(rows, columns) > NEGLIGIBLE
+    rows, columns = walk.just_inside(walk.region(thresholds, guess=guess))
+    matters = walk.mass_of(rows, columns) > NEGLIGIBLE
     rows, columns = rows[matters], columns[matters]
-    owner = null.rows.owner[rows]
-    low, high = null.scores.bounds(rows, columns)
-    at_most, lowest = np.full((2, null.sizes.size), np.inf)
+    owner = walk.rows.owner[rows]
+    low, high = walk.scores.bounds(rows, columns)
+    at_most, lowest = np.full((2, walk.sizes.size), np.inf)
     np.minimum.at(at_most, owner, high)
     rivals = low <= at_most[owner]
-    np.minimum.at(lowest, owner[rivals], null.scores.exact(rows[rivals], columns[rivals]))
+    np.minimum.at(lowest, owner[rivals], walk.scores.exact(rows[rivals], columns[rivals]))
     return lowest
