@@ -28,6 +28,8 @@ FLAT = {"control": [1, 1], "treated": [1, 1]}
                    threshold=0.975), 3785, None),
         (design_of({"control": 0.02, "treated": 0.002}, {"treated": 0.02}, family="poisson",
                    upper=1, type_i_error=0.1), 229, None),
+        (design_of({"rate": 0.0411925}, {"rate": 0.060782}, {"rate": [67.7024, 689.873]},
+                   lower=0.0228494, upper=0.060782, type_i_error=0.025), 7422, 7485),
         # The first n at which 0.95ⁿ is at most 0.025.
         (design_of({"control": 1, "treated": 1}, {"effect": -0.05}, lower=-0.05, type_i_error=0.025), 72, 72),
         (design_of({"control": 0.2, "treated": 0}, upper=0, threshold=0.975), 27, None),

@@ -33,6 +33,8 @@ _LIMIT_PRECISION = 1.02
 _LOOK_TRIALS, _LOOK_FACTOR, _LOOK_ERRORS = 512, 4, 3
 # Teeth do not keep a target in doubt while n grows by more than this factor.
 _LONGEST_TEETH = 4
+# A prior does not lose its hold while n grows by less than this. A calibrated threshold can jump sooner.
+_SHORTEST_DIP = 1.5
 
 
 class Exact(NamedTuple):
@@ -177,7 +179,7 @@ def _read(points: dict[int, _Point], model: Model) -> Exact:
     last_deep = max((n for n, point in points.items() if point.deep), default=0)
 
     def is_early(first: int) -> bool:
-        return first == model.min_n or first < last_deep or _LONGEST_TEETH * first < stable
+        return first == model.min_n or _SHORTEST_DIP * first < last_deep or _LONGEST_TEETH * first < stable
 
     start = 0
     while is_early(stretches[start].first):
