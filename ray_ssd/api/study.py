@@ -85,7 +85,7 @@ def run_study(
     require_ray("a study")
     refuse_ray_client(address)
     folder = StudyFolder(out)
-    refuse_obstacle(design.problem)
+    refuse_obstacle(design.problem, design.nulls)
     design.problem.model.try_once()
     problem = problem_of(design, folder.vet(design))
     threshold = problem.criterion.gamma if design.problem.criterion.alpha else None

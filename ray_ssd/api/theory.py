@@ -46,7 +46,7 @@ def predict_mcsd(design: Source, *, sd: float | None = None, normal_approximatio
     """
     design = load(design)
     wanted = None if sd is None else argument("sd", sd, positive)
-    refuse_obstacle(design.problem)
+    refuse_obstacle(design.problem, design.nulls)
     design.problem.model.try_once()
     reference = Reference(past_any_dip(problem_of(design)), normal_approximation)
     true_n = (design.study and design.study.true_n) or reference.root

@@ -60,6 +60,13 @@ class Hypothesis:
             return self.beyond(upper)
         return self.beyond(lower) if upper.value >= high else self
 
+    def reaching(self, nulls: list[float]) -> "Hypothesis":
+        """Grown until it touches the nearest of these values of θ. An equivalence region stays as it is."""
+        if len(self.bounds) == 2:
+            return self if self.inside else Hypothesis(min(nulls), max(nulls), inside=False)
+        side = self.bounds[0].side
+        return self.beyond(Bound(max(nulls) if side > 0 else min(nulls), side))
+
     def nearest(self, gaps: list) -> Floats:
         """One measure of how far something lies in H1, from its measure at each bound."""
         if len(gaps) == 1:

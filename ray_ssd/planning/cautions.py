@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ray_ssd.methods.base.outcomes import Flag, Status, explain
 from ray_ssd.methods.base.runs import Run
 from ray_ssd.phrases import chance, chance_beside, listing, percent
-from ray_ssd.planning.diagnosis import beyond_the_limit
+from ray_ssd.planning.diagnosis import beyond_the_limit, resolves
 from ray_ssd.planning.nulls import Errors, boundaries
 from ray_ssd.planning.search import Checked, Found
 from ray_ssd.trials.measurement import BEYOND_DOUBT, Ledger
@@ -16,6 +16,7 @@ from ray_ssd.trials.problem import Problem
 _WELL_ABOVE_RATIO, _WELL_ABOVE_GAP = 1.25, 0.002
 # A shortfall of this much is no matter of a patient or two.
 FAR_SHORT = 0.01
+_TOO_FINE = "The threshold is nearer to 1 than the posteriors are computed reliably, so n may be off."
 
 
 def join(*notes: str | None) -> str | None:
@@ -42,6 +43,7 @@ def of_answer(checked: Checked, errors: Errors, stated: Problem, checking: Ledge
         _of_overruling(found.overruled, calibrated=bool(stated.criterion.alpha)),
         of_early_stretch(found.met_early),
         *_of_errors(errors, stated),
+        None if resolves(checked.problem) else _TOO_FINE,
         *stated.model.cautions(),
         _of_failed_trials(search=found.run, check=checking, nulls=errors.ledger),
     )

@@ -1,9 +1,12 @@
 """The check of an answer, on trials that no search saw: does n meet the target, and does n − 1 miss it?"""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from ray_ssd.methods.auto.search import local_spread
 from ray_ssd.trials.budget import Checking
 from ray_ssd.trials.measurement import Gauge, Ledger, Reading, Side
 from ray_ssd.trials.problem import Problem
@@ -58,14 +61,27 @@ def finds_teeth(curve: Gauge, n: int, effort: Checking) -> bool:
     return False
 
 
-def has_moving_atoms(problem: Problem, n: int, count: int, seed: int, ledger: Ledger) -> bool:
-    """Whether many trials share a score that changes with n, as counts do. Each one makes a tooth.
+class Lattice(NamedTuple):
+    moves: bool
+    """Whether many trials share a score that changes with n, as counts do. Each such atom makes a tooth.
 
     The ties among a few posterior draws stay where they are, and make none.
     """
+    tooth: float
+    """The change in n that is worth half the heaviest atom, which is how far a tooth leaves the trend."""
+
+
+def lattice_at(problem: Problem, n: int, count: int, seed: int, ledger: Ledger) -> Lattice:
     sampler = Sampler(problem, derive_key(seed, "atoms"), range(1))
     here, before = sampler.batch(0, n, count), sampler.batch(0, n - 1, count)
     ledger.enter(sampler)
     values, times = np.unique(here, return_counts=True)
     atoms = values[(times >= max(_LEAST_ATOM * count, 4)) & (times <= _MOST_ATOM * count)]
-    return atoms.size > 0 and bool(np.isin(atoms, before).mean() < 0.5)
+    moves = atoms.size > 0 and bool(np.isin(atoms, before).mean() < 0.5)
+
+    criterion = problem.criterion
+    spread = local_spread(here, criterion.target_z)
+    heaviest = times[np.abs(values) <= spread].max(initial=0) / count
+    density = math.exp(-(criterion.target_z**2) / 2) / math.sqrt(2 * math.pi)
+    slope = density * float(criterion.drift(np.array([spread]))[0]) / (spread * n)
+    return Lattice(moves, min(float(heaviest) / 2 / slope, n / 2))

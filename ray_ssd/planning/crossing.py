@@ -18,7 +18,7 @@ from ray_ssd.trials.measurement import Gauge, Probability, Side
 # Of a 95% interval, for an error that is itself estimated from 16 batches or more.
 _CRITICAL = 2.13
 # Between two whole sizes, a straight line misplaces the root by up to about this much over n.
-_BEND = 1.0
+BEND = 1.0
 # A slope is measured between sizes that lie about this many standard errors to either side of the target.
 _SLOPE_ERRORS = 8
 
@@ -62,7 +62,7 @@ def root_between(n: int, below: Probability, above: Probability, target: float) 
     z_below, z_target, z_above = special.ndtri(np.clip([below.value, target, above.value], 1e-10, 1 - 1e-10))
     along = (z_target - z_below) / max(z_above - z_below, 1e-12)
     root = (n - 1) * (n / (n - 1)) ** float(np.clip(along, 0, 1))
-    half_width = _CRITICAL * max(below.error, above.error) / rise + _BEND / n
+    half_width = _CRITICAL * max(below.error, above.error) / rise + BEND / n
 
     def between(size: float) -> float:
         return min(max(size, n - 1 + 1e-6), n)
@@ -86,7 +86,7 @@ def _beside(gauge: Gauge, n: int, bracket: Bracket, counts: Sequence[int]) -> Ru
     if slope * reach < 2 * here.error:
         return Run(Status.OK, n, (bracket.low, bracket.high), Flag.BUDGET_SPENT)
     shift = (gauge.problem.criterion.target - here.value) / slope
-    slope_error = here.error / (slope * reach) + _BEND * reach / n
+    slope_error = here.error / (slope * reach) + BEND * reach / n
     half_width = _CRITICAL * math.hypot(here.error / slope, shift * slope_error)
 
     def within(size: float) -> float:

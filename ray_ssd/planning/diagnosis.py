@@ -1,11 +1,13 @@
 """Why no n can meet the target, or no threshold hold the type I error."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ray_ssd.errors import InputError, RunError
+from ray_ssd.families.base.model import Model
 from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.phrases import rounded_threshold
 from ray_ssd.trials.expectations import placement
@@ -26,7 +28,7 @@ class Obstacle:
     ceiling: float | None = None
 
 
-def find_obstacle(problem: Problem) -> Obstacle | None:
+def find_obstacle(problem: Problem, nulls: Sequence[Model] = ()) -> Obstacle | None:
     """As n grows, power tends to the design's probability of H1: the assurance ceiling."""
     ceiling, theta = placement(problem) or (1.0, None)
     if ceiling > problem.criterion.target:
@@ -39,6 +41,8 @@ def find_obstacle(problem: Problem) -> Obstacle | None:
             "so a larger trial gains no power. Check the sign of the effect, and `lower` and `upper`."
             + (" θ is a ratio, so no effect is 1." if problem.model.theta_scale.no_effect else ""),
         )
+    if problem.criterion.alpha and _beyond_the_nulls(problem, nulls) > problem.criterion.target:
+        return None
     return Obstacle(
         Status.ABOVE_CEILING,
         f"The design prior gives H1 a probability of {ceiling:.3f}. That is the assurance ceiling, which "
@@ -48,15 +52,32 @@ def find_obstacle(problem: Problem) -> Obstacle | None:
     )
 
 
-def refuse_obstacle(problem: Problem) -> None:
-    if obstacle := find_obstacle(problem):
+def _beyond_the_nulls(problem: Problem, nulls: Sequence[Model]) -> float:
+    """What power tends to under a calibrated threshold, which draws the line at the nulls and not at H1."""
+    places = [placement(replace(problem, model=null)) for null in nulls]
+    thetas = [place.theta for place in places if place and place.theta is not None]
+    hypothesis = problem.criterion.hypothesis
+    if not (hypothesis and thetas) or len(thetas) < len(nulls):
+        return 0.0
+    found = placement(problem, hypothesis.reaching(thetas))
+    return found.mass if found else 0.0
+
+
+def refuse_obstacle(problem: Problem, nulls: Sequence[Model]) -> None:
+    if obstacle := find_obstacle(problem, nulls):
         raise RunError(f"The design has no root ({obstacle.status}). {obstacle.message}")
+
+
+def resolves(problem: Problem) -> bool:
+    gamma = problem.criterion.gamma
+    return gamma is None or (min(gamma, 1 - gamma) >= problem.model.resolution and 1 - gamma >= _FINEST_TAIL)
 
 
 def refuse_unresolvable(problem: Problem, alpha: float | None = None) -> None:
     """Raise InputError if the threshold, calibrated for `alpha` or given, is finer than the posteriors."""
     gamma, resolution = problem.criterion.gamma, problem.model.resolution
-    if gamma is None or (min(gamma, 1 - gamma) >= resolution and 1 - gamma >= _FINEST_TAIL):
+    # A given threshold that is only beyond an integral's stated error gets a caution instead.
+    if gamma is None or resolves(problem) or not (alpha or problem.model.draws_posteriors):
         return
     needs = f"criterion.type_i_error of {alpha:g} needs a threshold" if alpha else "criterion.threshold is"
     finest = max(resolution, _FINEST_TAIL)

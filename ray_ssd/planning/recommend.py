@@ -23,7 +23,7 @@ def recommend(
     refuse_unresolvable(problem)
     nulls = every_null(problem, stated_nulls)
     search = Search(problem, nulls, setting, seed)
-    if obstacle := find_obstacle(problem):
+    if obstacle := find_obstacle(problem, nulls):
         early = search.early_stretch()
         message = cautions.join(obstacle.message, cautions.of_early_stretch(early))
         status = obstacle.status.value

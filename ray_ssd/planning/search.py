@@ -10,8 +10,9 @@ from ray_ssd.methods.base.method import Method
 from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.methods.base.runs import Run, run_once
 from ray_ssd.planning.calibration import CalibratedGauge, Calibration, calibration_of
-from ray_ssd.planning.check import Check, check, finds_teeth, has_moving_atoms
-from ray_ssd.planning.crossing import find_root, root_between
+from ray_ssd.planning.check import Check, check, finds_teeth, lattice_at
+from ray_ssd.planning.crossing import find_root
+from ray_ssd.planning.interval import full_interval
 from ray_ssd.planning.survey import Survey
 from ray_ssd.trials.budget import checking_of
 from ray_ssd.trials.measurement import Gauge, Ledger, Side
@@ -53,6 +54,8 @@ class Checked:
     """Whether the curve is saw-toothed, and the search did not try every size."""
     surveyed: bool
     """Whether the rest of the curve was looked at."""
+    tooth: float = 0.0
+    """How far a tooth may move a crossing from the curve's trend."""
 
     @property
     def settled(self) -> bool:
@@ -102,7 +105,12 @@ class Search:
             if again.run.status is not Status.OK:
                 break
             found = replace(again, run=_after(found.run, again.run), overruled=found.overruled)
-        return _widened(checked) if self.setting.open_ended and not found.exact else checked
+        if found.exact or not self.setting.open_ended:
+            return checked
+        run = replace(
+            found.run, interval=full_interval(found.run, checked.check, checked.tooth, self.problem.model)
+        )
+        return replace(checked, found=replace(found, run=run))
 
     def with_threshold_at(self, n: int) -> Problem:
         if self.calibration is None:
@@ -191,12 +199,14 @@ class Search:
         result = check(reported, curve, n, self.effort.check if found.claims_n else self.effort.check[:1])
         if found.exact:
             return Checked(found, problem, result, teeth=False, surveyed=True)
-        teeth = problem.model.discrete
-        if self._survey and not teeth:
-            teeth = has_moving_atoms(problem, n, self.effort.atoms, self.seed, self.checking)
+        lattice = (
+            lattice_at(problem, n, self.effort.atoms, self.seed, self.checking) if self._survey else None
+        )
+        teeth = problem.model.discrete or bool(lattice and lattice.moves)
+        tooth = lattice.tooth if lattice and teeth else 0.0
         if self._survey and not teeth and result.agrees:
             teeth = self._survey.contradicts(n, found.met_early) or finds_teeth(curve, n, self.effort)
-        return Checked(found, problem, result, teeth, surveyed=self._survey is not None)
+        return Checked(found, problem, result, teeth, surveyed=self._survey is not None, tooth=tooth)
 
     def _must_go_on(self, checked: Checked, purpose: str) -> bool:
         found, result = checked.found, checked.check
@@ -221,19 +231,6 @@ def past_any_dip(problem: Problem) -> Problem:
     """The problem with its floor above any early stretch, so that a plain run of `auto` finds the answer."""
     look = Survey(Gauge(problem, 0, "survey", Ledger()), checking_of(problem.model, problem.criterion.target))
     return replace(problem, floor=look.last_miss) if look.last_crossing and look.met_early() else problem
-
-
-def _widened(checked: Checked) -> Checked:
-    """The check can bear n out and yet place the root outside its interval, which must then hold both."""
-    run, result = checked.found.run, checked.check
-    if not (result.proves and run.interval):
-        return checked
-    plain = root_between(run.n, result.before.probability, result.at_n.probability, result.target)
-    assert plain.interval
-    if plain.interval[0] <= run.root <= plain.interval[1] or run.interval[0] <= plain.root <= run.interval[1]:
-        return checked
-    both = min(run.interval[0], plain.interval[0]), max(run.interval[1], plain.interval[1])
-    return replace(checked, found=replace(checked.found, run=replace(run, interval=both)))
 
 
 def _after(first: Run, second: Run) -> Run:

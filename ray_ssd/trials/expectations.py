@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ray_ssd.arrays import Words
+from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.families.base.model import Model
 from ray_ssd.trials.problem import Problem
 from ray_ssd.variates.sobol import scramble
@@ -29,9 +30,9 @@ def _even_words(model: Model) -> Words:
     return scramble(stream_words((0, 0), positions * 0, positions, model.dimension))
 
 
-def placement(problem: Problem) -> Placement | None:
-    """None where the criterion has no hypothesis, or the model does not know its θ."""
-    model, hypothesis = problem.model, problem.criterion.hypothesis
+def placement(problem: Problem, region: Hypothesis | None = None) -> Placement | None:
+    """Against H1, or another `region`. None where there is neither, or the model does not know its θ."""
+    model, hypothesis = problem.model, region or problem.criterion.hypothesis
     thetas = model.thetas(_middle_words(model))
     if hypothesis is None or thetas is None:
         return None

@@ -97,3 +97,16 @@ def test_rounding_is_in_the_error_of_a_short_interval_among_millions(n):
     largest = (length / 2 / stats.t.ppf(0.995, df)) ** 2 / sum(1 / size for size in result.groups)
     assert abs(result.probability - stats.chi2.cdf(df * largest, df)) < 4 * result.probability_se
     assert result.interval[0] <= n <= result.interval[1]
+
+
+def test_the_interval_holds_the_root_between_the_corners_of_a_rounded_group():
+    def power(n):
+        treated = np.interp(n, range(20), np.ceil(np.arange(20) / 2))
+        df = n + treated - 2
+        return stats.nct.sf(stats.t.ppf(0.975, df), df, effect / math.sqrt(1 / n + 1 / treated))
+
+    for effect in (2.0, 2.2, 2.4, 2.6, 2.9):
+        low, high = ray_ssd.solve(
+            changed(T_TEST, model={"allocation": 0.5}, design={"effect": effect})
+        ).interval
+        assert power(low) <= 0.8 <= power(high)

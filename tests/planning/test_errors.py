@@ -158,3 +158,16 @@ def test_a_threshold_that_the_draws_cannot_resolve_is_refused(changes, message):
 def test_a_threshold_that_no_float_can_hold_is_refused():
     with pytest.raises(ray_ssd.InputError, match=r"cannot resolve\. Use a weaker prior"):
         ray_ssd.solve(changed(KNOWN, design={"mean": 0.3}, prior={"mean": 2, "variance": 0.01}))
+
+
+def test_the_ceiling_of_a_calibrated_design_is_set_by_its_null():
+    design = changed(KNOWN, design={"mean": {"normal": [0.3, 0.2]}}, criterion={"lower": 0.2})
+    # The rule is the z test against 0, whose assurance first reaches 0.8 at 252.
+    result = ray_ssd.solve(design)
+    assert (result.n, "on the boundary of H1" in result.message) == (252, True)
+    assert ray_ssd.solve(changed(design, null={"mean": 0.2})).status == "above-ceiling"
+
+
+def test_a_given_threshold_beyond_an_integrals_error_is_solved_with_a_caution():
+    result = ray_ssd.solve(changed(starter("binomial"), criterion={"threshold": 0.9999999}))
+    assert (result.status, "nearer to 1" in result.message) == ("ok", True)

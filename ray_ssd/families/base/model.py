@@ -80,6 +80,8 @@ class Model(Table):
     family: ClassVar[str]
     finer_resolution: ClassVar[str] = "Use a weaker prior, or a less extreme rule."
     """What to do about a threshold that is beyond `resolution`."""
+    draws_posteriors: ClassVar[bool] = False
+    """Whether `resolution` comes from a finite number of draws."""
     continuous: ClassVar[bool] = False
     """Whether a real-valued n has a meaning."""
 

@@ -81,6 +81,7 @@ def _plain(value: Any) -> Any:
 
 class Custom(Model):
     family: ClassVar[str] = "custom"
+    draws_posteriors: ClassVar[bool] = True
     finer_resolution: ClassVar[str] = "Return more draws, or a frozen SciPy distribution."
 
     model: CustomOptions

@@ -21,6 +21,7 @@ _TAILS_ONLY = KINDS | {"precision": 0}
 
 class TwoRates(Family):
     share = 16
+    resolution = 1e-6
 
     def __init__(self, tables: Tables):
         super().__init__(tables)

@@ -1,0 +1,22 @@
+"""An answer's interval. A search knows the error of a smooth curve's root, and a real curve has more."""
+
+from ray_ssd.families.base.model import Model
+from ray_ssd.methods.base.runs import Run
+from ray_ssd.planning.check import Check
+from ray_ssd.planning.crossing import BEND, root_between
+
+
+def full_interval(run: Run, check: Check, tooth: float, model: Model) -> tuple[float, float]:
+    assert run.interval
+    low, high = run.interval
+    if check.proves:
+        plain = root_between(run.n, check.before.probability, check.at_n.probability, check.target)
+        assert plain.interval
+        # The check can bear n out, and yet place the root elsewhere between n − 1 and n.
+        if not (low <= plain.root <= high or plain.interval[0] <= run.root <= plain.interval[1]):
+            low, high = min(low, plain.interval[0]), max(high, plain.interval[1])
+    if model.model.rounded_groups:
+        # The curve has a corner at each whole size. That moves a root, but not past a whole size.
+        low = min(low, max(low - BEND / run.n, run.n - 1 + 1e-6))
+        high = max(high, min(high + BEND / run.n, run.n))
+    return max(low - tooth, model.min_n), min(high + tooth, model.max_n)
