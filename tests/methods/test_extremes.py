@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+import ray_ssd
 from ray_ssd.methods.auto.method import Auto
 from ray_ssd.methods.guided import Guided
 from tests.designs import T_TEST, T_TEST_ROOT, changed, problem, replicate
@@ -105,3 +106,11 @@ def test_no_size_below_the_floor_is_simulated_or_answered(method, floor):
         assert outcomes.root.mean() == pytest.approx(T_TEST_ROOT, abs=4 * outcomes.root.std() / 3)
     if floor == 200:
         assert set(outcomes.status) == {"met-at-minimum"}
+
+
+@pytest.mark.parametrize("target", [0.875, 0.9375])
+def test_plain_trials_that_all_succeed_still_give_an_answer(target):
+    criterion = {"type": "precision", "length": 7.389, "level": 0.5, "target": target}
+    design = {"model": {"family": "normal"}, "design": {"mean": 1, "sigma": 1}, "criterion": criterion}
+    # At n = 2 the interval is √2·s long, and s is below 5.2 all but always.
+    assert ray_ssd.solve(design, draws=300, variates="random").status == "met-at-minimum"

@@ -80,7 +80,9 @@ class Evidence:
         rung, gap = self._choose(
             pooled, covariance, nets=False, df=trials - 1, rounding=_ROUNDING / trials**2
         )
-        gain = 1.0 if rung == PLAIN else covariance[PLAIN, PLAIN] / covariance[rung, rung]
+        plain, own = covariance[PLAIN, PLAIN], covariance[rung, rung]
+        # Where every trial succeeds, or none does, the variances say nothing.
+        gain = plain / own if min(plain, own) > _ROUNDING / trials**2 else 1.0
         curve = self.fit(rung, self.sizes * min(gain, _MOST_GAIN))
         return self._conclude(curve, gap, local_curve.DEGREES_OF_FREEDOM, axis)
 
