@@ -1,7 +1,8 @@
 """Numbers and lists as a sentence needs them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 
@@ -9,6 +10,14 @@ def listing(phrases: Iterable[str]) -> str:
     """As "a, b and c"."""
     *others, last = phrases
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def series(phrases: Sequence[str], values: Sequence[float]) -> str:
+    """A listing. Many values that rise in even steps are cut short, as "10, 11, 12 and so on to 35"."""
+    steps = [b - a for a, b in pairwise(values)]
+    if len(values) > 6 and math.isclose(min(steps), max(steps)):
+        return f"{', '.join(phrases[:3])} and so on to {phrases[-1]}"
+    return listing(phrases)
 
 
 def percent(share: float) -> str:

@@ -12,8 +12,8 @@ from ray_ssd.files.design import Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_seed
 from ray_ssd.limits import MAX_CURVE_POINTS, MAX_DRAWS
 from ray_ssd.planning.calibration import calibration_of
-from ray_ssd.planning.diagnosis import refuse_unresolvable
 from ray_ssd.planning.nulls import every_null
+from ray_ssd.planning.thresholds import refuse_unresolvable
 from ray_ssd.schema import whole
 from ray_ssd.trials.measurement import Probability, estimate_probability
 
@@ -41,8 +41,8 @@ def curve(
     calibration = calibration_of(design.problem, every_null(design.problem, design.nulls), seed)
 
     def probability_at(size: int) -> Probability:
-        problem = calibration.at(calibration.threshold(size)) if calibration else design.problem
-        refuse_unresolvable(problem, design.problem.criterion.alpha)
+        problem = calibration.calibrated(size) if calibration else design.problem
+        refuse_unresolvable(problem, design.problem.criterion.alpha, size)
         return estimate_probability(problem, size, draws, seed)
 
     with about(design.source):

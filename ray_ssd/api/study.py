@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ray_ssd.api.arguments import argument
 from ray_ssd.api.reporting import conclude
-from ray_ssd.api.study_problem import problem_of
+from ray_ssd.api.study_problem import problem_of, thresholds_to_record
 from ray_ssd.errors import InputError, RunError
 from ray_ssd.files.design import Design, Source, load
 from ray_ssd.files.study import Study, read_replicates
@@ -88,10 +88,10 @@ def run_study(
     refuse_obstacle(design.problem, design.nulls)
     design.problem.model.try_once()
     problem = problem_of(design, folder.vet(design))
-    threshold = problem.criterion.gamma if design.problem.criterion.alpha else None
+    thresholds = thresholds_to_record(design, problem)
     with (
         interrupts.caught(),
-        folder.claimed(design, lambda _: reference_run(past_any_dip(problem)).root, threshold),
+        folder.claimed(design, lambda _: reference_run(past_any_dip(problem)).root, thresholds),
     ):
         try:
             moments = _complete(folder, design, problem, workers, address, block_size, progress)

@@ -1,5 +1,6 @@
 """The problem that a study's replicates, its replays and its theory all work on."""
 
+import math
 from typing import Any
 
 from ray_ssd.api.arguments import about
@@ -8,9 +9,9 @@ from ray_ssd.files.design import Design
 from ray_ssd.files.study import DEFAULT_SEED
 from ray_ssd.methods.auto.method import Auto
 from ray_ssd.methods.base.outcomes import Status, explain
-from ray_ssd.planning.diagnosis import refuse_unresolvable
 from ray_ssd.planning.nulls import every_null
 from ray_ssd.planning.search import Search
+from ray_ssd.planning.thresholds import refuse_overspending, refuse_unresolvable
 from ray_ssd.trials.problem import Problem
 
 
@@ -24,13 +25,25 @@ def problem_of(design: Design, manifest: dict[str, Any] | None = None) -> Proble
     search = Search(problem, nulls, Auto(), DEFAULT_SEED)
     assert search.calibration
     if manifest and "threshold" in manifest:
-        return search.calibration.at(manifest["threshold"])
+        return search.calibration.at(
+            manifest["threshold"], [math.inf if z is None else z for z in manifest.get("interim_z", ())]
+        )
     with about(design.source):
+        refuse_overspending(problem, nulls, DEFAULT_SEED)
         run = search.locate().run
         if run.status is not Status.OK and manifest is None:
             raise RunError(f"The design has no root ({run.status}). {explain(run.status, problem.model)}")
         n = run.n if run.status is Status.OK else problem.model.min_n
-        calibrated = search.calibration.at(search.calibration.threshold(n))
+        calibrated = search.calibration.calibrated(n)
         if manifest is None:
-            refuse_unresolvable(calibrated, problem.criterion.alpha)
+            refuse_unresolvable(calibrated, problem.criterion.alpha, n)
     return calibrated
+
+
+def thresholds_to_record(design: Design, problem: Problem) -> dict[str, Any]:
+    """What `problem_of` reads back from a manifest."""
+    if not design.problem.criterion.alpha:
+        return {}
+    stopping = problem.criterion.stopping
+    interim = [z if math.isfinite(z) else None for z in stopping.spent_z] if stopping else []
+    return {"threshold": problem.criterion.gamma} | ({"interim_z": interim} if interim else {})

@@ -7,12 +7,15 @@ score is 0 or more. H(n) is the probability of that, and the root is where H(n) 
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from scipy import special
 
 from ray_ssd.arrays import Floats
 from ray_ssd.criteria.hypothesis import Hypothesis
+from ray_ssd.criteria.looks.fold import Margins
+from ray_ssd.criteria.looks.table import Stopping
+from ray_ssd.families.base.looks import Stages
 from ray_ssd.families.base.model import Trials
 from ray_ssd.schema import Probability, Table, one_of
 
@@ -54,6 +57,63 @@ class Criterion(Table):
     def with_threshold(self, threshold: float) -> Self:
         """The criterion with `gamma` chosen. Only one that has an `alpha` is asked."""
         raise NotImplementedError
+
+    def tables(self) -> dict[str, Any]:
+        """The tables of a file that state it."""
+        return {"criterion": {"type": self.type, **self.model_dump(mode="json", exclude_none=True)}}
+
+    # What only several rules, or several looks, make differ
+
+    @property
+    def parts(self) -> tuple["Criterion", ...]:
+        """The single rules that must all hold at the last look. The first has `hypothesis` and `gamma`."""
+        return (self,)
+
+    @property
+    def compound(self) -> bool:
+        return len(self.parts) > 1
+
+    @property
+    def lowest_z(self) -> float:
+        """No calibrated threshold is put below Φ of this."""
+        return -math.inf
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether a rule predicts the last look, so that `evidence` depends on the threshold."""
+        return bool(self.stopping and self.stopping.predicts)
+
+    def for_errors(self) -> "Criterion":
+        """The criterion by which a type I error is counted."""
+        return self
+
+    def ignoring_futility(self) -> "Criterion":
+        return self
+
+    def one_look(self) -> "Criterion":
+        return self
+
+    @property
+    def stopping(self) -> Stopping | None:
+        """The rules of the interim looks."""
+        return None
+
+    def with_stopping(self, stopping: Stopping) -> Self:
+        """Only a criterion that has `stopping` is asked for this, or for the next two."""
+        raise NotImplementedError
+
+    def allotted(self, stages: Stages) -> Floats:
+        """The type I error that a spending shape allows by each interim look."""
+        raise NotImplementedError
+
+    def by_look(self) -> "Criterion":
+        """One whose scores are the evidence at each interim look, as (interim looks, trials)."""
+        raise NotImplementedError
+
+    def margins(self, trials: Trials) -> Margins:
+        """The scores at each look, before they are folded."""
+        scores = self.scores(trials)[None]
+        return Margins(scores, scores[:0])
 
     @property
     @abstractmethod

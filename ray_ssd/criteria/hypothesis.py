@@ -1,5 +1,6 @@
 """H1, the region in which a trial hopes to place θ."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -51,6 +52,20 @@ class Hypothesis:
             return f"θ ≠ {self.lower:.10g}"
         return (" and " if self.inside else " or ").join(self.sides)
 
+    @property
+    def event(self) -> str:
+        """It completes "the posterior probability that"."""
+        return f"{', or that '.join(self.sides)}," if len(self.spans) == 2 else str(self)
+
+    @property
+    def spans(self) -> list[tuple[float, float]]:
+        """The open intervals that make it up."""
+        if self.inside or len(self.bounds) == 1:
+            ends = {side: value for value, side in self.bounds}
+            return [(ends.get(1, -math.inf), ends.get(-1, math.inf))]
+        lower, upper = self.bounds
+        return [(-math.inf, lower.value), (upper.value, math.inf)]
+
     def within(self, low: float, high: float) -> "Hypothesis":
         """Without a bound that excludes nothing, for a θ that cannot leave this range."""
         if not self.inside or len(self.bounds) == 1:
@@ -83,6 +98,23 @@ class Hypothesis:
         """Φ⁻¹(Pr(H1 | data)); outside two bounds, that of the likelier side."""
         return self.combine([posteriors.side_score(*bound) for bound in self.bounds])
 
+    def share(self, posteriors: Posteriors) -> Floats | None:
+        """The share of the posteriors' draws that lie in H1. None unless they are draws."""
+        shares: list = [posteriors.shares(*bound) for bound in self.bounds]
+        if shares[0] is None:
+            return None
+        return np.sum(shares, axis=0) - (len(shares) - 1) if self.inside else np.max(shares, axis=0)
+
+    def evidence(self, posteriors: Posteriors) -> Floats:
+        """The score. With draws, it is a function of their share alone, until that is none or all of them."""
+        z, mass = self.score(posteriors), self.share(posteriors)
+        if mass is None:
+            return z
+        half_a_draw = posteriors.resolution
+        by_share = special.ndtri(np.clip(mass, half_a_draw, 1 - half_a_draw))
+        none, every = mass < 1e-12, mass > 1 - 1e-12
+        return np.select([none, every], [np.minimum(z, by_share), np.maximum(z, by_share)], by_share)
+
     def score_bounds(self, sides: list[ScoreBounds]) -> ScoreBounds:
         """The score rises with each side's, so their bounds give its own."""
         if all(side.low is side.high for side in sides):
@@ -92,10 +124,10 @@ class Hypothesis:
 
     def combine(self, sides: list[Floats]) -> Floats:
         """The score, from that of each bound alone."""
-        return _between(*sides) if self.inside and len(sides) == 2 else self.nearest(sides)
+        return between_scores(*sides) if self.inside and len(sides) == 2 else self.nearest(sides)
 
 
-def _between(first: Floats, second: Floats) -> Floats:
+def between_scores(first: Floats, second: Floats) -> Floats:
     """Φ⁻¹(Φ(first) + Φ(second) − 1), through whichever tail is the small one."""
     near, far = np.minimum(first, second), np.maximum(first, second)
     beyond = special.log_ndtr(-far)

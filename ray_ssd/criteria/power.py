@@ -3,51 +3,31 @@
 The score is Φ⁻¹(Pr(H1 | data)) − Φ⁻¹(threshold).
 """
 
-import math
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import model_validator
 from scipy import special
 
 from ray_ssd.arrays import Floats
 from ray_ssd.criteria.base import Criterion
-from ray_ssd.criteria.hypothesis import Hypothesis
+from ray_ssd.criteria.region import Bounded
 from ray_ssd.families.base.model import Trials
 from ray_ssd.phrases import percent
 from ray_ssd.posteriors.base import Posteriors
-from ray_ssd.schema import KeyProblem, Probability, Real, one_of
+from ray_ssd.schema import KeyProblem, Probability
 
 
-class Power(Criterion):
+class Power(Bounded, Criterion):
     type: ClassVar[str] = "power"
     scale: ClassVar[str] = "probit"
 
-    lower: Real | None = None
-    upper: Real | None = None
-    region: Annotated[str, one_of("inside", "outside")] = "inside"
     threshold: Probability | None = None
     type_i_error: Probability | None = None
 
-    @field_validator("lower", "upper", mode="before")
-    @classmethod
-    def _open_end(cls, value: object, info: ValidationInfo) -> object:
-        """The paper writes a missing bound as an infinite one."""
-        unbounded = -math.inf if info.field_name == "lower" else math.inf
-        return None if isinstance(value, float) and value == unbounded else value
-
     @model_validator(mode="after")
-    def _is_a_hypothesis(self) -> Self:
-        if self.lower is None and self.upper is None:
-            raise KeyProblem("lower", "or upper is needed, to state H1. For θ > 0, write lower = 0.")
-        if self.lower is not None and self.upper is not None:
-            if self.lower > self.upper:
-                raise KeyProblem("lower", f"is {self.lower:g}, above upper ({self.upper:g}). Swap them.")
-            if self.lower == self.upper and self.region == "inside":
-                raise KeyProblem(
-                    "lower", 'equals upper, so H1 is empty. For a two-sided test, add region = "outside".'
-                )
+    def _has_a_threshold(self) -> Self:
         if self.threshold is None and self.type_i_error is None:
             raise KeyProblem("threshold", "is missing. Add it, as 0.975, or give type_i_error in its place.")
         if self.type_i_error is not None:
@@ -68,10 +48,6 @@ class Power(Criterion):
         if self.interval == "hdi" and self.threshold == 0.5:
             raise KeyProblem("threshold", 'must be above 0.5 with interval = "hdi", whose level is 2γ − 1.')
         return self
-
-    @cached_property
-    def hypothesis(self) -> Hypothesis:
-        return Hypothesis(self.lower, self.upper, inside=self.region == "inside")
 
     @property
     def gamma(self) -> float | None:
@@ -102,18 +78,13 @@ class Power(Criterion):
         if self.interval == "hdi":
             level = percent(2 * self.threshold - 1)
             return f"the {level} highest-density interval lies wholly where {hypothesis}"
-        event = str(hypothesis)
-        if not hypothesis.inside and len(hypothesis.bounds) == 2:
-            event = f"{', or that '.join(hypothesis.sides)},"
-        return f"the posterior probability that {event} is at least {self.threshold!r}"
+        return f"the posterior probability that {hypothesis.event} is at least {self.threshold!r}"
 
     def scores(self, trials: Trials) -> Floats:
         if self.interval == "hdi":
             return self._clearances(trials)
-        posteriors, hypothesis = trials.posteriors, self.hypothesis
-        z = self._excess(posteriors)
-        shares = [posteriors.shares(*bound) for bound in hypothesis.bounds]
-        return z if shares[0] is None else self._by_shares(z, shares)
+        z, share = self._excess(trials.posteriors), self.hypothesis.share(trials.posteriors)
+        return z if share is None else self._by_share(z, share)
 
     def _excess(self, posteriors: Posteriors) -> Floats:
         z = self.hypothesis.score(posteriors)
@@ -126,15 +97,9 @@ class Power(Criterion):
     def evidence(self) -> Criterion:
         return _Evidence.model_construct(**self.with_threshold(0.5).model_dump())
 
-    def _mass(self, shares: list) -> Floats:
-        """The share of draws in H1, from that on the right side of each bound."""
-        if self.hypothesis.inside:
-            return np.sum(shares, axis=0) - (len(shares) - 1)
-        return np.max(shares, axis=0)
-
-    def _by_shares(self, scores: Floats, shares: list) -> Floats:
+    def _by_share(self, scores: Floats, share: Floats) -> Floats:
         """With finite draws their share decides, to the last draw; the score only says by how much."""
-        met = self._mass(shares) >= special.ndtr(self.threshold_z) - 1e-12
+        met = share >= special.ndtr(self.threshold_z) - 1e-12
         return np.where(met, np.maximum(scores, 0), np.minimum(scores, -1e-6))
 
     def _clearances(self, trials: Trials) -> Floats:
@@ -169,18 +134,8 @@ class Power(Criterion):
 
 
 class _Evidence(Power):
-    """With draws, it is a function of their share in H1 alone, until that is none or all of them."""
-
     def scores(self, trials: Trials) -> Floats:
-        posteriors = trials.posteriors
-        z = self.hypothesis.score(posteriors)
-        shares = [posteriors.shares(*bound) for bound in self.hypothesis.bounds]
-        if shares[0] is None:
-            return z
-        mass, half_a_draw = self._mass(shares), posteriors.resolution
-        by_share = special.ndtri(np.clip(mass, half_a_draw, 1 - half_a_draw))
-        none, every = mass < 1e-12, mass > 1 - 1e-12
-        return np.select([none, every], [np.minimum(z, by_share), np.maximum(z, by_share)], by_share)
+        return self.hypothesis.evidence(trials.posteriors)
 
 
 class _PowerSigns(Power):

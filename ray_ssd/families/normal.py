@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import model_validator
 
-from ray_ssd import schema
 from ray_ssd.arrays import Floats, Words
-from ray_ssd.families.base.model import Model, Options, Trials
-from ray_ssd.families.base.tables import Values
+from ray_ssd.families.base.bridge import Bridge
+from ray_ssd.families.base.looks import Looks, Stages, flat, stage_words
+from ray_ssd.families.base.model import Model, Observed, Options, Trials
+from ray_ssd.families.base.tables import KnownSigma, Values
 from ray_ssd.families.base.variations import Variation, multiplied
+from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.gaussian import Gaussian
 from ray_ssd.posteriors.student import Student
 from ray_ssd.priors.conjugate import draw_conjugate
@@ -25,13 +27,8 @@ from ray_ssd.schema import KeyProblem, Positive, Real, Table
 from ray_ssd.variates.quantiles import chi_squares, normals
 
 
-def _known(value: object) -> bool | float:
-    return schema.boolean(value) if schema.fold(value) in ("true", "false") else schema.positive(value)
-
-
 class NormalOptions(Options):
-    known_sigma: Annotated[bool | float, PlainValidator(_known)] = False
-    """True if the analysis knows the design's σ; or the σ that it assumes."""
+    known_sigma: KnownSigma = False
 
 
 class NormalDesign(Values):
@@ -136,23 +133,32 @@ class Normal(Model):
     def simulate(self, n: Floats, words: Words) -> Trials:
         sigma, theta = self._draw(words)
         z = normals(words[-2:])
-        # The prior counts as `weight` patients at `centre`. A flat one has no weight.
-        weight = 1 / self.prior.variance if self.prior else 0.0
-        centre = self.prior.mean if self.prior else 0.0
+        chi = 0.0 if self.model.known_sigma else chi_squares(z[1:], n - 1)[0].astype(np.float64)
+        return Trials(self._posteriors(n, sigma, theta, z[0], chi), theta, sigma**2)
 
-        gap = theta - centre + sigma / np.sqrt(n) * z[0]  # the sample mean, less the prior's
-        location = centre + gap * n / (n + weight)
+    @property
+    def _weight(self) -> float:
+        """The prior counts as this many patients at its mean. A flat one has no weight."""
+        return 1 / self.prior.variance if self.prior else 0.0
+
+    def _posteriors(
+        self, n: Floats, sigma: Floats | float, theta: Floats | float, z: np.ndarray, chi: np.ndarray | float
+    ) -> Posteriors:
+        """From the standardised mean, and the sum of squares over σ². Arrays may hold several looks."""
+        weight, centre = self._weight, self.prior.mean if self.prior else 0.0
+        gap = theta - centre + sigma / np.sqrt(n) * z  # the sample mean, less the prior's
+        location = (centre + gap * n / (n + weight)).reshape(-1)
         if known := self.model.known_sigma:
             assumed_sigma = sigma if known is True else known
-            return Trials(Gaussian(location, assumed_sigma / np.sqrt(n + weight)), theta, sigma**2)
+            return Gaussian(location, flat(assumed_sigma / np.sqrt(n + weight), z.shape))
 
-        sample_squares = sigma**2 * chi_squares(z[1:], n - 1)[0].astype(np.float64)
+        sample_squares = sigma**2 * chi
         conflict_squares = gap**2 * n * weight / (n + weight)
         prior_df, prior_squares = self._variance_prior
         df = n + prior_df
         squares = sample_squares + conflict_squares + prior_squares
         scale = np.sqrt(squares / (df * (n + weight)))
-        return Trials(Student(location, scale, df), theta, sigma**2)
+        return Student(location, scale.reshape(-1), flat(df, z.shape))
 
     @property
     def _variance_prior(self) -> tuple[float, float]:
@@ -160,3 +166,36 @@ class Normal(Model):
         if self.prior is None:
             return -1.0, 0.0
         return 2 * (self.prior.shape or 0), 2 * (self.prior.scale or 0)
+
+    @property
+    def words_per_look(self) -> int:
+        return 2
+
+    def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
+        sigma, theta = self._draw(words)
+        z = normals(stage_words(words, interim))
+        bridge, shape = Bridge(stages.sizes, z[0]), z[0].shape
+        chi: Floats | float = 0.0
+        if not self.model.known_sigma:
+            within = chi_squares(z[1].reshape(1, -1), flat(bridge.df_within(), shape)).reshape(shape)
+            chi = np.cumsum(within + bridge.contrasts() ** 2, axis=0, dtype=np.float64)
+        posteriors = self._posteriors(stages.sizes, sigma, theta, bridge.means(), chi)
+        return Trials(posteriors, theta, sigma**2, looks=self._looks(stages))
+
+    def _looks(self, stages: Stages) -> Looks:
+        precision = stages.sizes + self._weight
+        return Looks(stages, lambda: precision / precision[-1])
+
+    def observing(self, stages: Stages, position: Floats) -> Observed:
+        sigma, theta = self._draw(self.middle_words(1))
+        posteriors = self._posteriors(stages.sizes, sigma, theta, position, stages.sizes - 1)
+        mean = theta + sigma / np.sqrt(stages.sizes) * position
+        return Observed(Trials(posteriors, looks=self._looks(stages)), mean)
+
+    @property
+    def observation(self) -> tuple[str, str | None]:
+        return "the observed mean", None if self.model.known_sigma else "the observed SD is the design's"
+
+    @property
+    def predicts_exactly(self) -> bool:
+        return bool(self.model.known_sigma)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.counts import Counts, is_cheap
-from ray_ssd.families.base.model import Trials
+from ray_ssd.families.base.looks import Stages, increments, running, stage_words, whole_count
+from ray_ssd.families.base.model import Observed, Trials
 from ray_ssd.families.base.rate_ratio import TINY, Group, RateRatio
 from ray_ssd.families.base.tables import Values
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
@@ -90,6 +91,39 @@ class Poisson(RateRatio):
 
         groups = group(n, control, words[-2]), group(self.model.treated(n), treated, words[-1])
         return self._trials(treated / control, *groups)
+
+    @property
+    def words_per_look(self) -> int:
+        return 2
+
+    def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
+        control, treated, exposure = self._draw(words)
+        exposure = np.maximum(exposure, TINY)
+
+        def group(sizes: Floats, rate: Floats | float, own: Words) -> Group:
+            events = running(poissons(own, increments(sizes) * exposure * rate))
+            return Group(events, sizes * exposure, rate * exposure)
+
+        first, second = stage_words(words, interim)
+        groups = group(stages.sizes, control, first), group(self.model.treated(stages.sizes), treated, second)
+        return self._trials(treated / control, *groups, stages)
+
+    def _growth(self, stages: Stages) -> tuple[Floats, Floats]:
+        control, treated = stages.sizes, self.model.treated(stages.sizes)
+        return control[-1] / control, treated[-1] / treated
+
+    def observing(self, stages: Stages, position: Floats) -> Observed:
+        control_rate, treated_rate, exposure = self._draw(self.middle_words(1))
+        control_time, treated_time = stages.sizes * exposure, self.model.treated(stages.sizes) * exposure
+        control = Group(np.rint(control_time * control_rate), control_time)
+        treated = Group(whole_count(treated_time * treated_rate, position), treated_time)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = (treated.events / treated.time) / (control.events / control.time)
+        return Observed(self._trials(treated_rate / control_rate, control, treated, stages), ratio)
+
+    @property
+    def observation(self) -> tuple[str, str | None]:
+        return "the observed rate ratio", "the control group has the count that the design expects"
 
     def every_outcome(self, n: int) -> Counts | None:
         control, second, exposure = (value for value in self._values if value is not None)

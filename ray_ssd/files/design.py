@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ray_ssd.criteria import CRITERIA
 from ray_ssd.errors import InputError
 from ray_ssd.families import FAMILIES
 from ray_ssd.families.base.model import Model
+from ray_ssd.files.criterion import read_problem
 from ray_ssd.files.hypotheses import read_nulls, refuse_certain_hypothesis, refuse_true_nulls
 from ray_ssd.files.study import Study, read_study
 from ray_ssd.files.tables import located, pick
@@ -18,7 +18,7 @@ from ray_ssd.schema import KeyProblem, fold_keys, show, suggest
 from ray_ssd.trials.problem import Problem
 
 _REQUIRED = ("model", "criterion")
-_TABLES = ("model", "design", "prior", "criterion", "null", "study")
+_TABLES = ("model", "design", "prior", "criterion", "looks", "null", "study")
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Design:
         model, criterion = self.problem.model, self.problem.criterion
         tables = model.model_dump(mode="json", exclude_none=True)
         tables["model"] = {"family": model.family, **tables["model"]}
-        tables["criterion"] = {"type": criterion.type, **criterion.model_dump(mode="json", exclude_none=True)}
+        tables |= criterion.tables()
         if nulls := [null.model_dump(mode="json", exclude_none=True)["design"] for null in self.nulls]:
             tables["null"] = nulls if len(nulls) > 1 else nulls[0]
         return tables | ({"study": self.study.to_dict()} if self.study else {})
@@ -94,9 +94,7 @@ def read_design(given: Mapping[str, Any], source: str, folder: Path, with_study:
     with located(source):
         parts = {key: tables.get(key) for key in ("model", "design", "prior")}
         model = family.model_validate(parts, context={"folder": folder})
-    with located(source, "criterion"):
-        keys = fold_keys(tables["criterion"])
-        problem = Problem(model, pick(keys, "type", CRITERIA).model_validate(keys))
+    problem = read_problem(tables["criterion"], tables.get("looks"), model, source)
     nulls = read_nulls(tables.get("null"), problem, source)
-    study = read_study(tables["study"], model, source) if with_study and "study" in tables else None
+    study = read_study(tables["study"], problem.model, source) if with_study and "study" in tables else None
     return Design(problem, nulls, study, source)

@@ -5,7 +5,7 @@ each size's own γ(n) is a curve like any other, and the answer is where that cu
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,10 +13,12 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
+from ray_ssd.criteria.base import Criterion
 from ray_ssd.errors import InputError
 from ray_ssd.families.base.model import Model
 from ray_ssd.phrases import rounded_threshold
-from ray_ssd.trials.exact import exact_sum, exact_threshold
+from ray_ssd.planning import spending
+from ray_ssd.trials.exact import curve_of, exact_spending, exact_sum, exact_threshold
 from ray_ssd.trials.measurement import MANY, Gauge, Ledger, Probability, error_of_mean, share_of
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler
@@ -30,16 +32,19 @@ _LEAST_SUCCESSES = 10
 _TIE = 1e-9
 # Rounding to this many digits moves a simulated threshold by less than its own error.
 _LEAST_DIGITS = 5
+# A threshold that predictive rules foresee must agree with the one chosen to within this over the root of the
+# null successes, which is a fraction of its own error. It is sought in at most this many passes.
+_CONSISTENT, _MOST_PASSES, _HIGHEST_GUESS = 0.05, 8, 4.0
 
 
 class Cut(NamedTuple):
     """Φ⁻¹(γ), from simulated null trials."""
 
     z: float
-    by_batch: Floats | None
+    by_batch: Floats | None = None
     """Each batch's own, where the batches are nets that are large enough to have one."""
-    span: tuple[float, float]
-    """One standard error to either side, were the trials independent."""
+    span: tuple[float, float] = (math.nan, math.nan)
+    """Otherwise, one standard error to either side, were the trials independent."""
 
 
 class Calibration:
@@ -48,66 +53,163 @@ class Calibration:
         self.ledger = Ledger()
         """Of the null trials."""
         self._cuts: dict[tuple[int, int], Cut] = {}
+        self._spent: dict[tuple[int, int], tuple[float, ...]] = {}
+        self._latest_z = float(special.ndtri(1 - self.alpha))
 
     @property
     def alpha(self) -> float:
         assert self.problem.criterion.alpha is not None
         return self.problem.criterion.alpha
 
-    def at(self, threshold: float) -> Problem:
-        return replace(self.problem, criterion=self.problem.criterion.with_threshold(threshold))
+    def at(self, threshold: float, spent_z: Sequence[float] = ()) -> Problem:
+        """`spent_z` are the interim thresholds of a shape that spends α."""
+        return self.problem.judged_by(self._spending(spent_z).with_threshold(threshold))
+
+    def _spending(self, spent_z: Sequence[float]) -> Criterion:
+        criterion = self.problem.criterion
+        if not spent_z:
+            return criterion
+        assert criterion.stopping
+        return criterion.with_stopping(criterion.stopping.spending(np.array(spent_z)))
+
+    def calibrated(self, n: int, count: int | None = None, printable: bool = False) -> Problem:
+        """The problem with every threshold that this size needs."""
+        count = count or self.problem.budget.calibration
+        gamma, spent_z = self.threshold(n, count), self.spent_z(n, count)
+        return self.at(self._in_few_digits(gamma, spent_z, n) if printable else gamma, spent_z)
 
     def threshold(self, n: int, count: int | None = None) -> float:
         """γ(n): summed where that is possible, and otherwise from `count` trials under each null."""
         if (exact := exact_threshold(self.problem, self.nulls, n)) is not None:
             return exact
-        z = self.cut(n, count or self.problem.budget.calibration).z
-        return float(np.clip(special.ndtr(z), 1e-300, 1 - 1e-16))
+        return _gamma(self.cut(n, count or self.problem.budget.calibration).z)
 
-    def printable_threshold(self, n: int, count: int) -> float:
-        """γ(n) in few digits. What a protocol prints is then the very threshold that was checked."""
-        gamma = self.threshold(n, count)
-        wanted = self._sums(gamma, n)
+    def exact_power(self, n: int) -> float | None:
+        """At this size's own thresholds. None unless the design and the nulls can all be summed."""
+        curve = curve_of(self.problem, self.nulls)
+        return curve.sums([n])[0].probability if curve.can_sum(n) else None
+
+    def _in_few_digits(self, gamma: float, spent_z: Sequence[float], n: int) -> float:
+        """What a protocol prints is then the very threshold that was checked."""
+        wanted = self._sums(self.at(gamma, spent_z), n)
         for digits in range(_LEAST_DIGITS, 13):
             rounded = rounded_threshold(gamma, digits)
             # Outcomes of counts can crowd closely. None may lie between the two, or just beyond.
-            if np.allclose(self._sums(2 * rounded - gamma, n), wanted, rtol=0, atol=1e-12):
+            if np.allclose(self._sums(self.at(2 * rounded - gamma, spent_z), n), wanted, rtol=0, atol=1e-12):
                 return rounded
         return gamma
 
-    def _sums(self, threshold: float, n: int) -> list[float]:
+    def _sums(self, problem: Problem, n: int) -> list[float]:
         """The probability of success under each design that can be summed."""
-        models = (self.problem.model, *self.nulls)
-        sums = (exact_sum(replace(self.at(threshold), model=model), n) for model in models)
+        errors = problem.judged_by(problem.criterion.for_errors())
+        sums = (
+            exact_sum(each, n) for each in (problem, *(replace(errors, model=null) for null in self.nulls))
+        )
         return [found.probability for found in sums if found]
+
+    def _enough(self, count: int) -> int:
+        alpha, most = self.alpha, self.problem.budget.calibration
+        if alpha * most < _LEAST_SUCCESSES:
+            raise InputError(
+                f"criterion.type_i_error is {alpha:g}, too small to calibrate from {most:,} "
+                f"simulated trials. Raise it to {_LEAST_SUCCESSES / most:.1g} or more, "
+                "or give a threshold instead."
+            )
+        return max(count, min(2 ** math.ceil(math.log2(_LEAST_SUCCESSES / alpha)), most))
+
+    def spent_z(self, n: int, count: int) -> tuple[float, ...]:
+        """Φ⁻¹ of the interim thresholds, if a shape spends α."""
+        criterion = self.problem.criterion
+        if not (criterion.stopping and criterion.stopping.spends):
+            return ()
+        if (exact := exact_spending(self.problem, self.nulls, n)) is not None:
+            return tuple(exact.tolist())
+        stages = self.problem.model.stages(np.array([float(n)]))
+        count = spending.affordable(self._enough(count), len(stages.sizes) - 1, len(self.nulls))
+        if (n, count) not in self._spent:
+            # Only a futility rule that binds is in this view, and none of those looks ahead.
+            view = criterion.for_errors().by_look()
+            evidence = [
+                np.hstack(
+                    [
+                        z.astype(np.float32)
+                        for z in self._batches(null, view, n, count, "spending", self.ledger)
+                    ]
+                )
+                for null in self.nulls
+            ]
+            found = spending.spent_thresholds(
+                evidence, criterion.allotted(stages), stages.held[:, 0], self.alpha
+            )
+            self._spent[n, count] = tuple(found.tolist())
+        return self._spent[n, count]
 
     def cut(self, n: int, count: int) -> Cut:
         """Every n meets the same words, so that γ(n) is smooth."""
-        alpha, budget = self.alpha, self.problem.budget
-        if alpha * budget.calibration < _LEAST_SUCCESSES:
-            raise InputError(
-                f"criterion.type_i_error is {alpha:g}, too small to calibrate from {budget.calibration:,} "
-                f"simulated trials. Raise it to {_LEAST_SUCCESSES / budget.calibration:.1g} or more, "
-                "or give a threshold instead."
-            )
-        count = max(count, min(2 ** math.ceil(math.log2(_LEAST_SUCCESSES / alpha)), budget.calibration))
+        count = self._enough(count)
         if (n, count) not in self._cuts:
-            z = np.array([self.evidence(null, n, count, "null", self.ledger) for null in self.nulls])
-            pooled = z.reshape(len(z), -1)
-            error = math.sqrt(alpha * (1 - alpha) / count)
-            span = _midway(pooled, alpha + error), _midway(pooled, alpha - error)
-            each_has_one = budget.nets and alpha * count >= 2 * _BATCHES
-            by_batch = np.array([_midway(z[:, b], alpha) for b in range(_BATCHES)]) if each_has_one else None
-            self._cuts[n, count] = Cut(_midway(pooled, alpha), by_batch, span)
+            criterion = self._spending(self.spent_z(n, count)).for_errors()
+            cut = self._consistent_cut if criterion.looks_ahead else self._cut
+            self._cuts[n, count] = cut(criterion, n, count, self._latest_z)
+            self._latest_z = min(self._cuts[n, count].z, _HIGHEST_GUESS)
         return self._cuts[n, count]
 
-    def evidence(self, model: Model, n: int, count: int, purpose: object, ledger: Ledger) -> Floats:
-        """Φ⁻¹(Pr(H1 | data)), as (batches, trials)."""
-        problem = replace(self.problem, model=model, criterion=self.problem.criterion.evidence())
+    def _cut(self, criterion: Criterion, n: int, count: int, foreseen_z: float) -> Cut:
+        """With predictive rules that look ahead to the threshold Φ(`foreseen_z`)."""
+        alpha, view = self.alpha, criterion.with_threshold(_gamma(foreseen_z)).evidence()
+        z = np.array([self.evidence(null, view, n, count, "null", self.ledger) for null in self.nulls])
+
+        def midway(scores: Floats, error: float) -> float:
+            return max(_midway(scores, error), criterion.lowest_z)
+
+        pooled = z.reshape(len(z), -1)
+        error = math.sqrt(alpha * (1 - alpha) / count)
+        if self.problem.budget.nets and alpha * count >= 2 * _BATCHES:
+            return Cut(midway(pooled, alpha), np.array([midway(z[:, b], alpha) for b in range(_BATCHES)]))
+        return Cut(midway(pooled, alpha), span=(midway(pooled, alpha + error), midway(pooled, alpha - error)))
+
+    def _consistent_cut(self, criterion: Criterion, n: int, count: int, guess: float) -> Cut:
+        """The higher the threshold that is foreseen, the lower the one that is then needed.
+
+        So the answer lies between the two, and the higher of them holds α.
+        """
+        low, high = criterion.lowest_z, math.inf
+        close_enough, before = _CONSISTENT / math.sqrt(count * self.alpha), None
+        for _ in range(_MOST_PASSES):
+            cut = self._cut(criterion, n, count, guess)
+            gap = cut.z - guess
+            low, high = max(low, min(guess, cut.z)), min(high, max(guess, cut.z))
+            if high - low <= close_enough:
+                break
+            secant = (
+                guess - gap * (guess - before[0]) / (gap - before[1] or 1e-300)
+                if before
+                else guess + 0.8 * gap
+            )
+            before, top = (guess, gap), min(high, low + _HIGHEST_GUESS)
+            guess = secant if low < secant < top else (low + top) / 2
+        shift = high - cut.z
+        by_batch = None if cut.by_batch is None else cut.by_batch + shift
+        return Cut(high, by_batch, (cut.span[0] + shift, cut.span[1] + shift))
+
+    def evidence(
+        self, model: Model, view: Criterion, n: int, count: int, purpose: object, ledger: Ledger
+    ) -> Floats:
+        """The scores of `view`, as (batches, trials)."""
+        return np.array(list(self._batches(model, view, n, count, purpose, ledger)))
+
+    def _batches(
+        self, model: Model, view: Criterion, n: int, count: int, purpose: object, ledger: Ledger
+    ) -> Iterator[Floats]:
+        problem = replace(self.problem, model=model, criterion=view)
         sampler = Sampler(problem, derive_key(self.seed, purpose), range(1))
-        z = np.array([sampler.batch(0, n, count // _BATCHES, problem.budget.nets) for _ in range(_BATCHES)])
+        for _ in range(_BATCHES):
+            yield sampler.batch(0, n, count // _BATCHES, problem.budget.nets)
         ledger.enter(sampler)
-        return z
+
+
+def _gamma(z: float) -> float:
+    return float(np.clip(special.ndtr(z), 1e-300, 1 - 1e-16))
 
 
 class CalibratedGauge(Gauge):
@@ -119,11 +221,11 @@ class CalibratedGauge(Gauge):
 
     def _measure(self, n: int, count: int) -> Probability:
         calibration = self._calibration
-        gamma = exact_threshold(self.problem, calibration.nulls, n) if count >= MANY else None
-        if gamma is not None and (exact := exact_sum(calibration.at(gamma), n)):
-            return Probability(exact.probability, 0.0)
+        if count >= MANY and (exact := calibration.exact_power(n)) is not None:
+            return Probability(exact, 0.0)
         cut = calibration.cut(n, count)
-        z = calibration.evidence(self.problem.model, n, count, {self.purpose: count}, self.ledger)
+        view = calibration.at(_gamma(cut.z), calibration.spent_z(n, count)).criterion.evidence()
+        z = calibration.evidence(self.problem.model, view, n, count, {self.purpose: count}, self.ledger)
         power = share_of(int(np.count_nonzero(z >= cut.z)), z.size)
         if cut.by_batch is not None:
             by_batch = np.mean(z >= cut.by_batch[:, None], axis=1)

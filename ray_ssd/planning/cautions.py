@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ray_ssd.methods.base.outcomes import Flag, Status, explain
 from ray_ssd.methods.base.runs import Run
-from ray_ssd.phrases import chance, chance_beside, listing, percent
-from ray_ssd.planning.diagnosis import beyond_the_limit, resolves
+from ray_ssd.phrases import chance, chance_beside, listing, percent, series
+from ray_ssd.planning.diagnosis import beyond_the_limit
 from ray_ssd.planning.nulls import Errors, boundaries
 from ray_ssd.planning.search import Checked, Found
+from ray_ssd.planning.thresholds import resolves
 from ray_ssd.trials.measurement import BEYOND_DOUBT, Ledger
 from ray_ssd.trials.problem import Problem
 
@@ -17,6 +20,9 @@ _WELL_ABOVE_RATIO, _WELL_ABOVE_GAP = 1.25, 0.002
 # A shortfall of this much is no matter of a patient or two.
 FAR_SHORT = 0.01
 _TOO_FINE = "The threshold is nearer to 1 than the posteriors are computed reliably, so n may be off."
+_AT_THE_FLOOR = (
+    "The other rules hold the type I error by themselves, so the threshold is at its lowest value, 0.5."
+)
 
 
 def join(*notes: str | None) -> str | None:
@@ -44,6 +50,10 @@ def of_answer(checked: Checked, errors: Errors, stated: Problem, checking: Ledge
         of_early_stretch(found.met_early),
         *_of_errors(errors, stated),
         None if resolves(checked.problem) else _TOO_FINE,
+        _of_skipped_looks(checked.problem, found.run.n),
+        _AT_THE_FLOOR
+        if stated.criterion.alpha and stated.criterion.compound and checked.problem.criterion.gamma == 0.5
+        else None,
         *stated.model.cautions(),
         _of_failed_trials(search=found.run, check=checking, nulls=errors.ledger),
     )
@@ -58,6 +68,24 @@ def of_early_stretch(stretch: tuple[int, int] | None) -> str | None:
         f"The target is also met {where}, and missed at larger sizes. A trial that small succeeds through "
         "its prior or by chance, not on evidence; check that the prior is meant to be this strong."
     )
+
+
+def _of_skipped_looks(problem: Problem, n: int) -> str | None:
+    model = problem.model
+    skipped = np.flatnonzero(~model.stages(np.array([float(n)])).held[:, 0]).tolist()
+    if not skipped:
+        return None
+    causes: dict[str, list[int]] = {}
+    for look in skipped:
+        size = model.schedule.planned(np.array([float(n)]))[look, 0]
+        if size < model.min_n:
+            cause = f"too small for a proper posterior, which needs n = {model.min_n}"
+        else:
+            cause = "not before the last look" if size >= n else "of the same size as the next"
+        causes.setdefault(cause, []).append(look + 1)
+    parts = [f"{series(list(map(str, numbers)), numbers)} ({cause})" for cause, numbers in causes.items()]
+    noun, verb = ("look", "is") if len(skipped) == 1 else ("looks", "are")
+    return f"At this n the planned {noun} {listing(parts)} {verb} skipped."
 
 
 def _of_size(checked: Checked) -> Iterator[str | None]:

@@ -1,4 +1,4 @@
-"""Why no n can meet the target, or no threshold hold the type I error."""
+"""Why no n can meet the target."""
 
 import math
 from collections.abc import Sequence
@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ray_ssd.errors import InputError, RunError
+from ray_ssd.errors import RunError
 from ray_ssd.families.base.model import Model
 from ray_ssd.methods.base.outcomes import Status
-from ray_ssd.phrases import rounded_threshold
-from ray_ssd.trials.expectations import placement
+from ray_ssd.phrases import chance, listing
+from ray_ssd.trials.expectations import depths, design_thetas, placement
+from ray_ssd.trials.measurement import BEYOND_DOUBT, Gauge
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler
 from ray_ssd.variates.streams import derive_key
 
-# Nearer to 1 than this, a float cannot hold a threshold.
-_FINEST_TAIL = 1e-14
+# A curve has levelled off if it rises by less than the first, and is near its limit within the second.
+_LEVEL, _NEARLY = 0.002, 0.02
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ def find_obstacle(problem: Problem, nulls: Sequence[Model] = ()) -> Obstacle | N
     """As n grows, power tends to the design's probability of H1: the assurance ceiling."""
     ceiling, theta = placement(problem) or (1.0, None)
     if ceiling > problem.criterion.target:
-        return None
+        return _of_further_rules(problem)
     if theta is not None:
         return Obstacle(
             Status.NOT_IN_HYPOTHESIS,
@@ -41,8 +42,12 @@ def find_obstacle(problem: Problem, nulls: Sequence[Model] = ()) -> Obstacle | N
             "so a larger trial gains no power. Check the sign of the effect, and `lower` and `upper`."
             + (" θ is a ratio, so no effect is 1." if problem.model.theta_scale.no_effect else ""),
         )
+    if _looks_stay_small(problem):
+        return None
     if problem.criterion.alpha and _beyond_the_nulls(problem, nulls) > problem.criterion.target:
         return None
+    if further := _of_further_rules(problem):
+        return further
     return Obstacle(
         Status.ABOVE_CEILING,
         f"The design prior gives H1 a probability of {ceiling:.3f}. That is the assurance ceiling, which "
@@ -50,6 +55,92 @@ def find_obstacle(problem: Problem, nulls: Sequence[Model] = ()) -> Obstacle | N
         "Lower the target, or revisit the design prior.",
         ceiling,
     )
+
+
+def _looks_stay_small(problem: Problem) -> bool:
+    """Whether a trial can succeed on a fixed number of patients, whatever its θ and however large n is."""
+    stopping = problem.criterion.stopping
+    return bool(stopping and stopping.sizes and stopping.stops_for_efficacy)
+
+
+def _of_further_rules(problem: Problem) -> Obstacle | None:
+    """In large trials a rule holds if θ is in its region, and in 1 − γ of them if θ is on its boundary."""
+    criterion, thetas = problem.criterion, design_thetas(problem.model)
+    rules = [(rule.hypothesis, rule.gamma) for rule in criterion.parts[1:] if rule.hypothesis and rule.gamma]
+    if thetas is None or not rules or criterion.hypothesis is None:
+        return None
+    if np.ndim(thetas):
+        regions = [region for region, _ in rules] + [criterion.hypothesis] * (not criterion.alpha)
+        ceiling = float(
+            np.mean(np.all([depths(problem.model, region, thetas) > 0 for region in regions], axis=0))
+        )
+        if ceiling > criterion.target or _looks_stay_small(problem):
+            return None
+        return Obstacle(
+            Status.ABOVE_CEILING,
+            f"The design prior gives {listing(f'({each})' for each in regions)} a probability of "
+            f"{ceiling:.3f}. That is the assurance ceiling, which power tends to as n grows, and the target "
+            f"of {criterion.target:g} is not below it. Lower the target, or revisit the design prior.",
+            ceiling,
+        )
+    for region, gamma in rules:
+        depth = float(depths(problem.model, region, thetas))
+        if depth < 0:
+            return Obstacle(
+                Status.NOT_IN_HYPOTHESIS,
+                f"The design's θ is {thetas:.6g}, outside the region of a further rule ({region}), so a "
+                "larger trial only makes that rule less likely to hold. Check it, and the design.",
+            )
+        # Each look is another chance for such a rule, so with looks its limit has to be measured.
+        if depth == 0 and 1 - gamma <= criterion.target and criterion.stopping is None:
+            return Obstacle(
+                Status.ABOVE_CEILING,
+                f"The design's θ is {thetas:.6g}, on the boundary of a further rule ({region}). As n grows, "
+                f"that rule holds with a probability that tends to {1 - gamma:.6g}, and the target of "
+                f"{criterion.target:g} is not below this ceiling. Design for a θ beyond that boundary, "
+                "or lower the target.",
+                1 - gamma,
+            )
+    return None
+
+
+def measured_ceiling(problem: Problem, curve: Gauge, count: int) -> Obstacle | None:
+    """For a curve that never meets the target: whether its looks or further rules make it level off."""
+    if not problem.criterion.compound:
+        return None
+    largest = problem.model.max_n
+    near, far = (curve.measure(n, count) for n in (max(largest // 16, problem.model.min_n), largest))
+    lead = problem.criterion.parts[0]
+    lead = lead.with_threshold(1 - lead.alpha) if lead.alpha else lead
+    alone = Gauge(problem.one_look().judged_by(lead), curve.seed, "ceiling", curve.ledger).measure(
+        largest, count
+    )
+    rising = far.value - near.value > BEYOND_DOUBT * math.hypot(far.error, near.error) + _LEVEL
+    # Precision comes with size, and a design whose first rule has no power yet has not levelled off.
+    waits = any(rule.hypothesis is None for rule in problem.criterion.parts) and far.value < _LEVEL
+    powerless = alone.value < min(problem.criterion.target, (placement(problem) or (1.0,))[0] - _NEARLY)
+    if rising or waits or powerless:
+        return None
+    return Obstacle(
+        Status.ABOVE_CEILING,
+        f"The probability of success levels off at {chance(far)} as n grows, and the target of "
+        f"{problem.criterion.target:g} is not below this ceiling. {_cause_of_ceiling(problem)}",
+        far.value,
+    )
+
+
+def _cause_of_ceiling(problem: Problem) -> str:
+    stopping = problem.criterion.stopping
+    causes = []
+    if stopping and stopping.sizes and stopping.stops_for_futility:
+        causes.append("a futility look of fixed size, which stops as many trials at any n")
+    if stopping and stopping.futility_rule:
+        causes.append(f"a θ in the futility rule's region ({stopping.futility_rule.hypothesis})")
+    if len(problem.criterion.parts) > 1:
+        causes.append("a θ on the boundary of a further rule")
+    if isinstance(design_thetas(problem.model), np.ndarray):
+        causes.append("the design prior's mass outside the rules")
+    return f"Look for {'; or '.join(causes)}." if causes else "Lower the target, or revisit the rules."
 
 
 def _beyond_the_nulls(problem: Problem, nulls: Sequence[Model]) -> float:
@@ -68,30 +159,12 @@ def refuse_obstacle(problem: Problem, nulls: Sequence[Model]) -> None:
         raise RunError(f"The design has no root ({obstacle.status}). {obstacle.message}")
 
 
-def resolves(problem: Problem) -> bool:
-    gamma = problem.criterion.gamma
-    return gamma is None or (min(gamma, 1 - gamma) >= problem.model.resolution and 1 - gamma >= _FINEST_TAIL)
-
-
-def refuse_unresolvable(problem: Problem, alpha: float | None = None) -> None:
-    """Raise InputError if the threshold, calibrated for `alpha` or given, is finer than the posteriors."""
-    gamma, resolution = problem.criterion.gamma, problem.model.resolution
-    # A given threshold that is only beyond an integral's stated error gets a caution instead.
-    if gamma is None or resolves(problem) or not (alpha or problem.model.draws_posteriors):
-        return
-    needs = f"criterion.type_i_error of {alpha:g} needs a threshold" if alpha else "criterion.threshold is"
-    finest = max(resolution, _FINEST_TAIL)
-    raise InputError(
-        f"{needs} within {finest:.1g} of {round(gamma)} (about {rounded_threshold(gamma, 2)!r}), which "
-        f"the model's posteriors cannot resolve. {problem.model.finer_resolution}"
-    )
-
-
 def beyond_the_limit(problem: Problem, seed: int) -> str:
     """About how large n would have to be, by large-sample theory from the scores at the largest size."""
     criterion, limit, nets = problem.criterion, problem.model.max_n, problem.budget.nets
     if criterion.alpha:
-        criterion = criterion.with_threshold(1 - criterion.alpha)
+        problem = problem.one_look()
+        criterion = problem.criterion.with_threshold(1 - criterion.alpha)
     sampler = Sampler(replace(problem, criterion=criterion), derive_key(seed, "beyond"), range(1))
 
     def implied_root(n: int) -> float:

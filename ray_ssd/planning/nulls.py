@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ray_ssd.families.base.model import Model
 from ray_ssd.phrases import value_as_text
+from ray_ssd.trials.endings import Endings
 from ray_ssd.trials.expectations import placement
 from ray_ssd.trials.measurement import Gauge, Ledger, Probability
 from ray_ssd.trials.problem import Problem
@@ -37,16 +38,26 @@ def every_null(problem: Problem, stated: Sequence[Model]) -> list[Model]:
     return nulls
 
 
+class Stops(NamedTuple):
+    """With interim looks. The endings are those of trials that obey the futility rules."""
+
+    endings: Endings
+    obeyed: Probability
+    ignored: Probability
+
+
 class NullError(NamedTuple):
     design: dict[str, Any]
     label: str
     """The values in which the null differs from the design, as "effect = 0"."""
     probability: Probability
+    stops: Stops | None
 
 
 class BoundaryError(NamedTuple):
     theta: float
     probability: Probability
+    stops: Stops | None
 
 
 @dataclass(frozen=True)
@@ -63,17 +74,28 @@ class Errors:
 
 def measure_errors(problem: Problem, nulls: Sequence[Model], n: int, count: int, seed: int) -> Errors:
     """On trials that neither the search nor the calibration saw."""
-    gauges: dict[str, Gauge] = {}
-    ledger = Ledger()
+    known: dict[str, tuple[Probability, Stops | None]] = {}
+    ledger, criterion = Ledger(), problem.criterion
 
-    def error_under(model: Model) -> Probability:
+    def measure(model: Model) -> tuple[Probability, Stops | None]:
         gauge = Gauge(replace(problem, model=model), seed, "errors", ledger)
-        return gauges.setdefault(repr(_values(model)), gauge).measure(n, count)
+        obeyed = ignored = gauge.measure(n, count)
+        if criterion.stopping is None:
+            return obeyed, None
+        if criterion.stopping.stops_for_futility:
+            heedless = replace(problem, model=model, criterion=criterion.ignoring_futility())
+            ignored = Gauge(heedless, seed, "errors", ledger).measure(n, count)
+        return obeyed if criterion.stopping.binding else ignored, Stops(gauge.endings(n), obeyed, ignored)
+
+    def error_under(model: Model) -> tuple[Probability, Stops | None]:
+        if (key := repr(_values(model))) not in known:
+            known[key] = measure(model)
+        return known[key]
 
     design = _values(problem.model)
-    found = [NullError(_values(null), _label(_values(null), design), error_under(null)) for null in nulls]
+    found = [NullError(_values(null), _label(_values(null), design), *error_under(null)) for null in nulls]
     moved = [(theta, problem.model.with_theta(theta)) for theta in boundaries(problem)]
-    ends = [BoundaryError(theta, error_under(model)) for theta, model in moved if model]
+    ends = [BoundaryError(theta, *error_under(model)) for theta, model in moved if model]
     largest = max(ends, key=lambda end: end.probability.value, default=None)
     return Errors(found, largest, ledger)
 

@@ -8,10 +8,12 @@ from ray_ssd.families.base.model import Model
 from ray_ssd.methods.base.method import Method
 from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.planning import cautions
-from ray_ssd.planning.diagnosis import find_obstacle, refuse_unresolvable
+from ray_ssd.planning.diagnosis import Obstacle, find_obstacle
+from ray_ssd.planning.looks import LookPlan, one_look
 from ray_ssd.planning.nulls import Errors, every_null, measure_errors
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.search import Checked, Search
+from ray_ssd.planning.thresholds import refuse_overspending, refuse_unresolvable
 from ray_ssd.trials.expectations import expected_events
 from ray_ssd.trials.problem import Problem
 
@@ -22,16 +24,14 @@ def recommend(
     """The result, and the problem with the threshold that the result holds at."""
     refuse_unresolvable(problem)
     nulls = every_null(problem, stated_nulls)
+    refuse_overspending(problem, nulls, seed)
     search = Search(problem, nulls, setting, seed)
     if obstacle := find_obstacle(problem, nulls):
-        early = search.early_stretch()
-        message = cautions.join(obstacle.message, cautions.of_early_stretch(early))
-        status = obstacle.status.value
-        return Recommendation(
-            status, setting.name, seed, ceiling=obstacle.ceiling, message=message, met_early=early
-        ), problem
+        return _obstructed(obstacle, search.early_stretch(), setting.name, seed), problem
 
     found = search.locate()
+    if found.run.status is Status.BEYOND_LIMIT and (obstacle := search.ceiling()):
+        return _obstructed(obstacle, found.met_early, setting.name, seed), problem
     if found.run.status is not Status.OK:
         failed = Recommendation(
             found.run.status.value,
@@ -47,14 +47,26 @@ def recommend(
         return failed, problem
 
     checked = search.verify(found)
-    refuse_unresolvable(checked.problem, problem.criterion.alpha)
+    refuse_unresolvable(checked.problem, problem.criterion.alpha, checked.found.run.n)
     errors = measure_errors(checked.problem, nulls, checked.found.run.n, search.effort.errors, seed)
     result = replace(
         _with_errors(_answer(checked, setting.name, seed), errors),
         check_draws=search.other_draws + errors.ledger.draws,
         message=cautions.of_answer(checked, errors, problem, search.checking),
     )
+    if checked.endings:
+        simpler, draws = one_look(problem, nulls, setting, seed)
+        result = replace(
+            _with_looks(result, checked, errors), one_look=simpler, check_draws=result.check_draws + draws
+        )
     return result, checked.problem
+
+
+def _obstructed(obstacle: Obstacle, early: tuple[int, int] | None, method: str, seed: int) -> Recommendation:
+    message = cautions.join(obstacle.message, cautions.of_early_stretch(early))
+    return Recommendation(
+        obstacle.status.value, method, seed, ceiling=obstacle.ceiling, message=message, met_early=early
+    )
 
 
 def _answer(checked: Checked, method: str, seed: int) -> Recommendation:
@@ -103,3 +115,32 @@ def _with_errors(result: Recommendation, errors: Errors) -> Recommendation:
         value, error = boundary.probability
         result = replace(result, boundary=boundary.theta, boundary_error=value, boundary_error_se=error)
     return result
+
+
+def _with_looks(result: Recommendation, checked: Checked, errors: Errors) -> Recommendation:
+    problem, stopping = checked.problem, checked.problem.criterion.stopping
+    assert checked.endings
+    assert stopping
+    plan = LookPlan(problem, checked.found.run.n)
+    nulls = tuple(
+        record | plan.under_null(null.stops)
+        for record, null in zip(result.nulls or (), errors.nulls, strict=True)
+        if null.stops
+    )
+    shown = max(nulls, key=lambda null: null["probability"], default=None)
+    if shown is None and (boundary := errors.on_boundary) and boundary.stops:
+        value, error = boundary.probability
+        label = f"θ = {boundary.theta:.10g}"
+        shown = {"label": label, "probability": value, "se": error, **plan.under_null(boundary.stops)}
+    looks = plan.looks(checked.endings)
+    observed = problem.model.observation if any(look["succeeds"] for look in looks) else (None, None)
+    return replace(
+        result,
+        looks=looks,
+        nulls=nulls or None,
+        under_null=shown,
+        binding=stopping.binding if stopping.stops_for_futility else None,
+        observed=observed[0],
+        observed_given=observed[1],
+        **plan.expected(checked.endings),
+    )

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ray_ssd.phrases import chance
+from ray_ssd.planning import look_words
 from ray_ssd.planning.words import sizes_in_words, span
 
 
@@ -58,6 +59,21 @@ class Recommendation:
     """The expected number of events in all groups."""
     check_draws: int = 0
     """The trials simulated to look along the curve and to check the answer."""
+    looks: tuple[dict[str, Any], ...] | None = None
+    """For each look, the last too: `n`, `threshold`, `boundary`, and the chances `efficacy`, `futility`."""
+    expected_n: float | None = None
+    """With looks, the mean size at which the trial ends."""
+    expected_n_total: float | None = None
+    under_null: dict[str, Any] | None = None
+    """With looks, the entry of `nulls` with the largest error; without any, the same for H1's boundary."""
+    binding: bool | None = None
+    """With a futility rule, whether the type I errors count on its being obeyed."""
+    observed: str | None = None
+    """What a look's `boundary` is a value of."""
+    observed_given: str | None = None
+    """What it takes the rest of the data to be."""
+    one_look: dict[str, Any] | None = None
+    """The `status`, `n`, `n_total`, `interval` and `threshold` of the same design without its looks."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, as `solve --json` prints them."""
@@ -66,11 +82,14 @@ class Recommendation:
     def __str__(self) -> str:
         if self.groups is None:
             return f"No recommendation ({self.status}). {self.message}"
-        return "\n".join(self._lines() + [f"Caution: {self.message}"] * bool(self.message))
+        table = ["", *look_words.as_text(look_words.table(self.to_dict())), ""] if self.looks else []
+        notes = look_words.notes(self.to_dict()) if self.looks else []
+        return "\n".join(self._lines() + table + notes + [f"Caution: {self.message}"] * bool(self.message))
 
     def _lines(self) -> list[str]:
         assert self.groups is not None
-        lines = [f"n = {self.n:,}: {sizes_in_words(self.groups)}."]
+        at_most = "at most " if self.looks and len(self.looks) > 1 else ""
+        lines = [f"n = {self.n:,}: {at_most}{sizes_in_words(self.groups)}."]
         if self.enrol:
             lines.append(f"To allow for dropout, enrol {sizes_in_words(self.enrol)}.")
         if self.n_stable not in (None, self.n):
@@ -88,7 +107,11 @@ class Recommendation:
 
     def _measurements(self) -> list[str]:
         assert self.probability is not None
-        rule = "" if self.threshold is None else f" at the threshold {self.threshold!r}"
+        rule = (
+            ""
+            if self.threshold is None
+            else f" at the {'last ' * bool(self.looks)}threshold {self.threshold!r}"
+        )
         how = ", checked on new trials" if self.probability_se else ""
         lines = [
             f"Probability of success {chance((self.probability, self.probability_se or 0), 2)}{rule}{how}."
@@ -106,11 +129,21 @@ class Recommendation:
             sentence = f"The type I error is {error} under the null {null['label']}"
             if boundary and math.isclose(null["probability"], self.boundary_error or 0):
                 sentence, boundary = f"{sentence}, and the same {boundary}", None
-            sentences.append(f"{sentence}.")
+            sentences.append(f"{sentence}{self._by_futility(null)}.")
         if boundary:
             error = chance((self.boundary_error or 0, self.boundary_error_se or 0))
-            sentences.append(f"The type I error is {error} under the null {boundary}.")
+            both = self._by_futility(None if self.nulls else self.under_null)
+            sentences.append(f"The type I error is {error} under the null {boundary}{both}.")
         return sentences
+
+    def _by_futility(self, null: dict[str, Any] | None) -> str:
+        if self.binding is None:
+            return ""
+        counted, other = ("obeyed", "ignored") if self.binding else ("ignored", "obeyed")
+        if null is None:
+            return f", with futility {counted}"
+        error = chance((null[f"futility_{other}"], null[f"futility_{other}_se"]))
+        return f", with futility {counted}; with it {other}, {error}"
 
     def _repr_html_(self) -> str:
         cells = ((key, html.escape(str(value))) for key, value in self.to_dict().items() if value is not None)

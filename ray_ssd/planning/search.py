@@ -12,9 +12,11 @@ from ray_ssd.methods.base.runs import Run, run_once
 from ray_ssd.planning.calibration import CalibratedGauge, Calibration, calibration_of
 from ray_ssd.planning.check import Check, check, finds_teeth, lattice_at
 from ray_ssd.planning.crossing import find_root
-from ray_ssd.planning.interval import full_interval
+from ray_ssd.planning.diagnosis import Obstacle, measured_ceiling
+from ray_ssd.planning.interval import for_rounded_looks, full_interval
 from ray_ssd.planning.survey import Survey
 from ray_ssd.trials.budget import checking_of
+from ray_ssd.trials.endings import Endings
 from ray_ssd.trials.measurement import Gauge, Ledger, Side
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import check_failures
@@ -56,6 +58,8 @@ class Checked:
     """Whether the rest of the curve was looked at."""
     tooth: float = 0.0
     """How far a tooth may move a crossing from the curve's trend."""
+    endings: Endings | None = None
+    """With interim looks, those of the trials that checked n."""
 
     @property
     def settled(self) -> bool:
@@ -64,10 +68,15 @@ class Checked:
 
 
 class Search:
-    def __init__(self, problem: Problem, nulls: list[Model], setting: Method, seed: int) -> None:
+    def __init__(
+        self, problem: Problem, nulls: list[Model], setting: Method, seed: int, roughly: bool = False
+    ) -> None:
+        """`roughly` spares the finest count."""
         self.problem, self.setting, self.seed = problem, setting, seed
         self.calibration = calibration_of(problem, nulls, seed)
         self.effort = checking_of(problem.model, problem.criterion.target, setting.cap)
+        if roughly:
+            self.effort = replace(self.effort, check=self.effort.check[:1])
         self.checking = Ledger()
         """The trials that check n, at sizes near it."""
         self._surveying = Ledger()
@@ -94,6 +103,11 @@ class Search:
         """Of a curve that is known to end below the target."""
         return Survey(self._curve("survey", self._surveying), self.effort, endless=False).met_early()
 
+    def ceiling(self) -> Obstacle | None:
+        """Of a curve that was found to end below the target."""
+        count = self.effort.check[0] if self.problem.budget.nets else self.effort.glances[-1]
+        return measured_ceiling(self.problem, self._curve("ceiling", self._surveying), count)
+
     def verify(self, found: Found) -> Checked:
         """Check n. If that contradicts `auto`, go on by plain counts, and check again on new trials."""
         for attempt in range(_MAX_CORRECTIONS + 1):
@@ -107,16 +121,18 @@ class Search:
             found = replace(again, run=_after(found.run, again.run), overruled=found.overruled)
         if found.exact or not self.setting.open_ended:
             return checked
-        run = replace(
-            found.run, interval=full_interval(found.run, checked.check, checked.tooth, self.problem.model)
-        )
-        return replace(checked, found=replace(found, run=run))
+        interval = full_interval(found.run, checked.check, checked.tooth, self.problem.model)
+        if checked.endings:
+            interval = for_rounded_looks(
+                interval, found.run.n, checked.settled, checked.endings, self.problem.model
+            )
+        return replace(checked, found=replace(found, run=replace(found.run, interval=interval)))
 
     def with_threshold_at(self, n: int) -> Problem:
         if self.calibration is None:
             return self.problem
         count = max(self.effort.check[-1], self.problem.budget.calibration)
-        return self.calibration.at(self.calibration.printable_threshold(n, count))
+        return self.calibration.calibrated(n, count, printable=True)
 
     def _by_method(self) -> Found:
         setting = self.setting
@@ -197,8 +213,9 @@ class Search:
         curve = self._curve(purpose, self.checking) if self.calibration else reported
         # Only a claim to have settled n is worth the finest count.
         result = check(reported, curve, n, self.effort.check if found.claims_n else self.effort.check[:1])
+        endings = reported.endings(n) if problem.model.schedule else None
         if found.exact:
-            return Checked(found, problem, result, teeth=False, surveyed=True)
+            return Checked(found, problem, result, teeth=False, surveyed=True, endings=endings)
         lattice = (
             lattice_at(problem, n, self.effort.atoms, self.seed, self.checking) if self._survey else None
         )
@@ -206,7 +223,9 @@ class Search:
         tooth = lattice.tooth if lattice and teeth else 0.0
         if self._survey and not teeth and result.agrees:
             teeth = self._survey.contradicts(n, found.met_early) or finds_teeth(curve, n, self.effort)
-        return Checked(found, problem, result, teeth, surveyed=self._survey is not None, tooth=tooth)
+        return Checked(
+            found, problem, result, teeth, surveyed=self._survey is not None, tooth=tooth, endings=endings
+        )
 
     def _must_go_on(self, checked: Checked, purpose: str) -> bool:
         found, result = checked.found, checked.check

@@ -37,6 +37,11 @@ class Posteriors(ABC):
         """Φ⁻¹(Pr(θ > x)) if `side` is +1, and Φ⁻¹(Pr(θ < x)) if it is −1. Mass at x counts for neither."""
         return self.tail_score(x) if side > 0 else -self.tail_score(x)
 
+    @property
+    def has_bounds(self) -> bool:
+        """Whether `side_bounds` is cheaper than `side_score`."""
+        return False
+
     def side_bounds(self, x: float, side: int) -> ScoreBounds:
         """Bounds on `side_score`, where they are much cheaper than it is. Elsewhere both are the score."""
         score = self.side_score(x, side)

@@ -33,6 +33,17 @@ def checked(returned: Any) -> Any:
     return draws
 
 
+def checked_each(returned: Any, count: int) -> list[Any]:
+    """The same for each of `count` looks: from a list, or from an array with a row for each."""
+    several = isinstance(returned, list | tuple) or np.ndim(returned) > 1
+    if not several or len(returned) != count:
+        found = f"{len(returned):,} entries" if several else f"one {type(returned).__name__}"
+        raise ValueError(
+            f"it returned {found}, where a list is needed with a posterior for each size in looks ({count})"
+        )
+    return [checked(one) for one in returned]
+
+
 @dataclass(frozen=True)
 class UserPosteriors(ByQuantiles):
     each: list[Any]

@@ -7,6 +7,7 @@ from ray_ssd.phrases import chance_beside, listing, percent
 from ray_ssd.planning.cautions import FAR_SHORT
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.words import sizes_in_words, span
+from ray_ssd.report import look_sentences
 from ray_ssd.trials.measurement import BEYOND_DOUBT
 
 
@@ -15,6 +16,7 @@ def paragraph(design: Design, result: Recommendation, version: str) -> str:
         *_analysis(design, result),
         *_size(design, result),
         *result._errors(),
+        *(look_sentences.consequences(result) if result.looks else ()),
         _method(result, version),
     ]
     if result.message:
@@ -28,17 +30,21 @@ def _analysis(design: Design, result: Recommendation) -> Iterator[str]:
     yield f"The sample size was chosen for a Bayesian analysis of θ, {model.estimand}."
     yield model.likelihood
     yield f"The analysis prior is {model.prior_in_words}."
+    succeeds = "At its last look, the trial succeeds if" if result.looks else "The trial succeeds if"
     if criterion.alpha:
         assert result.threshold is not None
         assert result.nulls
         nulls = listing(f"({null['label']})" for null in result.nulls)
+        chosen = f". The threshold {result.threshold!r} was" if len(criterion.parts) > 1 else ", a threshold"
         yield (
-            f"The trial succeeds if {criterion.with_threshold(result.threshold).rule}, a threshold chosen "
-            f"for a type I error rate of at most {percent(criterion.alpha)} under the "
+            f"{succeeds} {criterion.with_threshold(result.threshold).rule}{chosen} chosen for a type I error "
+            f"rate of at most {percent(criterion.alpha)}{' over all looks' * bool(result.looks)} under the "
             f"{'null' if len(result.nulls) == 1 else 'nulls'} {nulls}."
         )
     else:
-        yield f"The trial succeeds if {criterion.rule}."
+        yield f"{succeeds} {criterion.rule}."
+    if result.looks:
+        yield from look_sentences.rules(design.problem, result)
     if assumed := model.assumptions():
         yield f"The design assumes that {listing(assumed.values())}."
 
@@ -49,7 +55,8 @@ def _size(design: Design, result: Recommendation) -> Iterator[str]:
     target, error = design.problem.criterion.target, result.probability_se or 0.0
     measured = chance_beside((result.probability, error), target)
     how = "new simulated trials give" if error else "the exact probability is"
-    opening = f"A sample size of {sizes_in_words(result.groups)}, gives a probability of success of"
+    size = "maximum sample size" if result.looks else "sample size"
+    opening = f"A {size} of {sizes_in_words(result.groups)}, gives a probability of success of"
     excess = result.probability - target
     short = ", which is short of the target" if excess < -BEYOND_DOUBT * error else ""
     if result.settled:

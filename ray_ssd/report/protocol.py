@@ -9,11 +9,13 @@ from matplotlib.ticker import MaxNLocator
 from ray_ssd.arrays import Floats
 from ray_ssd.files.design import Design
 from ray_ssd.phrases import value_as_text
+from ray_ssd.planning import look_words
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.sensitivity import FACTORS, Sensitivity, Size
 from ray_ssd.report.assumptions import assumptions
 from ray_ssd.report.drawing import GREY, PALETTE, Picture, save, styled
 from ray_ssd.report.html import render
+from ray_ssd.report.look_figures import look_pictures
 from ray_ssd.report.paragraph import paragraph
 from ray_ssd.report.tables import TextTable
 
@@ -24,12 +26,16 @@ def protocol_files(
     """`curve` has a row (n, probability, standard error) for each size."""
     picture = _draw_curve(curve, result, design.problem.criterion.target)
     text = paragraph(design, result, record["versions"]["ray-ssd"])
+    of_looks = look_pictures(result) if result.looks else []
     page = render(
         "protocol.html.j2",
         result=result,
         lines=result._lines(),
         paragraph=text,
         curve=picture,
+        looks=TextTable(*look_words.table(result.to_dict()), 0) if result.looks else None,
+        look_notes=look_words.notes(result.to_dict()) if result.looks else [],
+        look_pictures=of_looks,
         calibrated=bool(design.problem.criterion.alpha),
         simulated=bool(curve[:, 2].any()),
         sensitivity=_sensitivity_table(sensitivity),
@@ -37,7 +43,8 @@ def protocol_files(
         method=", ".join(f"{key} = {value_as_text(value)}" for key, value in record["method"].items()),
         versions=record["versions"],
     )
-    return {"report.html": page, "figures/curve.svg": picture.svg, "paragraph.txt": f"{text}\n".encode()}
+    figures = {f"figures/{each.name}.svg": each.svg for each in (picture, *of_looks)}
+    return {"report.html": page, **figures, "paragraph.txt": f"{text}\n".encode()}
 
 
 def _sensitivity_table(found: Sensitivity) -> TextTable:

@@ -73,13 +73,13 @@ class _SpreadProblem(Problem):
 def _join(batches: list[Scored]) -> Scored:
     def side_by_side(values: list) -> np.ndarray:
         pairs = zip(values, batches, strict=True)
-        return np.concatenate([np.broadcast_to(value, batch.scores.shape) for value, batch in pairs])
+        return np.concatenate([np.broadcast_to(value, batch.scores.shape[-1]) for value, batch in pairs])
 
     strata = [batch.strata for batch in batches]
     shared = not any(isinstance(value, np.ndarray) for value in strata) and len(set(strata)) == 1
     counted = any(batch.failures is not None for batch in batches)
     return Scored(
-        np.concatenate([batch.scores for batch in batches]),
+        np.concatenate([batch.scores for batch in batches], axis=-1),
         strata[0] if shared else side_by_side(strata),
         side_by_side([0 if b.failures is None else b.failures for b in batches]) if counted else None,
         next((batch.failure for batch in batches if batch.failure), None),

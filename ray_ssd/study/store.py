@@ -65,7 +65,10 @@ class StudyFolder:
 
     @contextmanager
     def claimed(
-        self, design: Design, find_true_n: Callable[[Design], float], threshold: float | None = None
+        self,
+        design: Design,
+        find_true_n: Callable[[Design], float],
+        thresholds: manifest.Manifest | None = None,
     ) -> Iterator[None]:
         """Hold the folder for this study. A refusal, or an error in `find_true_n`, changes nothing."""
         self.vet(design)
@@ -74,8 +77,7 @@ class StudyFolder:
             # Again, because another run may have come and gone meanwhile.
             stored, revised = self._revise(design)
             revised["true_n"] = float(true_n)
-            if threshold is not None:
-                revised["threshold"] = threshold
+            revised |= thresholds or {}
             if stored is not None:
                 manifest.note_new_versions(stored, revised, self.path)
             if revised != stored:

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ray_ssd.arrays import Words
+from ray_ssd.arrays import Floats, Words
 from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.families.base.model import Model
 from ray_ssd.trials.problem import Problem
-from ray_ssd.variates.sobol import scramble
-from ray_ssd.variates.streams import stream_words
+from ray_ssd.variates.sobol import even_words
+
+# For two trials, what the design fixes comes back as a number, and what it draws as an array.
+_TWO = 2
 
 
 class Placement(NamedTuple):
@@ -19,31 +21,30 @@ class Placement(NamedTuple):
     """θ, if the design fixes it."""
 
 
-def _middle_words(model: Model) -> Words:
-    """For two trials. What the design fixes then comes back as a number, and what it draws as an array."""
-    return np.full((model.dimension, 2), 2**31, np.uint32)
-
-
 def _even_words(model: Model) -> Words:
-    """A fixed net, over which a function of the design values is averaged."""
-    positions = np.arange(2**16 if model.dimension <= 64 else 2**12, dtype=np.uint32)
-    return scramble(stream_words((0, 0), positions * 0, positions, model.dimension))
+    return even_words(model.dimension, 2**16 if model.dimension <= 64 else 2**12)
+
+
+def design_thetas(model: Model) -> Floats | float | None:
+    """θ, if the design fixes it, or else an even sample of it. None if the model does not know it."""
+    thetas = model.thetas(model.middle_words(_TWO))
+    return model.thetas(_even_words(model)) if thetas is not None and np.ndim(thetas) else thetas
+
+
+def depths(model: Model, region: Hypothesis, thetas: Floats | float) -> Floats:
+    """+1 for a θ inside the region, 0 on its boundary, and −1 outside."""
+    scale = model.theta_scale
+    margins = region.within(scale.low, scale.high).margins(thetas)
+    # 0.5 − 0.3 is not 0.2 in floating point, yet it lies on that boundary.
+    return np.sign(margins) * (np.abs(margins) > 1e-12 * np.minimum(np.abs(thetas), 1e30))
 
 
 def placement(problem: Problem, region: Hypothesis | None = None) -> Placement | None:
     """Against H1, or another `region`. None where there is neither, or the model does not know its θ."""
-    model, hypothesis = problem.model, region or problem.criterion.hypothesis
-    thetas = model.thetas(_middle_words(model))
-    if hypothesis is None or thetas is None:
+    hypothesis = region or problem.criterion.hypothesis
+    if hypothesis is None or (thetas := design_thetas(problem.model)) is None:
         return None
-    if np.ndim(thetas):
-        thetas = model.thetas(_even_words(model))
-        assert thetas is not None
-    scale = model.theta_scale
-    # 0.5 − 0.3 is not 0.2 in floating point, yet it lies on that boundary.
-    inside = hypothesis.within(scale.low, scale.high).margins(thetas) > 1e-12 * np.minimum(
-        np.abs(thetas), 1e30
-    )
+    inside = depths(problem.model, hypothesis, thetas) > 0
     return Placement(float(np.mean(inside)), None if np.ndim(thetas) else float(thetas))
 
 
@@ -53,7 +54,7 @@ def expected_events(model: Model, n: int) -> float | None:
     def events_each(words: Words) -> tuple | None:
         return model.simulate(np.full(words.shape[1], float(n)), words).events_each
 
-    if model.cost.seeded or (each := events_each(_middle_words(model))) is None:
+    if model.cost.seeded or (each := events_each(model.middle_words(_TWO))) is None:
         return None
     if any(map(np.ndim, each)):
         each = events_each(_even_words(model))

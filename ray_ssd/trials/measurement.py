@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ray_ssd.trials.endings import Endings
 from ray_ssd.trials.exact import exact_sum
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler, check_failures
@@ -82,12 +83,17 @@ class Gauge:
     def __init__(self, problem: Problem, seed: int, purpose: str, ledger: Ledger) -> None:
         self.problem, self.seed, self.purpose, self.ledger = problem, seed, purpose, ledger
         self._known: dict[tuple[int, int], Probability] = {}
+        self._endings: dict[tuple[int, int], Endings] = {}
 
     def measure(self, n: int, count: int) -> Probability:
         """From `count` trials, which is a power of two where the model takes nets."""
         if (n, count) not in self._known:
             self._known[n, count] = self._measure(n, count)
         return self._known[n, count]
+
+    def endings(self, n: int) -> Endings:
+        """Of a trial with interim looks, from the largest measurement so far at this size."""
+        return self._endings[n, max(count for size, count in self._endings if size == n)]
 
     def read(self, n: int, counts: Sequence[int], expected: Side = Side.UNDECIDED) -> Reading:
         """Measure with each of the rising `counts` in turn, until one shows on which side H(n) lies."""
@@ -120,14 +126,20 @@ class Gauge:
         return min(distance, -float(special.ndtri(as_extreme)))
 
     def _measure(self, n: int, count: int) -> Probability:
+        looks = self.problem.model.schedule is not None
         if count >= MANY and (exact := exact_sum(self.problem, n)):
+            if looks and exact.endings:
+                self._endings[n, count] = exact.endings
             return Probability(exact.probability, 0.0)
-        sampler = Sampler(_by_sign(self.problem), derive_key(self.seed, {self.purpose: count}), range(1))
+        key = derive_key(self.seed, {self.purpose: count})
+        sampler = Sampler(_by_sign(self.problem), key, range(1), tally=looks)
         if count < MANY or not self.problem.budget.nets:
             found = _count(sampler, n, count)
         else:
             found = _count_nets(sampler, n, count)
         self.ledger.enter(sampler)
+        if sampler.endings is not None:
+            self._endings[n, count] = Endings.counted(sampler.endings)
         return found
 
 

@@ -1,11 +1,11 @@
 """A model and a criterion together: what a method solves, and where its trials get their scores."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.criteria.base import Criterion
-from ray_ssd.families.base.model import Model
+from ray_ssd.families.base.model import Model, Trials
 from ray_ssd.trials.budget import Budget, budget_of
 
 
@@ -29,7 +29,36 @@ class Problem:
     def budget(self) -> Budget:
         return budget_of(self.model)
 
+    @property
+    def dimension(self) -> int:
+        """The random words that a trial takes: its own, then those of its interim looks."""
+        model = self.model
+        return model.dimension + (model.schedule.dimension(model.words_per_look) if model.schedule else 0)
+
+    @property
+    def weight(self) -> int:
+        """The memory that a trial takes while it is simulated, in words."""
+        model = self.model
+        if model.schedule is None:
+            return model.dimension
+        return max(model.dimension, model.words_per_look or 0) * model.schedule.count
+
+    def simulate(self, n: Floats, words: Words) -> Trials:
+        model = self.model
+        if model.schedule is None:
+            return model.simulate(n, words)
+        own, interim = words[: model.dimension], words[model.dimension :]
+        return model.simulate_looks(
+            model.stages(n), own, model.schedule.spread_out(interim, model.words_per_look)
+        )
+
     def score(self, n: Floats, words: Words, with_strata: bool = False) -> Scored:
-        trials = self.model.simulate(n, words)
+        trials = self.simulate(n, words)
         strata = self.criterion.strata(trials) if with_strata else None
         return Scored(self.criterion.scores(trials), strata, trials.failures, trials.failure)
+
+    def judged_by(self, criterion: Criterion) -> Self:
+        return replace(self, criterion=criterion)
+
+    def one_look(self) -> Self:
+        return replace(self, model=self.model.with_schedule(None), criterion=self.criterion.one_look())

@@ -15,6 +15,8 @@ from ray_ssd.variates.streams import Key, stream_words
 
 # Words simulated at once: enough to hide Python's overhead, few enough to stay in the processor's cache.
 _CHUNK_WORDS = 360_000
+# However many words they take, this many analyses go together.
+_FEWEST = 256
 # Strata are held within this, so that a float32 can hold their squares.
 _FAR = 1e18
 
@@ -35,7 +37,7 @@ class Sampler:
     so a replicate meets the same trials alone as in any block. Set `path` to a list to record the search.
     """
 
-    def __init__(self, problem: Problem, key: Key, replicates: range) -> None:
+    def __init__(self, problem: Problem, key: Key, replicates: range, tally: bool = False) -> None:
         self.problem, self.model, self.criterion = problem, problem.model, problem.criterion
         self.key = key
         self.replicates = np.arange(replicates.start, replicates.stop, dtype=np.uint32)
@@ -43,7 +45,12 @@ class Sampler:
         self.failures = np.zeros(len(replicates), np.int64)
         self.first_failure: str | None = None
         self.path: list[Visit] | None = None
-        self.chunk = problem.budget.at_once or max(_CHUNK_WORDS // self.model.dimension, 256)
+        self.endings = np.zeros(2 * self.model.schedule.count + 1, np.int64) if tally else None
+        """How many trials had each score of `signs_only`, from the lowest."""
+        self._dimension = problem.dimension
+        looks = self.model.schedule.count if self.model.schedule else 1
+        at_once = problem.budget.at_once
+        self.chunk = max(at_once // looks if at_once else _CHUNK_WORDS // problem.weight, _FEWEST // looks, 1)
         # Once glibc has freed a block this large, it keeps the memory of smaller ones instead of
         # returning it to the system after every chunk. Page faults would otherwise double a trial's cost.
         np.empty(16 * 2**20, np.uint8)
@@ -54,12 +61,13 @@ class Sampler:
 
     def step(self, rows: Ints | slice, n: Floats) -> Floats:
         """The score of one new trial for each row, at that row's n."""
-        words = stream_words(self.key, self.replicates[rows], self.draws[rows], self.model.dimension)
+        words = stream_words(self.key, self.replicates[rows], self.draws[rows], self._dimension)
         return self._score(rows, n, words).scores
 
     def batch(self, row: int, n: int, count: int, sobol: bool = False) -> Floats:
         """The scores of `count` new trials for one row; with `sobol`, they form one scrambled net."""
-        return np.concatenate([part.scores for part in self._parts(row, n, count, sobol, with_strata=False)])
+        parts = self._parts(row, n, count, sobol, with_strata=False)
+        return np.concatenate([part.scores for part in parts], axis=-1)
 
     def stratified_batch(self, row: int, n: int, count: int, sobol: bool) -> tuple[Floats, Floats | None]:
         """The same, and the trials' strata where these vary."""
@@ -69,7 +77,7 @@ class Sampler:
     def _parts(self, row: int, n: int, count: int, sobol: bool, with_strata: bool) -> Iterator[Scored]:
         rows, size = np.array([row]), np.array([float(n)])
         positions = self.draws[row] + np.arange(count, dtype=np.uint32)
-        words = stream_words(self.key, self.replicates[rows].repeat(count), positions, self.model.dimension)
+        words = stream_words(self.key, self.replicates[rows].repeat(count), positions, self._dimension)
         words = scramble(words) if sobol else words
         for left in range(0, count, self.chunk):
             yield self._score(
@@ -111,7 +119,7 @@ class Sampler:
                 offsets = np.arange(min(width, count - left), dtype=np.uint32)
                 positions = np.add.outer(self.draws[rows[part]], offsets).reshape(-1)
                 replicates = self.replicates[rows[part]].repeat(offsets.size)
-                words = stream_words(self.key, replicates, positions, self.model.dimension)
+                words = stream_words(self.key, replicates, positions, self._dimension)
                 yield (part, slice(left, left + width)), self._score(rows[part], n[part], words, with_strata)
 
     def _score(self, rows: Ints | slice, n: Floats, words: Words, with_strata: bool = False) -> Scored:
@@ -119,6 +127,9 @@ class Sampler:
         each = words.shape[1] // n.size
         batch = self.problem.score(n if each == 1 else n.repeat(each), words, with_strata)
         self.draws[rows] += each
+        if self.endings is not None:
+            lowest = self.endings.size // 2
+            self.endings += np.bincount(batch.scores.astype(np.int64) + lowest, minlength=self.endings.size)
         if self.path is not None:
             met = (batch.scores >= 0).reshape(n.size, each).sum(axis=1)
             visited = zip(np.arange(self.size)[rows].tolist(), n.tolist(), met.tolist(), strict=True)

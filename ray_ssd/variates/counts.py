@@ -1,20 +1,107 @@
-"""Binomial and Poisson variates from words, by inversion: a close guess, then exact steps along the CDF."""
+"""Binomial and Poisson variates from words, by exact inversion.
+
+The quantile of a count is the whole part of a continuous one, for which Giles (2016) gives a series in the
+normal variate. That decides nearly every word. Small counts are summed from 0 instead. Whatever is left in
+doubt starts from a close guess, and takes exact steps along the CDF.
+"""
 
 import math
 
 import numpy as np
 from scipy import special
 
-from ray_ssd.arrays import Floats, Words
+from ray_ssd.arrays import Floats, Singles, Words
 from ray_ssd.jit import kernel
-from ray_ssd.variates.quantiles import normals, uniforms
+from ray_ssd.variates.quantiles import NORMAL_ERROR, normals, uniforms
 
 # Above this mean, the guess is the quantile to within rounding, and the steps would lose their accuracy.
 _EXACT_UP_TO = 1e9
+# Below this variance a count is summed from 0, and the series serves only within this many SDs of the mean.
+_SERIES_MIN_VARIANCE, _SERIES_MAX_Z = 10.0, 3.0
+_IN_DOUBT = -1.0
 
 
 def binomials(words: Words, n: Floats, rate: Floats | float) -> Floats:
-    p = np.clip(np.broadcast_to(rate, n.shape), 1e-300, 1 - 1e-16)
+    """A count for each word. The three may have any shapes that broadcast to that of `words`."""
+    shape, words = words.shape, words.reshape(-1)
+    n, p = _for_each(n, shape), _for_each(np.clip(rate, 1e-300, 1 - 1e-16), shape)
+    counts = _by_series(normals(words), n * p, p)
+    if (left := np.flatnonzero(counts == _IN_DOUBT)).size:
+        counts[left] = _binomials_from_0(uniforms(words[left], 0.0, 1.0), n[left], p[left])
+        if (left := left[counts[left] == _IN_DOUBT]).size:
+            counts[left] = stepped_binomials(words[left], n[left], p[left])
+    return counts.reshape(shape)
+
+
+def poissons(words: Words, mean: Floats) -> Floats:
+    shape, words = words.shape, words.reshape(-1)
+    mean = _for_each(np.maximum(mean, 1e-300), shape)
+    counts = _by_series(normals(words), mean, np.zeros(words.size))
+    if (left := np.flatnonzero(counts == _IN_DOUBT)).size:
+        counts[left] = _poissons_from_0(uniforms(words[left], 0.0, 1.0), mean[left])
+        if (left := left[counts[left] == _IN_DOUBT]).size:
+            counts[left] = stepped_poissons(words[left], mean[left])
+    return counts.reshape(shape)
+
+
+def _for_each(values: Floats | float, shape: tuple[int, ...]) -> Floats:
+    out = np.empty(shape)
+    out[:] = values
+    return out.reshape(-1)
+
+
+@kernel
+def _by_series(z: Singles, mean: Floats, p: Floats) -> Floats:
+    """A Poisson count is the limit with p = 0."""
+    counts = np.empty(z.size)
+    for i in range(z.size):
+        w, q = np.float64(z[i]), 1 - p[i]
+        variance = mean[i] * q
+        sd = np.sqrt(variance)
+        skew_term = (2 + 2 * p[i] + (q - p[i]) * w * w) / 6
+        next_term = w * (14 * p[i] * q - 2 - (1 + 2 * p[i] * q) * w * w) / (72 * sd)
+        quantile = mean[i] + sd * w + skew_term + next_term
+        error = (4 + 2 * w * w + w * w * w * w) / (80 * variance) + 2 * NORMAL_ERROR * sd
+        count = np.floor(quantile + error)
+        usable = (variance >= _SERIES_MIN_VARIANCE) & (abs(w) < _SERIES_MAX_Z) & (mean[i] < _EXACT_UP_TO)
+        counts[i] = count if usable & (count <= quantile - error) else _IN_DOUBT
+    return counts
+
+
+@kernel
+def _binomials_from_0(u: Floats, n: Floats, p: Floats) -> Floats:
+    """It counts the rarer outcome."""
+    counts = np.full(u.size, _IN_DOUBT)
+    for i in range(u.size):
+        if n[i] * p[i] * (1 - p[i]) < _SERIES_MIN_VARIANCE:
+            common = p[i] > 0.5
+            rare, level = (1 - p[i], 1 - u[i]) if common else (p[i], u[i])
+            odds, k = rare / (1 - rare), 0.0
+            total = mass = math.exp(n[i] * math.log1p(-rare))
+            while total < level and k < n[i]:
+                mass *= odds * (n[i] - k) / (k + 1)
+                total += mass
+                k += 1
+            counts[i] = n[i] - k if common else k
+    return counts
+
+
+@kernel
+def _poissons_from_0(u: Floats, mean: Floats) -> Floats:
+    counts = np.full(u.size, _IN_DOUBT)
+    for i in range(u.size):
+        if mean[i] < _SERIES_MIN_VARIANCE:
+            k = 0.0
+            total = mass = math.exp(-mean[i])
+            while total < u[i]:
+                k += 1
+                mass *= mean[i] / k
+                total += mass
+            counts[i] = k
+    return counts
+
+
+def stepped_binomials(words: Words, n: Floats, p: Floats) -> Floats:
     k = np.minimum(_guess(words, n * p, n * p * (1 - p), 1 - 2 * p), n)
     cdf = np.where(k < n, special.betainc(np.maximum(n - k, 1), k + 1, 1 - p), 1.0)
     log_mass = special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)
@@ -22,8 +109,7 @@ def binomials(words: Words, n: Floats, rate: Floats | float) -> Floats:
     return _walk(uniforms(words, 0.0, 1.0), k, cdf, log_mass, n * p / (1 - p), p / (1 - p))
 
 
-def poissons(words: Words, mean: Floats) -> Floats:
-    mean = np.maximum(mean, 1e-300)
+def stepped_poissons(words: Words, mean: Floats) -> Floats:
     k = _guess(words, mean, mean, 1.0)
     log_mass = np.where(mean < _EXACT_UP_TO, k * np.log(mean) - mean - special.gammaln(k + 1), -np.inf)
     return _walk(uniforms(words, 0.0, 1.0), k, special.pdtr(k, mean), log_mass, mean, 0 * mean)

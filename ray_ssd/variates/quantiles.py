@@ -41,10 +41,15 @@ def normals(words: Words) -> Singles:
 
 
 def chi_squares(z: Singles, df: Floats) -> Singles:
-    """χ² variates from the normal variates `z` (rows, trials); row j has df − j degrees of freedom."""
+    """χ² variates from the normal variates `z` (rows, trials); row j has df − j degrees of freedom.
+
+    A variate that has none is 0.
+    """
     out = np.empty(z.shape, np.float32)
     if _fill_chi_squares(z, df, out):
-        rows, trials = np.nonzero(df - np.arange(len(z))[:, None] < SERIES_MIN_DF)
+        own_df = df - np.arange(len(z))[:, None]
+        out[own_df <= 0] = 0
+        rows, trials = np.nonzero((own_df > 0) & (own_df < SERIES_MIN_DF))
         tail = special.ndtr(z[rows, trials].astype(np.float64))
         out[rows, trials] = 2 * special.gammaincinv((df[trials] - rows) / 2, tail)
     return out

@@ -10,6 +10,7 @@ import numpy as np
 
 from ray_ssd.arrays import Words
 from ray_ssd.jit import kernel
+from ray_ssd.variates.streams import stream_words
 
 
 @lru_cache(maxsize=32)
@@ -26,6 +27,12 @@ def scramble(words: Words) -> Words:
     out = np.empty_like(words)
     _scramble(_cells(*words.shape), words, out)
     return out
+
+
+def even_words(dimension: int, count: int) -> Words:
+    """A fixed net, over which a function of the words is averaged."""
+    positions = np.arange(count, dtype=np.uint32)
+    return scramble(stream_words((0, 0), positions * 0, positions, dimension))
 
 
 @kernel

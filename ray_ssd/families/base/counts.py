@@ -1,9 +1,10 @@
 """What a family whose data are counts supplies, so that its outcomes can be summed."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ray_ssd.arrays import Floats
+from ray_ssd.families.base.looks import Stages
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.priors.predictive.law import Law
 
@@ -18,6 +19,8 @@ class Counts(NamedTuple):
     law: Law
     posteriors: Callable[[Floats, Floats, Floats], Posteriors]
     """At each n, control count and treated count. θ's posterior must move up with the treated count."""
+    at_looks: Callable[[Stages, Floats], Any] | None = None
+    """Where the data are one binomial count: the `Trials` that have given counts at each look."""
 
 
 def is_cheap(law: Law, n: int, most_rows: int) -> bool:

@@ -6,14 +6,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self
 
-from pydantic import BeforeValidator
+import numpy as np
+from pydantic import BeforeValidator, Field
 
 from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.families.base.counts import Counts
+from ray_ssd.families.base.looks import Looks, Schedule, Stages
 from ray_ssd.families.base.variations import Variation
 from ray_ssd.limits import MAX_N
 from ray_ssd.posteriors.base import Posteriors
-from ray_ssd.schema import Table, lost_share
+from ray_ssd.schema import KeyProblem, Table, lost_share
+
+# Seconds. However cheap an analysis is, drawing a look's data and folding its scores take this long.
+_LEAST_LOOK_COST = 5e-8
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,16 @@ class Trials:
     """Whether θ is a ratio, so that its logarithm is the more nearly normal."""
     events_each: tuple[Floats | float, ...] | None = None
     """For each group, the events that a patient is expected to have, where the data are events in time."""
+    looks: Looks | None = None
+    """With these, `posteriors` holds every trial's first look, then every trial's second, and so on."""
+
+
+class Observed(NamedTuple):
+    """Data sets that differ only in what they show of θ."""
+
+    trials: Trials
+    values: Floats
+    """What each shows, in the data's own units."""
 
 
 class RoundedGroups(Protocol):
@@ -88,6 +103,8 @@ class Model(Table):
     model: Options
     design: Any
     prior: Any = None
+    schedule: Annotated[Any, Field(exclude=True)] = None
+    """The `Schedule` of the interim looks, if there are any."""
 
     # Simulation
 
@@ -115,8 +132,16 @@ class Model(Table):
         """One trial for each entry of `n`, from the matching column of `words`."""
 
     @property
-    def cost(self) -> Cost:
+    def analysis_cost(self) -> Cost:
+        """Of a trial with one look."""
         return Cost(5e-9 * self.dimension + self.design.drawing_seconds)
+
+    @property
+    def cost(self) -> Cost:
+        cost = self.analysis_cost
+        if self.schedule is None:
+            return cost
+        return cost._replace(seconds=max(cost.seconds, _LEAST_LOOK_COST) * self.schedule.count)
 
     @property
     def discrete(self) -> bool:
@@ -139,6 +164,61 @@ class Model(Table):
 
     def try_once(self) -> None:
         """Raise RunError now if the model cannot simulate, before a long run depends on it."""
+
+    def middle_words(self, trials: int) -> Words:
+        """They give every design prior's median."""
+        return np.full((self.dimension, trials), 2**31, np.uint32)
+
+    # Interim looks
+
+    @property
+    def words_per_look(self) -> int | None:
+        """The random words that each interim look takes. None if the family has no looks."""
+        return None
+
+    def with_schedule(self, schedule: Schedule | None) -> Self:
+        """Raises KeyProblem, with a key of `[looks]`, if the family cannot look then."""
+        if schedule and self.words_per_look is None:
+            raise KeyProblem("at", f"is not available for the {self.family} family. Remove [looks].")
+        if schedule and schedule.sizes and schedule.sizes[0] < self.min_n:
+            raise KeyProblem(
+                "sizes",
+                f"starts at {schedule.sizes[0]}, too small for a proper posterior. "
+                f"Start at {self.min_n} or more.",
+            )
+        return self.model_validate(self._tables({}) | {"schedule": schedule}, context={"replacing": True})
+
+    def stages(self, n: Floats) -> Stages:
+        return (self.schedule or Schedule()).stages(n, self.min_n)
+
+    def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
+        """`words` are as for `simulate`. `interim` are (`words_per_look`, interim looks, trials)."""
+        raise NotImplementedError
+
+    def observing(self, stages: Stages, position: Floats) -> Observed | None:
+        """Data as the design expects them at each look, but for θ's estimate, which rises with `position`.
+
+        A unit of `position` (looks, data sets) is about a standard error. None if the family cannot say.
+        """
+        return None
+
+    @property
+    def observation(self) -> tuple[str, str | None]:
+        """What `observing` varies, in words, and a clause on what it holds fixed."""
+        raise NotImplementedError
+
+    def look_details(self, n: int) -> dict[str, Floats]:
+        """Whatever else says when each look falls, by the name that results give it."""
+        return {}
+
+    def timing(self) -> str:
+        """A clause that completes "The data are also analysed"."""
+        return self.schedule.in_words("the control group's size" if len(self.groups(2)) > 1 else "the size")
+
+    @property
+    def predicts_exactly(self) -> bool:
+        """Whether predictive probabilities are exact, and not by a normal approximation."""
+        return False
 
     # θ, and the other design values
 
@@ -164,8 +244,11 @@ class Model(Table):
 
     def replacing(self, values: Mapping[str, Any]) -> Self:
         """The model with some design values replaced. Raises ValueError if they make no valid design."""
-        tables = {"model": self.model, "design": self._design_with(values), "prior": self.prior}
-        return self.model_validate(tables, context={"replacing": True})
+        return self.model_validate(self._tables(values), context={"replacing": True})
+
+    def _tables(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        design = self._design_with(values) if values else self.design
+        return {"model": self.model, "design": design, "prior": self.prior, "schedule": self.schedule}
 
     def _design_with(self, values: Mapping[str, Any]) -> dict[str, Any]:
         return self.design.merged(values)

@@ -13,6 +13,7 @@ from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
+from ray_ssd.families.base.looks import Looks, Stages, flat
 from ray_ssd.families.base.model import RATIO, Cost, Model, Scale, Trials
 from ray_ssd.families.base.tables import GammaPair, Values
 from ray_ssd.posteriors.beta import Beta
@@ -89,7 +90,7 @@ class RateRatio(Model):
         return [control, treated, *timing]
 
     @property
-    def cost(self) -> Cost:
+    def analysis_cost(self) -> Cost:
         return Cost(1.5e-6 + self.design.drawing_seconds)
 
     @property
@@ -118,14 +119,35 @@ class RateRatio(Model):
         prior = self.prior or GammaPriors()
         control_shape, control_rate = prior.control
         treated_shape, treated_rate = prior.treated
+        shape = treated.events.shape
         return Beta(
-            a=treated_shape + treated.events,
-            b=control_shape + control.events,
-            odds_scale=(control_rate + control.time) / (treated_rate + treated.time),
+            a=flat(treated_shape + treated.events, shape),
+            b=flat(control_shape + control.events, shape),
+            odds_scale=flat((control_rate + control.time) / (treated_rate + treated.time), shape),
         )
 
-    def _trials(self, theta: Floats | float, control: Group, treated: Group) -> Trials:
+    def _trials(
+        self, theta: Floats | float, control: Group, treated: Group, stages: Stages | None = None
+    ) -> Trials:
         log_variance = 1 / control.expected_each + 1 / (treated.expected_each * self.model.allocation)
         events_each = control.expected_each, treated.expected_each
         posteriors = self._posteriors(control, treated)
-        return Trials(posteriors, theta, theta**2 * log_variance, log_scale=True, events_each=events_each)
+        looks = stages and Looks(stages, lambda: self._shrinkage(stages, control, treated))
+        variance = theta**2 * log_variance
+        return Trials(posteriors, theta, variance, log_scale=True, events_each=events_each, looks=looks)
+
+    def _shrinkage(self, stages: Stages, control: Group, treated: Group) -> Floats:
+        """The variance of a log rate is about 1 / shape. The events still to come add to the shape."""
+        prior, grown = self.prior or GammaPriors(), self._growth(stages)
+        now = last = np.zeros(())
+        for (shape, rate), group, growth in zip(
+            (prior.control, prior.treated), (control, treated), grown, strict=True
+        ):
+            events = shape + group.events
+            to_come = events * group.time / (rate + group.time) * (growth - 1)
+            now, last = now + 1 / events, last + 1 / (events + to_come)
+        return last / now
+
+    @abstractmethod
+    def _growth(self, stages: Stages) -> tuple[Floats, Floats]:
+        """For each group, its time at risk at the last look over that at each look."""

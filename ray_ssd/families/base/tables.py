@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, ValidationInfo, model_validator
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo, model_validator
 
 from ray_ssd import schema
 from ray_ssd.limits import MAX_COVARIATES
@@ -11,6 +11,14 @@ from ray_ssd.priors.design import DesignPrior, PositiveValue, RealValue, value_i
 from ray_ssd.schema import KeyProblem, Listed, Table
 
 Flag = Annotated[bool, BeforeValidator(schema.boolean)]
+
+
+def _known(value: object) -> bool | float:
+    return schema.boolean(value) if schema.fold(value) in ("true", "false") else schema.positive(value)
+
+
+KnownSigma = Annotated[bool | float, PlainValidator(_known)]
+"""True if the analysis knows the design's σ; or the σ that it assumes."""
 
 
 def _pair(names: str, second_may_be_zero: bool) -> BeforeValidator:

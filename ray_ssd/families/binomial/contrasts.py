@@ -3,6 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ray_ssd.arrays import Floats
+from ray_ssd.families.base.looks import SeenCounts
 from ray_ssd.families.base.model import RATIO, Scale
 from ray_ssd.posteriors import two_betas
 
@@ -18,7 +22,7 @@ class Contrast(NamedTuple):
     """p₁ from p₀ and θ."""
     possible: Callable[[float], tuple[float, float]]
     """The range of p₀ for which θ leaves p₁ within 0 to 1."""
-    unit_variance: Callable[[Any, Any, Any, float], Any]
+    unit_variance: Callable[[Any, Any, Any, Any], Any]
     """n times the asymptotic variance of θ's estimate, from θ, p₀, p₁ and the allocation k."""
 
 
@@ -51,3 +55,17 @@ CONTRASTS = {
         unit_variance=lambda theta, p0, p1, k: theta**2 * (1 / (p0 * (1 - p0)) + 1 / (p1 * (1 - p1) * k)),
     ),
 }
+
+
+def shrinkage(counts: SeenCounts, contrast: Contrast) -> Floats:
+    """θ's variance at the last look over that at each look, at the rates that the look estimates."""
+    weights = [a + b + size for (a, b), size in zip(counts.priors, counts.sizes, strict=True)]
+    if len(weights) == 1:
+        return weights[0] / weights[0][-1]
+    p0, p1 = ((a + y) / w for (a, _), y, w in zip(counts.priors, counts.events, weights, strict=True))
+    p0, p1 = np.clip([p0, p1], 1e-15, 1 - 1e-15)
+
+    def variance(control: Floats, treated: Floats) -> Floats:
+        return contrast.unit_variance(1.0, p0, p1, treated / control) / control
+
+    return variance(weights[0][-1], weights[1][-1]) / variance(*weights)

@@ -11,10 +11,20 @@ from pydantic import ValidationInfo, model_validator
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.counts import Counts, is_cheap
-from ray_ssd.families.base.model import RATIO, Cost, Model, Scale, Trials
+from ray_ssd.families.base.looks import (
+    Looks,
+    SeenCounts,
+    Stages,
+    flat,
+    increments,
+    running,
+    stage_words,
+    whole_count,
+)
+from ray_ssd.families.base.model import RATIO, Cost, Model, Observed, Scale, Trials
 from ray_ssd.families.base.tables import BetaPair, Values
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
-from ray_ssd.families.binomial.contrasts import CONTRASTS, Contrast
+from ray_ssd.families.binomial.contrasts import CONTRASTS, Contrast, shrinkage
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.beta import Beta, Repeated, distinct
 from ray_ssd.posteriors.two_betas import RESOLUTION, TwoBetas
@@ -171,7 +181,7 @@ class Binomial(Model):
         return super().resolution if len(self._keys) == 1 else RESOLUTION
 
     @property
-    def cost(self) -> Cost:
+    def analysis_cost(self) -> Cost:
         return Cost(2e-6 + self.design.drawing_seconds)
 
     @cached_property
@@ -225,11 +235,7 @@ class Binomial(Model):
 
     def with_theta(self, theta: float) -> Self | None:
         """A control prior that reaches where θ is impossible is cut short, however much of it that takes."""
-        tables = {
-            "model": self.model,
-            "design": self._design_with({self.theta_key: theta}),
-            "prior": self.prior,
-        }
+        tables = self._tables({self.theta_key: theta})
         try:
             return self.model_validate(tables, context={"replacing": True, "boundary": True})
         except ValueError:
@@ -257,18 +263,64 @@ class Binomial(Model):
     def _posteriors(self, shapes: list[Floats]) -> Posteriors:
         return Beta(*shapes) if len(shapes) == 2 else TwoBetas(np.column_stack(shapes), self._contrast.code)
 
+    def _sizes(self, n: Floats) -> list[Floats]:
+        return [n, self.model.treated(n)][: len(self._keys)]
+
     def simulate(self, n: Floats, words: Words) -> Trials:
-        rates = self._rates(words)
-        sizes = [n, self.model.treated(n)][: len(rates)]
+        rates, sizes = self._rates(words), self._sizes(n)
         events = [binomials(*group) for group in zip(words[-len(rates) :], sizes, rates, strict=True)]
-        shapes, index = distinct(*self._shapes(sizes, events))
-        posteriors = Repeated(self._posteriors(shapes), index)
+        posteriors = self._shared_posteriors(sizes, events)
         return Trials(posteriors, *self._theta_and_variance(rates), log_scale=self.theta_scale == RATIO)
+
+    def _shared_posteriors(self, sizes: list[Floats], events: list[Floats]) -> Posteriors:
+        (n, *counts), index = distinct(flat(sizes[0], events[0].shape), *(y.reshape(-1) for y in events))
+        return Repeated(self._posteriors(self._shapes(self._sizes(n), counts)), index)
+
+    @property
+    def words_per_look(self) -> int:
+        return len(self._keys)
+
+    def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
+        rates = self._rates(words)
+        groups = zip(stage_words(words, interim), self._sizes(stages.sizes), rates, strict=True)
+        events = [running(binomials(own, increments(size), rate)) for own, size, rate in groups]
+        theta, variance = self._theta_and_variance(rates)
+        seen = self._seeing(stages, *events)
+        return replace(seen, theta=theta, unit_variance=variance, log_scale=self.theta_scale == RATIO)
+
+    def _seeing(self, stages: Stages, *events: Floats) -> Trials:
+        """The trials with these counts in each group, at each look."""
+        counts = SeenCounts(list(events), self._sizes(stages.sizes), self._priors, self._posteriors_at)
+        looks = Looks(stages, lambda: shrinkage(counts, self._contrast), counts)
+        return Trials(self._shared_posteriors(counts.sizes, counts.events), looks=looks)
+
+    def observing(self, stages: Stages, position: Floats) -> Observed:
+        rates, sizes = self._rates(self.middle_words(1)), self._sizes(stages.sizes)
+        count = np.clip(whole_count(sizes[-1] * rates[-1], position), 0, sizes[-1])
+        if len(sizes) == 1:
+            return Observed(self._seeing(stages, count), count)
+        control = np.broadcast_to(np.rint(sizes[0] * rates[0]), position.shape)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            effect = self._contrast.theta(control / sizes[0], count / sizes[1])
+        return Observed(self._seeing(stages, control, count), effect)
+
+    @property
+    def observation(self) -> tuple[str, str | None]:
+        if len(self._keys) == 1:
+            return "the number of patients with the event", None
+        name = self._contrast.estimand.replace("the ", "the observed ", 1)
+        return name, "the control group has the count that the design expects"
+
+    @property
+    def predicts_exactly(self) -> bool:
+        return True
 
     def every_outcome(self, n: int) -> Counts | None:
         sampling = BinomialSampling()
         if len(self._keys) == 1:
-            return Counts(OneRateLaw(GroupCount(sampling, self._values[0])), self._posteriors_at)
+            return Counts(
+                OneRateLaw(GroupCount(sampling, self._values[0])), self._posteriors_at, self._seeing
+            )
         first, second = self._values
         law: TwoGroupLaw | None
         if self.design.effect is None:

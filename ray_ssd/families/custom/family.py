@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import redirect_stdout
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -17,13 +18,14 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, Va
 
 from ray_ssd import schema
 from ray_ssd.arrays import Floats, Words
-from ray_ssd.errors import RunError
+from ray_ssd.errors import InputError, RunError
 from ray_ssd.families.base.allocation import TwoGroups
+from ray_ssd.families.base.looks import Looks, Stages
 from ray_ssd.families.base.model import Cost, Model, Trials
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
 from ray_ssd.families.custom import user_code
 from ray_ssd.limits import MAX_FILE_BYTES
-from ray_ssd.posteriors.draws import UserPosteriors, checked
+from ray_ssd.posteriors.draws import UserPosteriors, checked, checked_each
 from ray_ssd.priors.design import DesignPrior, Value, read_if_prior, value_in_words, write_value
 from ray_ssd.schema import KeyProblem, Size
 from ray_ssd.variates.streams import stream_words
@@ -190,7 +192,7 @@ class Custom(Model):
         return {} if has_default and self.model.allocation == 1 else {"allocation": self.model.allocation}
 
     @property
-    def cost(self) -> Cost:
+    def analysis_cost(self) -> Cost:
         return Cost(self.__dict__.get("_seconds", 1e-3), seeded=True)
 
     @property
@@ -224,8 +226,9 @@ class Custom(Model):
         n, words = np.array([float(min(max(100, self.min_n), self.max_n))]), np.zeros((2, 1), np.uint32)
         self.function()
         start = time.perf_counter()
-        trials = self.simulate(n, words)
-        self.__dict__["_seconds"] = time.perf_counter() - start
+        looks = self.stages(n).sizes[:, 0].astype(int).tolist()
+        trials = self._run([looks], words)
+        self.__dict__["_seconds"] = (time.perf_counter() - start) / len(looks)
         self.__dict__["_resolution"] = trials.posteriors.resolution
 
     def function(self) -> Callable[..., Any]:
@@ -242,16 +245,43 @@ class Custom(Model):
             )
 
     def simulate(self, n: Floats, words: Words) -> Trials:
-        function, posteriors, failures, first = self.function(), [], np.zeros(n.size, np.int64), None
+        return self._run([[int(size)] for size in n], words)
+
+    @property
+    def words_per_look(self) -> int:
+        return 0
+
+    @cached_property
+    def _is_given_looks(self) -> bool:
+        """Without `[looks]`, the function's own default stands."""
+        parameter = user_code.parameter(self.function(), "looks")
+        if self.schedule and (parameter is None or "looks" in self.design):
+            raise InputError(
+                "[looks] needs the model's function to analyse the same patients at each look. Give it a "
+                "parameter named looks, which is not in [design], and return a posterior for each size in it."
+            )
+        if parameter is None or "looks" in self.design:
+            return False
+        return bool(self.schedule) or parameter.default is parameter.empty
+
+    def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
+        sizes = np.broadcast_to(stages.sizes, (len(stages.sizes), words.shape[1]))
+        trials = self._run(sizes.T.astype(int).tolist(), words)
+        return replace(trials, looks=Looks(stages, lambda: stages.sizes / stages.sizes[-1]))
+
+    def _run(self, sizes: list[list[int]], words: Words) -> Trials:
+        """`sizes` has each trial's looks."""
+        function, by_trial, failures, first = self.function(), [], np.zeros(len(sizes), np.int64), None
         # Standard output is for results.
         with redirect_stdout(sys.stderr):
             for i, inputs in enumerate(self._inputs(words, 0)):
-                while isinstance(outcome := self._attempt(function, int(n[i]), *inputs), str):
+                while isinstance(outcome := self._attempt(function, sizes[i], *inputs), str):
                     failures[i], first = failures[i] + 1, first or outcome
                     if failures[i] == _MAX_ATTEMPTS:
                         raise RunError(f"The model failed in {_MAX_ATTEMPTS} trials in a row.\n{outcome}")
                     [inputs] = self._inputs(words[:, i : i + 1], int(failures[i]))
-                posteriors.append(outcome)
+                by_trial.append(outcome)
+        posteriors = [posterior for look in zip(*by_trial, strict=True) for posterior in look]
         return Trials(UserPosteriors(posteriors), failures=failures, failure=first)
 
     def _inputs(self, words: Words, attempt: int) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -264,15 +294,23 @@ class Custom(Model):
         for high, low, *values in zip(*own[:2].tolist(), *drawn, strict=True):
             yield high << 32 | low, fixed | dict(zip(self._uncertain, values, strict=True))
 
-    def _attempt(self, function: Callable[..., Any], n: int, seed: int, values: dict[str, Any]) -> Any:
-        """The trial's posterior, or as text what went wrong and the call that repeats it."""
+    def _attempt(
+        self, function: Callable[..., Any], sizes: list[int], seed: int, values: dict[str, Any]
+    ) -> Any:
+        """The trial's posterior at each size, or as text what went wrong and the call that repeats it."""
+        n, held = sizes[-1], sorted(set(sizes))
+        if self._is_given_looks:
+            values = values | {"looks": list(held)}
         try:
             returned = function(n, np.random.default_rng(seed), **values)
         except (Exception, SystemExit) as error:
             cause = user_code.own_traceback(error)
         else:
             try:
-                return checked(returned)
+                if not self._is_given_looks:
+                    return [checked(returned)]
+                by_size = dict(zip(held, checked_each(returned, len(held)), strict=True))
+                return [by_size[size] for size in sizes]
             except (ValueError, TypeError) as error:
                 cause = f"The function's result cannot be used: {error}."
         arguments = "".join(f", {key}={value!r}" for key, value in values.items())

@@ -11,12 +11,17 @@ from typing import Annotated, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from ray_ssd.arrays import Floats, Ints, Words
+from ray_ssd.arrays import Floats, Ints, Singles, Words
 from ray_ssd.families.base.allocation import TwoGroups
-from ray_ssd.families.base.model import Model, Scale, Trials
-from ray_ssd.families.base.tables import Regression
+from ray_ssd.families.base.looks import Looks, Stages, flat, stage_words
+from ray_ssd.families.base.model import Model, Observed, Scale, Trials
+from ray_ssd.families.base.tables import KnownSigma, Regression
 from ray_ssd.families.base.variations import Variation, multiplied
 from ray_ssd.families.linear.kernel import COVARIATES, EFFECT, INTERCEPT, SIGMA, posteriors
+from ray_ssd.families.linear.looks import accumulate
+from ray_ssd.phrases import listing
+from ray_ssd.posteriors.base import Posteriors
+from ray_ssd.posteriors.gaussian import Gaussian
 from ray_ssd.posteriors.student import Student
 from ray_ssd.priors.conjugate import draw_conjugate
 from ray_ssd.priors.design import (
@@ -24,8 +29,15 @@ from ray_ssd.priors.design import (
     Value,
     draw_values,
 )
-from ray_ssd.schema import Listed, Positive, Real, Table
+from ray_ssd.schema import KeyProblem, Listed, Positive, Real, Table
 from ray_ssd.variates.quantiles import chi_squares, normals
+
+# With these degrees of freedom and this sum of squares in its prior, the kernel's σ is 1 whatever the data.
+_CERTAIN = 1e100
+
+
+class LinearOptions(TwoGroups):
+    known_sigma: KnownSigma | None = None
 
 
 class LinearDesign(Regression):
@@ -36,12 +48,12 @@ class LinearDesign(Regression):
 
 
 class NormalInverseGamma(Table):
-    """coefficients | σ² ~ N(mean, σ²·diag(variance)), and σ² ~ InverseGamma(shape, scale)."""
+    """coefficients | σ² ~ N(mean, σ²·diag(variance)), and an unknown σ² ~ InverseGamma(shape, scale)."""
 
     mean: Annotated[tuple[Real, ...], Listed]
     variance: Annotated[tuple[Positive, ...], Listed]
-    shape: Positive
-    scale: Positive
+    shape: Positive | None = None
+    scale: Positive | None = None
 
 
 class _Constants(NamedTuple):
@@ -59,13 +71,18 @@ class Linear(Model):
     family: ClassVar[str] = "linear"
     continuous: ClassVar[bool] = True
 
-    model: TwoGroups = TwoGroups()
+    model: LinearOptions = LinearOptions()
     design: LinearDesign
     prior: NormalInverseGamma | None = None
 
     @model_validator(mode="after")
     def _lengths_agree(self) -> Self:
         self.design.check_prior(self.prior, ("mean", "variance"))
+        needs_variance_prior = self.design.from_prior or not self.model.known_sigma
+        for key in ("shape", "scale") if self.prior and needs_variance_prior else ():
+            if getattr(self.prior, key) is None:
+                otherwise = "" if self.design.from_prior else ", or set known_sigma = true in [model]"
+                raise KeyProblem(f"prior.{key}", f"is missing. Add it{otherwise}.")
         return self
 
     @cached_property
@@ -79,7 +96,7 @@ class Linear(Model):
         if not (self.design.from_prior and (prior := self.prior)):
             return draw_values(self._values, words)
         sigma, intercept, effect, *slopes = draw_conjugate(
-            words, prior.shape, prior.scale, prior.mean, prior.variance
+            words, prior.shape or 0, prior.scale or 0, prior.mean, prior.variance
         )
         values = draw_values(self._values, words[len(prior.mean) + 1 :])
         values[SIGMA] = sigma
@@ -93,11 +110,16 @@ class Linear(Model):
         fixed = np.array([v if isinstance(v, float) else np.nan for v in self._values])
         uncertain = np.flatnonzero(np.isnan(fixed))
         if prior := self.prior:
-            precision = tuple(1 / v for v in prior.variance)
-            return _Constants(fixed, uncertain, prior.mean, precision, 2 * prior.shape, 2 * prior.scale)
-        # The reference prior, 1/σ², is the limit with no precision and a shape of −size/2.
-        size = len(self.design.covariates) + 2
-        return _Constants(fixed, uncertain, (0.0,) * size, (0.0,) * size, -float(size), 0.0)
+            mean, precision = prior.mean, tuple(1 / v for v in prior.variance)
+            df, squares = 2.0 * (prior.shape or 0), 2.0 * (prior.scale or 0)
+        else:
+            # The reference prior, 1/σ², is the limit with no precision and a shape of −size/2.
+            size = len(self.design.covariates) + 2
+            mean = precision = (0.0,) * size
+            df, squares = -float(size), 0.0
+        if self.model.known_sigma:
+            df = squares = _CERTAIN
+        return _Constants(fixed, uncertain, mean, precision, df, squares)
 
     @cached_property
     def dimension(self) -> int:
@@ -107,7 +129,7 @@ class Linear(Model):
 
     @cached_property
     def min_n(self) -> int:
-        return self.model.smallest(len(self.design.covariates) + 3)
+        return self.model.smallest(len(self.design.covariates) + (2 if self.model.known_sigma else 3))
 
     @property
     def estimand(self) -> str:
@@ -116,7 +138,8 @@ class Linear(Model):
     @property
     def likelihood(self) -> str:
         adjusted = ", adjusted for normal covariates" if self.design.covariates else ""
-        return f"The outcome is modelled as normal, with one unknown variance in both groups{adjusted}."
+        variance = "known" if self.model.known_sigma else "unknown"
+        return f"The outcome is modelled as normal, with one {variance} variance in both groups{adjusted}."
 
     @property
     def theta_scale(self) -> Scale:
@@ -131,22 +154,88 @@ class Linear(Model):
 
     @property
     def prior_in_words(self) -> str:
-        if not (prior := self.prior):
+        prior, known = self.prior, self.model.known_sigma
+        if not (prior or known):
             return "the reference prior: flat in the coefficients, and proportional to 1/σ²"
-        each = [f"Normal({m:g}, variance {v:g}σ²)" for m, v in zip(prior.mean, prior.variance, strict=True)]
-        return f"{self.design.name_priors(each)}, and InverseGamma({prior.shape:g}, {prior.scale:g}) for σ²"
+        coefficients = "flat in the coefficients"
+        if prior:
+            pairs = zip(prior.mean, prior.variance, strict=True)
+            coefficients = self.design.name_priors([f"Normal({m:g}, variance {v:g}σ²)" for m, v in pairs])
+        if prior and not known:
+            return f"{coefficients}, and InverseGamma({prior.shape:g}, {prior.scale:g}) for σ²"
+        return f"{coefficients}, with σ {'known' if known is True else f'taken as {known:g}'}"
 
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)
 
     def simulate(self, n: Floats, words: Words) -> Trials:
-        uncertain = self._constants.uncertain
         values = self._draw(words)
-        rows = [values[row] for row in uncertain.tolist()]
-        drawn = np.reshape(rows[0] if len(rows) == 1 else rows, (-1, n.size))
-        z = normals(words[uncertain.size :])
+        z = normals(words[self._constants.uncertain.size :])
         treated = self.model.treated(n)
         chi = chi_squares(z[1 : len(self.design.covariates) + 2], n + treated - 2)
-        student = Student(*posteriors(n, treated, z, chi, drawn, *self._constants))
+        return self._trials(n, treated, values, z, chi)
+
+    def _trials(
+        self, n: Floats, treated: Floats, values: list, z: Singles, chi: Singles, looks: Looks | None = None
+    ) -> Trials:
+        """From the kernel's variates. With looks, the sizes and the variates have an axis for them."""
+        shape = z.shape[1:]
+        rows = [values[row] for row in self._constants.uncertain.tolist()]
+        if looks:
+            n, treated, *rows = (flat(each, shape) for each in (n, treated, *rows))
+            z, chi = z.reshape(len(z), -1), chi.reshape(len(chi), -1)
+        drawn = np.reshape(rows[0] if len(rows) == 1 else rows, (-1, n.size))
+        location, scale, df = posteriors(n, treated, z, chi, drawn, *self._constants)
+        found: Posteriors = Student(location, scale, df)
+        if known := self.model.known_sigma:
+            sd = scale.reshape(shape) * (values[SIGMA] if known is True else known)
+            found = Gaussian(location, sd.reshape(-1))
         unit_variance = values[SIGMA] ** 2 * (1 + 1 / self.model.allocation)
-        return Trials(student, values[EFFECT], unit_variance)
+        return Trials(found, values[EFFECT], unit_variance, looks=looks)
+
+    @property
+    def words_per_look(self) -> int:
+        return self.dimension - self._constants.uncertain.size
+
+    def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
+        z = normals(stage_words(words, interim))
+        control, treated = stages.sizes, self.model.treated(stages.sizes)
+        covariates = len(self.design.covariates)
+        chi = accumulate(control, treated, z, covariates, scatter=not self.predicts_exactly)
+        return self._trials(control, treated, self._draw(words), z, chi, self._looks(stages))
+
+    def _looks(self, stages: Stages) -> Looks:
+        def shrinkage() -> Floats:
+            """From θ's posterior precision, in units of 1 / σ², as it would be without covariates."""
+            control, treated = stages.sizes, self.model.treated(stages.sizes)
+            of_intercept, of_effect = self._constants.prior_precision[:2]
+            precision = of_effect + treated * (control + of_intercept) / (treated + control + of_intercept)
+            return precision / precision[-1]
+
+        return Looks(stages, shrinkage)
+
+    def observing(self, stages: Stages, position: Floats) -> Observed:
+        values, covariates = self._draw(self.middle_words(1)), len(self.design.covariates)
+        control, treated = stages.sizes, self.model.treated(stages.sizes)
+        z = np.zeros((self.words_per_look, *position.shape), np.float32)
+        z[0] = position
+        chi = np.empty((covariates + 1, *position.shape), np.float32)
+        chi[:] = control + treated - 2
+        chi[0] -= covariates
+        difference = values[EFFECT] + values[SIGMA] * np.sqrt(1 / control + 1 / treated) * z[0]
+        return Observed(self._trials(control, treated, values, z, chi, self._looks(stages)), difference)
+
+    @property
+    def observation(self) -> tuple[str, str | None]:
+        expected = [
+            *["the residual SD"] * (not self.model.known_sigma),
+            *["the overall mean"] * bool(self.prior),
+            *["the covariates"] * bool(self.design.covariates),
+        ]
+        verb = "is" if len(expected) == 1 and not self.design.covariates else "are"
+        held = f"{listing(expected)} {verb} as the design expects" if expected else None
+        return "the observed difference in means", held
+
+    @property
+    def predicts_exactly(self) -> bool:
+        return bool(self.model.known_sigma) and not self.design.covariates

@@ -9,22 +9,28 @@ from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
+from scipy import special
 
 from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.families.base.allocation import TwoGroups
-from ray_ssd.families.base.model import Cost, Model, Scale, Trials
+from ray_ssd.families.base.looks import Looks, Stages
+from ray_ssd.families.base.model import Cost, Model, Observed, Scale, Trials
 from ray_ssd.families.base.tables import Regression
 from ray_ssd.families.base.variations import Variation, multiplied
-from ray_ssd.families.logistic.kernel import fit_trials
+from ray_ssd.families.logistic.kernel import fit_trials, laplace
 from ray_ssd.posteriors.gaussian import Gaussian
 from ray_ssd.priors.design import DesignPrior, Value, count_uncertain, draw_values
 from ray_ssd.schema import Listed, Positive, Real, Table
 from ray_ssd.variates.quantiles import normals
+from ray_ssd.variates.sobol import even_words
 from ray_ssd.variates.streams import stream_words
 
 _PATIENT_KEY = (3, 3)
 # About this many words are drawn at once.
 _PATIENT_WORDS = 200_000
+# With covariates, the expected data are this many patients in each group.
+_STAND_INS = 64
+_FARTHEST_SHIFT = 10.0
 
 
 class LogisticDesign(Regression):
@@ -67,7 +73,7 @@ class Logistic(Model):
         return not self.design.covariates
 
     @property
-    def cost(self) -> Cost:
+    def analysis_cost(self) -> Cost:
         return Cost(2e-5 * (1 + len(self.design.covariates)), seeded=True)
 
     @cached_property
@@ -100,11 +106,11 @@ class Logistic(Model):
 
     @property
     def prior_in_words(self) -> str:
-        laplace = "; the posterior is Laplace's approximation"
+        approximation = "; the posterior is Laplace's approximation"
         if not (prior := self.prior):
-            return f"Jeffreys' prior{laplace}"
+            return f"Jeffreys' prior{approximation}"
         each = [f"Normal({mean:g}, SD {sd:g})" for mean, sd in zip(prior.mean, prior.sd, strict=True)]
-        return self.design.name_priors(each) + laplace
+        return self.design.name_priors(each) + approximation
 
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)
@@ -113,21 +119,66 @@ class Logistic(Model):
         return draw_values(self._values[:2], words)[1]
 
     def simulate(self, n: Floats, words: Words) -> Trials:
+        return Trials(Gaussian(*self._fit(n, n, words)))
+
+    def _fit(self, seen: Floats, n: Floats, words: Words) -> Floats:
+        """θ's mode and SD from the first `seen` controls of n, and the treated patients that go with them."""
         values = np.column_stack([np.broadcast_to(v, n.shape) for v in draw_values(self._values, words)])
-        controls = n.astype(np.int64)
-        totals = (n + self.model.treated(n)).astype(np.int64)
+        controls, unseen = seen.astype(np.int64), (n - seen).astype(np.int64)
+        totals = (seen + self.model.treated(seen)).astype(np.int64)
         coefficients = len(self.design.covariates) + 2
         at_once = max(_PATIENT_WORDS // (coefficients * int(totals.max())), 1)
-        mode, sd = np.empty((2, n.size))
+        fits = np.empty((2, n.size))
         for first in range(0, n.size, at_once):
             part = slice(first, first + at_once)
             ends = np.cumsum(totals[part])
-            draws = _patient_words(words[-2:, part], totals[part], coefficients - 1)
+            positions = _positions(controls[part], unseen[part], totals[part])
+            draws = _patient_words(words[-2:, part], positions, totals[part], coefficients - 1)
             outcome_words, covariate_z = draws[0], normals(draws[1:])
-            mode[part], sd[part] = fit_trials(
+            fits[:, part] = fit_trials(
                 values[part], controls[part], ends, outcome_words, covariate_z, *self._mean_and_precision
             )
-        return Trials(Gaussian(mode, sd))
+        return fits
+
+    @property
+    def words_per_look(self) -> int:
+        return 0
+
+    def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
+        sizes = np.broadcast_to(stages.sizes, (len(stages.sizes), words.shape[1]))
+        return self._seeing(stages, np.stack([self._fit(seen, sizes[-1], words) for seen in sizes], axis=1))
+
+    def _seeing(self, stages: Stages, fits: Floats) -> Trials:
+        """`fits` holds θ's mode and SD, each as (looks, trials)."""
+        mode, sd = fits
+
+        def shrinkage() -> Floats:
+            """All of θ's precision but its own prior's grows with the patients."""
+            from_prior = np.minimum(self._mean_and_precision[1][1] * sd**2, 1)
+            return 1 / (from_prior + (1 - from_prior) * stages.sizes[-1] / stages.sizes)
+
+        return Trials(Gaussian(mode.reshape(-1), sd.reshape(-1)), looks=Looks(stages, shrinkage))
+
+    def observing(self, stages: Stages, position: Floats) -> Observed:
+        """Each group is a few patients, who stand for equal shares of it and have fractional outcomes."""
+        count = len(self.design.covariates)
+        values = np.array([np.ravel(v)[0] for v in draw_values(self._values, self.middle_words(1))])
+        coefficients, means, sds = np.split(values, [count + 2, 2 * count + 2])
+        each = _STAND_INS if count else 1
+        covariates = means[:, None] + sds[:, None] * normals(even_words(count + 1, each)[1:])
+        x = np.vstack([np.ones(2 * each), np.repeat([0.0, 1.0], each), np.tile(covariates, 2)])
+        groups = np.hstack([stages.sizes, self.model.treated(stages.sizes)])
+        shift = np.clip(3 * position / np.sqrt(stages.sizes), -_FARTHEST_SHIFT, _FARTHEST_SHIFT)
+        fits = np.empty((2, *position.shape))
+        for look, index in np.ndindex(position.shape):
+            patients = groups[look].repeat(each) / each
+            events = patients * special.expit(coefficients @ x + shift[look, index] * x[1])
+            fits[:, look, index] = laplace(x, events, patients, *self._mean_and_precision)
+        return Observed(self._seeing(stages, fits), coefficients[1] + shift)
+
+    @property
+    def observation(self) -> tuple[str, str | None]:
+        return "the observed log odds ratio", "the data otherwise agree with the design"
 
     @property
     def _mean_and_precision(self) -> tuple[Floats, Floats]:
@@ -138,11 +189,18 @@ class Logistic(Model):
         return np.array(self.prior.mean), np.array(self.prior.sd) ** -2.0
 
 
-def _patient_words(seeds: Words, totals: Ints, each: int) -> Words:
+def _positions(controls: Ints, unseen: Ints, totals: Ints) -> Ints:
+    """Each patient's place in its own trial, where the treated come after all the controls, seen or not."""
+    places = np.arange(totals.sum()) - (np.cumsum(totals) - totals).repeat(totals)
+    if unseen.any():
+        places += (places >= controls.repeat(totals)) * unseen.repeat(totals)
+    return places
+
+
+def _patient_words(seeds: Words, positions: Ints, totals: Ints, each: int) -> Words:
     """`each` words for every patient, trial after trial.
 
     A trial's two `seeds` are where its patients start in a stream of 2⁶⁴ counters.
     """
-    earlier_patients = (np.cumsum(totals) - totals).astype(np.uint32)
-    positions = (seeds[1] - earlier_patients).repeat(totals) + np.arange(totals.sum(), dtype=np.uint32)
-    return stream_words(_PATIENT_KEY, seeds[0].repeat(totals), positions, each)
+    counters = seeds[1].repeat(totals) + positions.astype(np.uint32)
+    return stream_words(_PATIENT_KEY, seeds[0].repeat(totals), counters, each)

@@ -21,7 +21,7 @@ _LAST_LIFETIME = 30
 _PATIENT_KEY = (1, 1)
 
 
-class Schedule(NamedTuple):
+class Timing(NamedTuple):
     accrual: Floats | float
     follow_up: Floats | float
     dropout_hazard: Floats | float
@@ -53,35 +53,35 @@ class Moments(NamedTuple):
 
 
 def draw_group(
-    n: Floats, hazard: Floats | float, schedule: Schedule, event_words: Words, time_words: Words
+    n: Floats, hazard: Floats | float, timing: Timing, event_words: Words, time_words: Words
 ) -> Group:
-    with_event, censored = patient_moments(hazard, schedule)
+    with_event, censored = patient_moments(hazard, timing)
     events = binomials(event_words, n, with_event.share)
     parts = zip(with_event.summed(events), censored.summed(n - events), strict=True)
-    time = _shifted_gamma(Cumulants(*(a + b for a, b in parts)), time_words)
+    time = shifted_gamma(Cumulants(*(a + b for a, b in parts)), time_words)
     if (small := n < SUMMED_MIN_SIZE).any():
-        own_hazard, *own_schedule = (np.broadcast_to(value, n.shape)[small] for value in (hazard, *schedule))
+        own_hazard, *own_timing = (np.broadcast_to(value, n.shape)[small] for value in (hazard, *timing))
         events[small], time[small] = _patient_by_patient(
-            n[small], own_hazard, Schedule(*own_schedule), event_words[small], time_words[small]
+            n[small], own_hazard, Timing(*own_timing), event_words[small], time_words[small]
         )
     return Group(events, time, np.maximum(with_event.share, 1e-100))
 
 
-def patient_moments(hazard: Floats | float, schedule: Schedule) -> tuple[Moments, Moments]:
+def patient_moments(hazard: Floats | float, timing: Timing) -> tuple[Moments, Moments]:
     """For the patients who have an event, and for those who are censored.
 
     With R(t) the chance of being at risk at t, and Iₖ = ∫ tᵏ·R(t) dt, an event's moment is hazard·Iₖ, and
     that of any patient is k·Iₖ₋₁.
     """
-    integrals = _risk_integrals(hazard, schedule)
+    integrals = _risk_integrals(hazard, timing)
     with_event = Moments(*(hazard * integral for integral in integrals))
     censored = Moments(1 - with_event.share, *(k * integrals[k - 1] - with_event[k] for k in (1, 2, 3)))
     return with_event, censored
 
 
-def _risk_integrals(hazard: Floats | float, schedule: Schedule) -> list[Floats]:
+def _risk_integrals(hazard: Floats | float, timing: Timing) -> list[Floats]:
     """I₀ to I₃, by Gauss-Legendre quadrature. The nodes lie along a new last axis."""
-    accrual, follow_up, dropout = (np.asarray(value)[..., None] for value in schedule)
+    accrual, follow_up, dropout = (np.asarray(value)[..., None] for value in timing)
     leaving = np.asarray(hazard)[..., None] + dropout
     integrals = [np.zeros(())] * 4
     # Everyone is followed for the first span; over the second, a share that falls evenly to none.
@@ -97,7 +97,7 @@ def _risk_integrals(hazard: Floats | float, schedule: Schedule) -> list[Floats]:
     return integrals
 
 
-def _shifted_gamma(total: Cumulants, words: Words) -> Floats:
+def shifted_gamma(total: Cumulants, words: Words) -> Floats:
     """Wilson and Hilferty's cube: (2 / skew)·((1 + skew·e)³ − 1), multiplied out so that skew may be 0."""
     skew = np.clip(total.third / np.maximum(total.variance**1.5, 1e-300), -2, 2)
     e = normals(words) / 6.0 - skew / 36
@@ -105,15 +105,23 @@ def _shifted_gamma(total: Cumulants, words: Words) -> Floats:
     return np.maximum(time, total.mean / 100)
 
 
-def _patient_by_patient(
-    n: Floats, hazard: Floats, schedule: Schedule, first: Words, second: Words
-) -> tuple[Floats, Floats]:
-    """The events and the time at risk. A trial's two words are its place in a stream of patients."""
-    uniform = (stream_words(_PATIENT_KEY, first, second, 3 * SUMMED_MIN_SIZE) + 0.5) * 2.0**-32
+def patients(hazard: Floats, timing: Timing, first: Words, second: Words) -> tuple[Floats, Floats, Floats]:
+    """The share of the accrual that is left when each enters, its time to an event, and that to its loss.
+
+    Each is (patients, trials). A trial's two words are its place in a stream of patients.
+    """
+    words = stream_words(_PATIENT_KEY, first, second, 3 * SUMMED_MIN_SIZE)
+    uniform = (words.astype(np.float64) + 0.5) * 2.0**-32
     u_entry, u_event, u_loss = uniform.reshape(3, SUMMED_MIN_SIZE, -1)
-    event_time = -np.log(u_event) / hazard
-    loss_time = -np.log(u_loss) / (schedule.dropout_hazard + 1e-300)
-    censoring_time = np.minimum(schedule.follow_up + schedule.accrual * u_entry, loss_time)
+    return u_entry, -np.log(u_event) / hazard, -np.log(u_loss) / (timing.dropout_hazard + 1e-300)
+
+
+def _patient_by_patient(
+    n: Floats, hazard: Floats, timing: Timing, first: Words, second: Words
+) -> tuple[Floats, Floats]:
+    """The events and the time at risk."""
+    u_entry, event_time, loss_time = patients(hazard, timing, first, second)
+    censoring_time = np.minimum(timing.follow_up + timing.accrual * u_entry, loss_time)
     enrolled = np.arange(SUMMED_MIN_SIZE)[:, None] < n
     events = ((event_time <= censoring_time) & enrolled).sum(axis=0)
     # A running sum adds in one order, however many trials there are.

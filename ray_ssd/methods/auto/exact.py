@@ -15,7 +15,7 @@ from scipy import special
 
 from ray_ssd.families.base.model import Model
 from ray_ssd.methods.base.outcomes import Status
-from ray_ssd.trials.exact import Curve, Sum
+from ray_ssd.trials.exact import Curve, PathCurve, Sum, curve_of
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler
 from ray_ssd.variates.streams import derive_key
@@ -62,7 +62,7 @@ class _Stretch(NamedTuple):
 
 def solve_exactly(problem: Problem, nulls: Sequence[Model] = ()) -> Exact | None:
     """None where the answer lies beyond what can be summed. With an α, each n has its own threshold."""
-    model, scan = problem.model, _Scan(Curve(problem, nulls))
+    model, scan = problem.model, _Scan(curve_of(problem, nulls))
     if not scan.curve.can_sum(model.min_n):
         return None
     ladder = scan.ladder()
@@ -73,7 +73,7 @@ def solve_exactly(problem: Problem, nulls: Sequence[Model] = ()) -> Exact | None
 
 
 class _Scan:
-    def __init__(self, curve: Curve) -> None:
+    def __init__(self, curve: Curve | PathCurve) -> None:
         self.curve, self.target = curve, curve.problem.criterion.target - _ROUNDING
         self.points: dict[int, _Point] = {}
 

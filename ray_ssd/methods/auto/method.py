@@ -73,7 +73,7 @@ class Auto(Method):
         return outcomes
 
     def _solve(self, sampler: Sampler, row: int, axis: Axis, outcomes: Outcomes) -> None:
-        model, budget = sampler.model, self.budget(sampler.model)
+        budget = self.budget(sampler.model)
         start = search(sampler, row, axis, self.n0, budget)
         if isinstance(start, Status):
             outcomes.fail(row, start)
@@ -86,7 +86,7 @@ class Auto(Method):
         batches = Batches(sampler, row, axis, start, sobol)
         rounds = net_rounds if sobol else plain_rounds
         flag = Flag.BUDGET_SPENT if may_stop else None
-        for sizes in rounds(budget - int(sampler.draws[row]), may_stop, model.dimension):
+        for sizes in rounds(budget - int(sampler.draws[row]), may_stop, sampler.problem.dimension):
             for size in sizes:
                 batches.add(size)
             evidence = batches.evidence

@@ -44,6 +44,10 @@ class TwoBetas(ByQuantiles):
     def tail_score(self, x: float) -> Floats:
         return self._scores(np.full(self.count, self._to_scale(x)), np.arange(self.count))
 
+    @property
+    def has_bounds(self) -> bool:
+        return True
+
     def side_bounds(self, x: float, side: int) -> ScoreBounds:
         low, high = score_bounds(self.parameters, self.contrast, self._to_scale(x))
         return ScoreBounds(low, high) if side > 0 else ScoreBounds(-high, -low)

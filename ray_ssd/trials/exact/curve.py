@@ -8,15 +8,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ray_ssd.arrays import Bools, Floats, Ints
+from ray_ssd.arrays import Bools, Ints
 from ray_ssd.families.base.counts import Counts
 from ray_ssd.families.base.model import Model, Trials
-from ray_ssd.trials.exact.outlines import ListedOutline, Outline, WalkedOutline
+from ray_ssd.trials.exact.outlines import ListedOutline, WalkedOutline
+from ray_ssd.trials.exact.sums import BEND, Sum
 from ray_ssd.trials.exact.threshold import NEGLIGIBLE, Thresholds, lowest_thresholds, tie_width
 from ray_ssd.trials.exact.walk import Walk
 from ray_ssd.trials.problem import Problem
@@ -27,27 +27,6 @@ _MAX_LISTED, _MAX_LISTED_GRID = 2_500, 50_000
 _CALL_WORK, _SIZE_WORK, _TERM_WORK, _LISTED_WORK = 600, 50, 0.01, 5
 # A threshold takes about this many walks of each null.
 _WALKS = 4
-# Where the counts' distribution moves by s SDs, a fixed region's probability has a second derivative of at
-# most s²/√2, and so lies within this multiple of s² of its chord.
-_BEND = 0.09
-
-
-class Sum(NamedTuple):
-    """H(n), and how far moving the region's boundary by one outcome would take it."""
-
-    n: int
-    probability: float
-    just_outside: float
-    """The probability of the outcomes that fail next to the boundary."""
-    just_inside: float
-    largest: float
-    """Of any one outcome next to the boundary."""
-    below: float
-    above: float
-    """The probability of the outcomes that put θ below both of H1's bounds, and above both."""
-    outline: Outline
-    slack: float = math.inf
-    """That of the size's own threshold, if it has one."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +49,7 @@ class Curve:
         criterion = self.problem.criterion
         if criterion.alpha and not (self.nulls and criterion.monotone):
             return False
-        if not all(model.every_outcome(n) for model in self._models):
+        if self.problem.model.schedule or not all(model.every_outcome(n) for model in self._models):
             return False
         if criterion.monotone:
             return True
@@ -109,7 +88,7 @@ class Curve:
             z, slack = np.full(sizes.size, special.ndtri(criterion.gamma)), np.full(sizes.size, math.inf)
         walk = Walk(self._counts[0], criterion.hypothesis, sizes)
         # An outcome that ties with the threshold reaches it, as equal counts do a threshold of one half.
-        region = walk.region(z - tie_width(z, model.resolution) / 4)
+        region = walk.frontier.region(z - tie_width(z, model.resolution) / 4)
         masses = [part.tolist() for part in walk.masses(region)]
         outlines = (WalkedOutline(walk, region, i) for i in range(sizes.size))
         return list(map(Sum, sizes.tolist(), *masses, outlines, slack.tolist()))
@@ -141,6 +120,13 @@ class Curve:
             outline=ListedOutline(counts.law, n, grid, scores),
         )
 
+    def threshold(self, n: int) -> float | None:
+        """Φ⁻¹ of the lowest γ that holds α. None unless every null can be summed; the design need not be."""
+        counts = [null.every_outcome(n) for null in self.nulls]
+        if not (counts and all(counts) and self.problem.criterion.monotone):
+            return None
+        return float(_thresholds(self.problem, list(filter(None, counts)), np.array([n])).z[0])
+
     def stays_within(self, low: Sum, high: Sum, margins: tuple[float, float]) -> bool:
         """Whether, between two sizes, H keeps within the line that joins these distances from its two values.
 
@@ -153,7 +139,7 @@ class Curve:
         treated = model.groups(low.n)[-1]
         rounded = model.groups(high.n)[-1] != high.n * model.groups(1)[-1]
         rounding = 1 / treated if rounded else 0.0
-        bend = _BEND * step**2 * information.sum()
+        bend = BEND * step**2 * information.sum()
         if bend >= min(margins):
             return False
         for here, there, margin in ((low, high, margins[0]), (high, low, margins[1])):
@@ -183,18 +169,3 @@ def _thresholds(problem: Problem, nulls: Sequence[Counts], sizes: Ints) -> Thres
     design = Walk(counts, hypothesis, sizes) if counts else None
     null_walks = [Walk(null, hypothesis, sizes) for null in nulls]
     return lowest_thresholds(null_walks, design, alpha, problem.model.resolution)
-
-
-def exact_sum(problem: Problem, n: int) -> Sum | None:
-    """None, and quickly, where the outcomes cannot be summed or are too many."""
-    curve = Curve(problem)
-    return curve.sums([n])[0] if curve.can_sum(n) else None
-
-
-def exact_threshold(problem: Problem, nulls: Sequence[Model], n: int) -> float | None:
-    """The lowest γ that every null reaches with probability α or less. None unless all can be summed."""
-    counts = [null.every_outcome(n) for null in nulls]
-    if not (counts and all(counts) and problem.criterion.monotone):
-        return None
-    z: Floats = _thresholds(problem, list(filter(None, counts)), np.array([n])).z
-    return float(np.clip(special.ndtr(z[0]), 1e-300, 1 - 1e-15))

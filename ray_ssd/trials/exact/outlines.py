@@ -11,8 +11,9 @@ from typing import Self
 import numpy as np
 
 from ray_ssd.arrays import Floats
+from ray_ssd.criteria.frontier.region import Region
 from ray_ssd.priors.predictive.law import Grid, Law
-from ray_ssd.trials.exact.walk import Region, Walk
+from ray_ssd.trials.exact.walk import Walk
 
 
 class Outline(ABC):
@@ -46,7 +47,9 @@ class WalkedOutline(Outline):
         shared = (matches >= other_start) & (matches < other_stop)
 
         total = 0.0
-        for cuts, other_cuts, real in zip(self.region, other.region, self.walk.real_cuts, strict=True):
+        for cuts, other_cuts, real in zip(
+            self.region, other.region, self.walk.frontier.real_cuts, strict=True
+        ):
             if real:
                 here = cuts.position[rows]
                 there = other_cuts.position[np.where(shared, matches, other_start)] + column_shift

@@ -12,8 +12,9 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Bools, Floats, Ints
-from ray_ssd.trials.exact.search import Cuts
-from ray_ssd.trials.exact.walk import Region, Walk
+from ray_ssd.criteria.frontier.cuts import Cuts
+from ray_ssd.criteria.frontier.region import Region
+from ray_ssd.trials.exact.walk import Walk
 
 # An outcome less likely than this under every null does not place the threshold.
 NEGLIGIBLE = 1e-11
@@ -77,7 +78,7 @@ class _Bracket:
         self.small_mass, self.large_mass = np.zeros(count), np.ones(count)
         # With a flat prior the null's scores are standard normal.
         z = np.full(count, -special.ndtri(alpha))
-        latest = null.region(z)
+        latest = null.frontier.region(z)
         self.small, self.large = _part(latest, null.every_row), _part(latest, null.every_row)
         enough = _FEW_OUTCOMES + _OUTCOMES_A_ROW * np.bincount(null.rows.owner)
         rows, live, boldness = null.every_row, np.ones(count, bool), 1.0
@@ -91,7 +92,7 @@ class _Bracket:
             z = np.clip(self._proposal(boldness), -_FURTHEST, _FURTHEST)
             still = np.flatnonzero(live[null.rows.owner[rows]])
             rows, boldness = rows[still], 2 * boldness
-            latest = null.region(z, rows, _part(latest, still))
+            latest = null.frontier.region(z, rows, _part(latest, still))
 
     @property
     def _out_of_reach(self) -> Bools:
@@ -127,7 +128,9 @@ class _Bracket:
 
     def _between(self) -> tuple[Ints, Ints]:
         """The first columns and the lengths, as (rows, 2), of the runs that lie in one region alone."""
-        outer, inner = (self.large, self.small) if self.null.between_cuts else (self.small, self.large)
+        outer, inner = (
+            (self.large, self.small) if self.null.frontier.between_cuts else (self.small, self.large)
+        )
         left, right = outer.left.column, outer.right.column
         inner_left = np.clip(inner.left.column, left, right)
         inner_right = np.clip(inner.right.column, inner_left, right)
@@ -144,7 +147,7 @@ class _Bracket:
         columns = firsts[run] + np.arange(run.size) - (np.cumsum(lengths) - lengths)[run]
         owner, scores, masses = (
             null.rows.owner[rows],
-            null.scores.exact(rows, columns),
+            null.frontier.scores.exact(rows, columns),
             null.mass_of(rows, columns),
         )
 
@@ -169,13 +172,13 @@ def _part(region: Region, rows: Ints) -> Region:
 
 def _lowest_score(walk: Walk, thresholds: Floats, guess: Region | None) -> Floats:
     """At each size, among the outcomes that reach the threshold. Infinite if none does."""
-    rows, columns = walk.just_inside(walk.region(thresholds, guess=guess))
+    rows, columns = walk.just_inside(walk.frontier.region(thresholds, guess=guess))
     matters = walk.mass_of(rows, columns) > NEGLIGIBLE
     rows, columns = rows[matters], columns[matters]
     owner = walk.rows.owner[rows]
-    low, high = walk.scores.bounds(rows, columns)
+    low, high = walk.frontier.scores.bounds(rows, columns)
     at_most, lowest = np.full((2, walk.sizes.size), np.inf)
     np.minimum.at(at_most, owner, high)
     rivals = low <= at_most[owner]
-    np.minimum.at(lowest, owner[rivals], walk.scores.exact(rows[rivals], columns[rivals]))
+    np.minimum.at(lowest, owner[rivals], walk.frontier.scores.exact(rows[rivals], columns[rivals]))
     return lowest

@@ -1,35 +1,19 @@
-"""The boundary of the region of outcomes in which a trial succeeds.
+"""The probability of the region of outcomes in which a trial succeeds, and of those along its frontier."""
 
-With the control group's count fixed, each further event in the treated group moves θ's posterior up, whatever
-the prior. So along a row of outcomes Pr(θ > x) rises, and Pr(lower < θ < upper) rises and then falls. Two
-cuts therefore describe the row: the trial succeeds between them, or else outside them. Only outcomes near a
-cut are scored, and most of those only by the posterior's cheap bounds.
-"""
-
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ray_ssd.arrays import Bools, Floats, Ints
+from ray_ssd.arrays import Floats, Ints
+from ray_ssd.criteria.frontier.region import Frontier, Grid, Region
 from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.families.base.counts import Counts
-from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.priors.predictive.law import Rows
-from ray_ssd.trials.exact.scores import Scores
-from ray_ssd.trials.exact.search import Cuts, Test, Verdicts, find_cuts
 
 # The columns on either side of a cut, and the one after them.
 _AROUND = np.array([[-1], [0], [1]])
-
-
-class Region(NamedTuple):
-    """The two cuts of each row."""
-
-    left: Cuts
-    right: Cuts
 
 
 class Masses(NamedTuple):
@@ -47,7 +31,7 @@ class Masses(NamedTuple):
 
 @dataclass(frozen=True)
 class Walk:
-    """A model's outcomes at several sizes. A threshold here is Φ⁻¹(γ), and each size has its own."""
+    """A model's outcomes at several sizes."""
 
     counts: Counts
     hypothesis: Hypothesis
@@ -62,69 +46,10 @@ class Walk:
         return np.arange(self.rows.owner.size)
 
     @cached_property
-    def between_cuts(self) -> bool:
-        """Whether success lies between the cuts. With one bound, the other cut is the row's end."""
-        return self.hypothesis.inside or len(self.hypothesis.bounds) == 1
-
-    @cached_property
-    def real_cuts(self) -> tuple[bool, bool]:
-        """Whether the left cut, and the right, belongs to a bound."""
-        sides = {bound.side for bound in self.hypothesis.bounds}
-        return 1 in sides, -1 in sides
-
-    # The region
-
-    def _scores_of(self, hypothesis: Hypothesis) -> Scores:
-        n, control, posteriors = self.sizes[self.rows.owner], self.rows.control, self.counts.posteriors
-
-        def at(rows: Ints, columns: Ints) -> Posteriors:
-            return posteriors(*np.array([n[rows], control[rows], columns], float))
-
-        return Scores(hypothesis, at, n.size)
-
-    @cached_property
-    def scores(self) -> Scores:
-        return self._scores_of(self.hypothesis)
-
-    @cached_property
-    def _flanks(self) -> list[Scores]:
-        """Outside two bounds, each is a hypothesis of its own."""
-        return [self._scores_of(Hypothesis.beyond(bound)) for bound in self.hypothesis.bounds]
-
-    @cached_property
-    def _breaks(self) -> Bools:
-        """The first and the last of each size's rows. Sizes with one row are each other's neighbours."""
-        continues = np.diff(self.rows.owner, prepend=-1, append=-1) == 0
-        return continues[:-1] != continues[1:]
-
-    def region(self, thresholds: Floats, rows: Ints | None = None, guess: Region | None = None) -> Region:
-        """Of these rows, or of all."""
-        rows = self.every_row if rows is None else rows
-        first, stop = self.rows.first[rows], self.rows.stop[rows]
-        breaks = self._breaks[rows]
-        of_rows = thresholds[self.rows.owner]
-
-        def test(question: Callable[[Ints, Ints, Floats], Verdicts]) -> Test:
-            return lambda rows, columns: question(rows, columns, of_rows[rows])
-
-        def has_begun(rows: Ints, columns: Ints) -> Verdicts:
-            return self.scores.has_begun(rows, columns, of_rows[rows], self.rows.stop[rows])
-
-        if self.between_cuts:
-            at_left = has_begun if all(self.real_cuts) else test(self.scores.succeeds)
-            at_right = test(self.scores.fails)
-        else:
-            at_left, at_right = test(self._flanks[0].fails), test(self._flanks[1].succeeds)
-        left, right = Cuts(first, first.astype(float)), Cuts(stop, stop.astype(float))
-        if self.real_cuts[0]:
-            left = find_cuts(at_left, rows, first, stop, guess.left.column if guess else None, breaks)
-        if self.real_cuts[1]:
-            right = find_cuts(
-                at_right, rows, left.column, stop, guess.right.column if guess else None, breaks
-            )
-        return Region(left, right)
-
-    # Its probability
+    def frontier(self) -> Frontier:
+        rows = self.rows
+        grid = Grid(rows.owner, rows.control, rows.first, rows.stop)
+        return Frontier(self.hypothesis, self.counts.posteriors, self.sizes, grid)
 
     def by_size(self, rows: Ints, values: Floats | Ints) -> Floats:
         return np.bincount(self.rows.owner[rows], values, self.sizes.size).astype(float)
@@ -137,7 +62,7 @@ class Walk:
     def probability(self, region: Region, rows: Ints) -> Floats:
         """For each size, over these rows."""
         below, between, above = self._thirds(region, rows)
-        return between if self.between_cuts else below + above
+        return between if self.frontier.between_cuts else below + above
 
     def _thirds(self, region: Region, rows: Ints) -> list[Floats]:
         ends = np.array([region.left.column, region.right.column, self.rows.stop[rows]])
@@ -147,24 +72,24 @@ class Walk:
     def masses(self, region: Region) -> Masses:
         rows = self.every_row
         outer, inner, largest = np.zeros((3, self.sizes.size))
-        for cuts, is_left, real in zip(region, (True, False), self.real_cuts, strict=True):
+        for cuts, is_left, real in zip(region, (True, False), self.frontier.real_cuts, strict=True):
             if real:
                 before, after = np.diff(self.rows.below(rows, cuts.column + _AROUND), axis=0)
                 outer += self.by_size(rows, before if is_left else after)
                 inner += self.by_size(rows, after if is_left else before)
                 np.maximum.at(largest, self.rows.owner, np.maximum(before, after))
-        if not self.between_cuts:
+        if not self.frontier.between_cuts:
             outer, inner = inner, outer
         below, between, above = self._thirds(region, rows)
-        probability = np.clip(between if self.between_cuts else below + above, 0, 1)
+        probability = np.clip(between if self.frontier.between_cuts else below + above, 0, 1)
         return Masses(probability, outer, inner, largest, below, above)
 
     def just_inside(self, region: Region) -> tuple[Ints, Ints]:
         """The rows, and columns, of the outcomes that succeed next to a cut."""
         left, right = region.left.column, region.right.column
-        if self.between_cuts:
+        if self.frontier.between_cuts:
             columns = np.column_stack([left, right - 1])
-            exists = (left < right)[:, None] & self.real_cuts
+            exists = (left < right)[:, None] & self.frontier.real_cuts
         else:
             columns = np.column_stack([left - 1, right])
             exists = np.column_stack([left > self.rows.first, right < self.rows.stop])

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ray_ssd.arrays import Bools, Floats, Ints
+from ray_ssd.criteria.frontier.cuts import Verdicts
 from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.posteriors.base import Posteriors, ScoreBounds
-from ray_ssd.trials.exact.search import Verdicts
 
 # Each row remembers the scores of this many neighbouring columns, since a cut is sought many times.
 _REMEMBERED = 4

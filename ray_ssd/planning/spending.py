@@ -1,0 +1,73 @@
+"""The interim thresholds of a shape that spends the type I error, from simulated null trials.
+
+Each look in turn gets the lowest threshold that keeps every null within the error allotted by then. So the
+error is spent as planned under any prior. The last look's threshold is calibrated afterwards, on other
+trials, and takes up whatever these leave.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ray_ssd.arrays import Bools, Floats, Singles
+from ray_ssd.criteria.looks.fold import DECIDED, TIE
+
+# The most trials under each null, and the most scores that are held at once.
+_MOST_TRIALS, _MOST_SCORES, _FEWEST_TRIALS = 2**20, 2**24, 2**12
+# An error that so few trials stand for is not counted. The tail is extended from where there are this many.
+_MEASURABLE = 500
+# Its slope is measured from there to a quantile with this many times the probability.
+_BASELINE = 20
+# Evidence has an SD of 1 under a flat prior, and less under any other.
+_STEEPEST = 1.5
+_CLEARANCE = 0.01
+
+
+def affordable(count: int, interim_looks: int, nulls: int) -> int:
+    fits = 2 ** int(math.log2(_MOST_SCORES / (interim_looks * nulls)))
+    return min(count, _MOST_TRIALS, max(fits, _FEWEST_TRIALS))
+
+
+def spent_thresholds(evidence: list[Singles], allotted: Floats, held: Bools, alpha: float) -> Floats:
+    """Φ⁻¹ of each. `evidence` is (interim looks, trials) for each null."""
+    trials = evidence[0].shape[1]
+    measurable = max(min(_MEASURABLE, alpha * trials / 5), 2)
+    running = [np.ones(trials, bool) for _ in evidence]
+    thresholds, spent = np.full(allotted.size, np.inf), 0.0
+    for look, error in enumerate(allotted.tolist()):
+        if not held[look]:
+            continue
+        cuts = [0.0]
+        for z, still in zip(evidence, running, strict=True):
+            left = error * trials - np.count_nonzero(~still)
+            if error * trials >= measurable:
+                cuts.append(_above_all_but(z[look][still], left))
+            else:
+                # The few trials that there are can still show that the extension is too low.
+                cuts.append(_above_all_but(z[look][still], left + 4 * math.sqrt(error * trials) + 3))
+                cuts.append(_extended(z[look], error - spent, measurable))
+        thresholds[look], spent = max(cuts), error
+        for z, still in zip(evidence, running, strict=True):
+            still &= z[look] < thresholds[look] - TIE
+    return thresholds
+
+
+def _above_all_but(z: Singles, allowed: float) -> float:
+    """Midway between the highest score that must not stop its trial, and the next one up."""
+    rank = z.size - 1 - max(math.floor(allowed + 1e-9), 0)
+    if rank < 0:
+        return -DECIDED
+    ordered = np.partition(z, rank)
+    failing, top = float(ordered[rank]), ordered[rank:]
+    higher = top[top > failing + 4 * TIE]
+    return (failing + float(higher.min())) / 2 if higher.size else failing + _CLEARANCE
+
+
+def _extended(z: Singles, error: float, measurable: float) -> float:
+    """The quantile of a tail that is taken to go on as a normal one does."""
+    tails = np.array([measurable / z.size, min(_BASELINE * measurable / z.size, 0.5)])
+    far, near = np.quantile(z, 1 - tails)
+    far_z, near_z = -special.ndtri(tails)
+    slope = min((far - near) / (far_z - near_z), _STEEPEST) if far > -DECIDED else 1.0
+    return float(max(far, 0.0) + slope * (-special.ndtri(max(error, 1e-300)) - far_z))

@@ -1,0 +1,75 @@
+"""The thresholds of a count that is followed from look to look, calibrated by exact sums."""
+
+import bisect
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ray_ssd.arrays import Floats
+from ray_ssd.criteria.base import Criterion
+from ray_ssd.criteria.looks.fold import DECIDED, FARTHEST, TIE, Margins
+from ray_ssd.trials.exact.paths import Paths, verdicts_of
+
+# A probability may pass α by this much, which is rounding.
+_ROUNDING = 1e-12
+# Where no outcome scores above the one that must fail, the threshold lies this far above it.
+_CLEARANCE = 0.01
+# Φ of a higher score than this is too near 1 for a float to be a threshold.
+_HIGHEST_Z = 7.6
+
+
+def _candidates(evidence: Sequence[Floats], lowest: float) -> list[float]:
+    """The lowest threshold allowed, then one above each outcome. Outcomes that tie are not parted."""
+    values = np.unique(np.concatenate([np.ravel(each) for each in evidence]))
+    values = np.append(values[np.abs(values) < FARTHEST], np.inf)
+    apart = np.diff(values) > 4 * TIE
+    above = np.where(np.isfinite(values[1:]), (values[:-1] + values[1:]) / 2, values[:-1] + _CLEARANCE)
+    return [lowest, *above[apart & (values[:-1] > lowest - 2 * TIE)].tolist()]
+
+
+def last_threshold(criterion: Criterion, nulls: Sequence[Paths], design: Paths) -> float:
+    """The lowest z at which every null succeeds with probability α or less; DECIDED if there is none."""
+    alpha, counted = criterion.alpha, criterion.for_errors()
+    assert alpha is not None
+
+    def evidence(z: float, paths: Sequence[Paths]) -> list[Margins]:
+        view = counted.with_threshold(float(special.ndtr(z))).evidence()
+        return [view.margins(each.trials) for each in paths]
+
+    *usual, _ = everything = evidence(float(special.ndtri(1 - alpha)), [*nulls, design])
+
+    def holds(z: float) -> bool:
+        found = evidence(z, nulls) if counted.looks_ahead else usual
+        verdicts = (verdicts_of(Margins(each.efficacy - z + TIE, each.futility)) for each in found)
+        return all(
+            null.probability(each) <= alpha + _ROUNDING for null, each in zip(nulls, verdicts, strict=True)
+        )
+
+    candidates = _candidates([each.efficacy for each in everything], criterion.lowest_z)
+    candidates = [z for z in candidates if z < _HIGHEST_Z]
+    first = bisect.bisect_left(candidates, True, key=holds)
+    return candidates[first] if first < len(candidates) else DECIDED
+
+
+def spent_thresholds(criterion: Criterion, nulls: Sequence[Paths]) -> Floats:
+    """For each interim look in turn, the lowest z that keeps every null within the error allotted by then."""
+    view = criterion.for_errors().by_look()
+    margins = [view.margins(null.trials) for null in nulls]
+    allotted = criterion.allotted(nulls[0].stages)
+    shares, spent = [np.ones(null.masses.shape[1]) for null in nulls], np.zeros(len(nulls))
+    thresholds = np.full(allotted.size, np.inf)
+    for look in range(allotted.size):
+        evidence = [each.efficacy[look] for each in margins]
+        masses = [share * null.masses[look] for share, null in zip(shares, nulls, strict=True)]
+        candidates = np.array([*_candidates(evidence, criterion.lowest_z), np.inf])
+        errors = np.array(
+            [(z >= candidates[:, None] - TIE) @ mass for z, mass in zip(evidence, masses, strict=True)]
+        )
+        chosen = int(np.argmax((spent[:, None] + errors <= allotted[look] + _ROUNDING).all(axis=0)))
+        thresholds[look] = candidates[chosen] if nulls[0].stages.held[look, 0] else np.inf
+        spent += errors[:, chosen]
+        for index, null in enumerate(nulls):
+            goes_on = (evidence[index] < thresholds[look] - TIE) & (margins[index].futility[look] >= 0)
+            shares[index] = null.following(look, shares[index] * goes_on)
+    return thresholds
