@@ -3,6 +3,7 @@ import pytest
 
 from ray_ssd.files.study import read_method
 from tests.designs import POWER, PRECISION, T_TEST, T_TEST_ROOT, changed, problem, replicate
+from tests.looks import BENCHMARK
 
 SETTINGS = {
     "sobol": {"name": "auto", "draws": 2000},
@@ -72,3 +73,12 @@ def test_a_target_met_at_the_smallest_size_gives_no_root(setting):
     outcomes, _ = replicate(changed(T_TEST, design={"effect": 50}), 3, **setting)
     assert set(outcomes.status) == {"met-at-minimum"}
     assert np.isnan(outcomes.root).all()
+
+
+@every_setting
+def test_a_design_with_looks_is_solved_alike_in_any_block(setting):
+    # With this effect, the benchmark's root of 250 becomes 64.
+    design = changed(BENCHMARK, design={"effect": 0.3 * (250 / 64) ** 0.5})
+    together, _ = replicate(design, 4, **setting)
+    assert np.median(together.root) == pytest.approx(64, rel=0.15)
+    assert replicate(design, 1, first=2, **setting)[0].root[0] == together.root[2]
