@@ -5,7 +5,7 @@ python -m experiments.speed.benchmark [PART]...
 
 import sys
 
-from experiments.speed import counts, parallel, scaling, trials, vectors
+from experiments.speed import counts, looks, parallel, scaling, trials, vectors
 
 PARTS = {
     "study": trials.in_a_study,
@@ -15,6 +15,7 @@ PARTS = {
     "vectors": vectors.in_hot_loops,
     "families": trials.in_each_family,
     "counts": counts.against_imports,
+    "looks": looks.beside_rpact,
 }
 
 

@@ -21,7 +21,7 @@ DESIGNS = {
 }
 
 
-def _cpu_seconds(*arguments: str) -> float:
+def cpu_seconds(*arguments: str) -> float:
     def spent() -> float:
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return usage.ru_utime + usage.ru_stime
@@ -41,8 +41,8 @@ def against_imports() -> None:
             solve = "-m", "ray_ssd", "solve", str(path)
             imports, plain, reported = [], [], []
             for repeat in range(_REPEATS):
-                imports.append(_cpu_seconds("-c", "import numpy, scipy.stats"))
-                plain.append(_cpu_seconds(*solve))
-                reported.append(_cpu_seconds(*solve, "--out", str(Path(folder, f"{index}-{repeat}"))))
+                imports.append(cpu_seconds("-c", "import numpy, scipy.stats"))
+                plain.append(cpu_seconds(*solve))
+                reported.append(cpu_seconds(*solve, "--out", str(Path(folder, f"{index}-{repeat}"))))
             ratios = (f"{min(seconds) / min(imports):.1f}" for seconds in (plain, reported))
             markdown.row(title, f"{min(imports):.2f}", *ratios)

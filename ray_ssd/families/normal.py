@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Words
-from ray_ssd.families.base.bridge import Bridge
-from ray_ssd.families.base.looks import Looks, Stages, flat, stage_words
+from ray_ssd.families.base import bridge
+from ray_ssd.families.base.looks import Looks, Stages, flat, running, stage_words
 from ray_ssd.families.base.model import Model, Observed, Options, Trials
 from ray_ssd.families.base.tables import KnownSigma, Values
 from ray_ssd.families.base.variations import Variation, multiplied
@@ -25,6 +25,7 @@ from ray_ssd.priors.design import (
 )
 from ray_ssd.schema import KeyProblem, Positive, Real, Table
 from ray_ssd.variates.quantiles import chi_squares, normals
+from ray_ssd.variates.stage_squares import stage_chi_squares
 
 
 class NormalOptions(Options):
@@ -174,12 +175,14 @@ class Normal(Model):
     def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
         sigma, theta = self._draw(words)
         z = normals(stage_words(words, interim))
-        bridge, shape = Bridge(stages.sizes, z[0]), z[0].shape
+        sizes, shape = stages.sizes, z.shape[1:]
         chi: Floats | float = 0.0
         if not self.model.known_sigma:
-            within = chi_squares(z[1].reshape(1, -1), flat(bridge.df_within(), shape)).reshape(shape)
-            chi = np.cumsum(within + bridge.contrasts() ** 2, axis=0, dtype=np.float64)
-        posteriors = self._posteriors(stages.sizes, sigma, theta, bridge.means(), chi)
+            df = flat(bridge.df_within(sizes), shape)
+            by_stage = stage_chi_squares(z[1].reshape(1, -1), df).reshape(shape)
+            by_stage[1:] += bridge.contrasts(sizes, z[0]) ** 2
+            chi = running(by_stage.astype(np.float64))
+        posteriors = self._posteriors(sizes, sigma, theta, bridge.to_means(sizes, z[0]), chi)
         return Trials(posteriors, theta, sigma**2, looks=self._looks(stages))
 
     def _looks(self, stages: Stages) -> Looks:

@@ -203,8 +203,7 @@ class Calibration:
     ) -> Iterator[Floats]:
         problem = replace(self.problem, model=model, criterion=view)
         sampler = Sampler(problem, derive_key(self.seed, purpose), range(1))
-        for _ in range(_BATCHES):
-            yield sampler.batch(0, n, count // _BATCHES, problem.budget.nets)
+        yield from sampler.batches(0, n, count // _BATCHES, _BATCHES, problem.budget.nets)
         ledger.enter(sampler)
 
 

@@ -6,14 +6,12 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats, Ints
-from ray_ssd.jit import inline, kernel
 from ray_ssd.posteriors.base import Posteriors, ScoreBounds
 from ray_ssd.posteriors.intervals import ByQuantiles
+from ray_ssd.posteriors.repeats import distinct
 
 _KNOWN_SPLITS: dict[tuple[float, float, float], float] = {}
 _MOST_KNOWN = 200_000
-# 2⁶⁴ over the golden ratio, whose multiples spread evenly.
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
@@ -91,39 +89,3 @@ class Repeated(Posteriors):
     def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:
         low, high = self.distinct.interval(level, hdi)
         return low[self.index], high[self.index]
-
-
-def distinct(*columns: Floats) -> tuple[list[Floats], Ints]:
-    """The distinct rows of these columns, in the order of their first places, and each row's among them."""
-    table = np.array(columns, float)
-    firsts, index = _first_places(table.view(np.uint64))
-    return list(table[:, firsts]), index
-
-
-@kernel
-def _first_places(bits: np.ndarray) -> tuple[Ints, Ints]:
-    """By a hash table, which is at most half full. A slot that is taken sends a row on to the next."""
-    count = bits.shape[1]
-    digits = int(np.log2(count + 1)) + 2
-    slots, mask = np.full(1 << digits, -1, np.int32), (1 << digits) - 1
-    firsts, index, found = np.empty(count, np.int64), np.empty(count, np.int64), 0
-    for row in range(count):
-        code = np.uint64(0)
-        for column in range(len(bits)):
-            code = (code ^ (code >> np.uint64(32)) ^ bits[column, row]) * _GOLDEN
-        slot = np.int64(((code ^ (code >> np.uint64(32))) * _GOLDEN) >> np.uint64(64 - digits))
-        while slots[slot] >= 0 and not _same(bits, firsts[slots[slot]], row):
-            slot = (slot + 1) & mask
-        if slots[slot] < 0:
-            slots[slot], firsts[found] = found, row
-            found += 1
-        index[row] = slots[slot]
-    return firsts[:found], index
-
-
-@inline
-def _same(bits: np.ndarray, first: int, second: int) -> bool:
-    same = True
-    for column in range(len(bits)):
-        same &= bits[column, first] == bits[column, second]
-    return same

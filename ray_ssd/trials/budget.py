@@ -107,6 +107,7 @@ _CHEAP_CHECK = Checking(
     least_reach=10_000,
     to_the_limit=True,
 )
+_CHEAP_LOOKS_CHECK = replace(_CHEAP_CHECK, check=(2**17, 2**20))
 _MIDDLING_CHECK = replace(_CHEAP_CHECK, glances=(2**7, 2**11, 2**14), check=(2**16, 2**19), errors=2**17)
 _SLOW_CHECK = replace(_CHEAP_CHECK, glances=(2**7, 2**11, 2**13), check=(2**15, 2**17), errors=2**15)
 # A dear search of fewer trials than this would cost less than its survey.
@@ -129,7 +130,9 @@ def _usual_checking(model: Model, searched: int | None) -> Checking:
     if not model.cost.seeded:
         if model.cost.seconds > _SLOW_SECONDS:
             return _SLOW_CHECK
-        return _CHEAP_CHECK if model.cost.seconds < _CHEAP_SECONDS else _MIDDLING_CHECK
+        if model.cost.seconds >= _CHEAP_SECONDS:
+            return _MIDDLING_CHECK
+        return _CHEAP_LOOKS_CHECK if model.schedule else _CHEAP_CHECK
     allowed = max(searched or _DEAR.search, 1_000)
     return Checking(
         glances=(16, 64, 256) if allowed >= _WORTH_A_SURVEY else (16, 64),

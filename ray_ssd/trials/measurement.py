@@ -145,9 +145,8 @@ class Gauge:
 
 def _count_nets(sampler: Sampler, n: int, count: int) -> Probability:
     shares = np.empty(_NETS)
-    for index in range(_NETS):
-        scores = sampler.batch(0, n, count // _NETS, sobol=True)
-        shares[index] = np.mean(scores >= 0)
+    for index, scores in enumerate(sampler.batches(0, n, count // _NETS, _NETS, sobol=True)):
+        shares[index] = np.count_nonzero(scores >= 0) / scores.size
     share = float(shares.mean())
     # With millions of patients, scores can lie so close together that their rounding shows.
     density = math.exp(-(special.ndtri(share) ** 2) / 2) / math.sqrt(2 * math.pi)

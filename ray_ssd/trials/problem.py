@@ -1,6 +1,7 @@
 """A model and a criterion together: what a method solves, and where its trials get their scores."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 from ray_ssd.arrays import Floats, Ints, Words
@@ -25,7 +26,7 @@ class Problem:
     floor: int = field(default=1, kw_only=True)
     """`auto` seeks no root below this size. A curve that is not monotone has others there."""
 
-    @property
+    @cached_property
     def budget(self) -> Budget:
         return budget_of(self.model)
 

@@ -66,19 +66,29 @@ class Sampler:
 
     def batch(self, row: int, n: int, count: int, sobol: bool = False) -> Floats:
         """The scores of `count` new trials for one row; with `sobol`, they form one scrambled net."""
-        parts = self._parts(row, n, count, sobol, with_strata=False)
-        return np.concatenate([part.scores for part in parts], axis=-1)
+        return next(self.batches(row, n, count, 1, sobol))
+
+    def batches(self, row: int, n: int, count: int, number: int, sobol: bool) -> Iterator[Floats]:
+        """What `number` calls of `batch` would give. Small batches are simulated together."""
+        together = max(self.chunk // count, 1)
+        for first in range(0, number, together):
+            nets = min(together, number - first)
+            parts = self._parts(row, n, nets * count, sobol, with_strata=False, nets=nets)
+            scores = np.concatenate([part.scores for part in parts], axis=-1)
+            yield from (scores[..., net * count : (net + 1) * count] for net in range(nets))
 
     def stratified_batch(self, row: int, n: int, count: int, sobol: bool) -> tuple[Floats, Floats | None]:
         """The same, and the trials' strata where these vary."""
         scores, strata, _, _ = zip(*self._parts(row, n, count, sobol, with_strata=True), strict=True)
         return np.concatenate(scores), np.concatenate(strata) if np.ndim(strata[0]) else None
 
-    def _parts(self, row: int, n: int, count: int, sobol: bool, with_strata: bool) -> Iterator[Scored]:
+    def _parts(
+        self, row: int, n: int, count: int, sobol: bool, with_strata: bool, nets: int = 1
+    ) -> Iterator[Scored]:
         rows, size = np.array([row]), np.array([float(n)])
         positions = self.draws[row] + np.arange(count, dtype=np.uint32)
         words = stream_words(self.key, self.replicates[rows].repeat(count), positions, self._dimension)
-        words = scramble(words) if sobol else words
+        words = scramble(words, nets) if sobol else words
         for left in range(0, count, self.chunk):
             yield self._score(
                 rows, size, np.ascontiguousarray(words[:, left : left + self.chunk]), with_strata

@@ -22,10 +22,10 @@ def _cells(dimension: int, count: int) -> Words:
     return np.ascontiguousarray(points.T * count, np.uint32)
 
 
-def scramble(words: Words) -> Words:
-    """One scrambled net from random words (dimension, count), where count is a power of two."""
-    out = np.empty_like(words)
-    _scramble(_cells(*words.shape), words, out)
+def scramble(words: Words, nets: int = 1) -> Words:
+    """Scrambled nets side by side, from random words (dimension, points). Each has a power of two of them."""
+    out, count = np.empty_like(words), words.shape[1] // nets
+    _scramble(_cells(len(words), count), words, out)
     return out
 
 
@@ -42,8 +42,11 @@ def _scramble(cells: Words, words: Words, out: Words) -> None:
     digits = round(np.log2(count))
     images = np.zeros(2 * count, np.uint32)
     for axis in range(cells.shape[0]):
-        for node in range(1, count):
-            flipped = 2 * images[node] + (words[axis, node] & 1)
-            images[2 * node], images[2 * node + 1] = flipped, flipped ^ 1
-        for i in range(count):
-            out[axis, i] = (images[count + cells[axis, i]] << (32 - digits)) | (words[axis, i] >> digits)
+        for first in range(0, words.shape[1], count):
+            own, placed = words[axis, first : first + count], out[axis, first : first + count]
+            for node in range(np.uint64(1), np.uint64(count)):
+                flipped = np.uint32(2) * images[node] + (own[node] & np.uint32(1))
+                images[node + node], images[node + node + np.uint64(1)] = flipped, flipped ^ np.uint32(1)
+            leaves = images[count:]
+            for i in range(count):
+                placed[i] = (leaves[cells[axis, i]] << (32 - digits)) | (own[i] >> digits)

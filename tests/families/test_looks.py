@@ -202,3 +202,20 @@ def test_the_last_look_of_many_has_the_law_of_a_trial_with_one():
     found = ray_ssd.curve(tables, 130, draws=20_000).iloc[0]
     exact = stats.nct.sf(stats.t.ppf(0.95, 258), 258, 0.3 * 65**0.5)
     assert abs(found["probability"] - exact) < 4 * found["se"]
+
+
+@pytest.mark.parametrize("allocation", [2, 0.7])
+def test_two_means_with_a_known_sigma_and_a_prior_in_conflict(allocation):
+    rng, n, precision, centre = np.random.default_rng(8), 20, np.diag([4, 2]), np.array([0.6, -0.2])
+    x = np.ones((sum(sizes_at(n, allocation)[-1]), 2))
+    x[:n, 1] = 0
+    y = x @ [1, 1.2] + 2 * rng.standard_normal((COUNT, len(x)))
+    each = []
+    for control, treated in sizes_at(n, allocation):
+        seen = np.r_[:control, n : n + treated]
+        covariance = np.linalg.inv(x[seen].T @ x[seen] + precision)
+        mean = (y[:, seen] @ x[seen] + precision @ centre) @ covariance
+        each.append(special.ndtr(mean[:, 1] / (1.8 * covariance[1, 1] ** 0.5)))
+    model = {"family": "linear", "known_sigma": 1.8, "allocation": allocation}
+    prior = {"mean": centre.tolist(), "variance": [0.25, 0.5]}
+    assert_ends_alike(design(model, {"intercept": 1, "effect": 1.2, "sigma": 2}, prior, lower=0), n, each)

@@ -16,7 +16,7 @@ from ray_ssd.criteria.looks.fold import TIE
 from ray_ssd.criteria.looks.spans import Rule, Span, intersect
 from ray_ssd.families.base.looks import SeenCounts, flat
 from ray_ssd.jit import kernel
-from ray_ssd.posteriors.beta import distinct
+from ray_ssd.posteriors.repeats import distinct
 
 MOST_SD = 60.0
 """A count to come that has a larger SD than this is left to the normal approximation."""

@@ -9,37 +9,30 @@ coordinates. eₖ is also the contrast of those patients with the next stage's, 
 adds to the sum of squares.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ray_ssd.arrays import Floats, Singles
 from ray_ssd.families.base.looks import increments
 
+# Looks are on the last axis but one of `z`, and trials on the last. It holds eₖ for each interim look, and
+# then the whole trial's standardised mean.
 
-class Bridge(NamedTuple):
-    """Of one group. Looks are on the last axis but one, and trials on the last."""
 
-    sizes: Floats
-    z: Singles
-    """eₖ for each interim look, then the whole trial's standardised mean."""
+def to_means(sizes: Floats, z: Singles) -> Singles:
+    """Each look's standardised mean, in place."""
+    ratio = sizes[:-1] / sizes[1:]
+    kept, fresh = np.sqrt([ratio, 1 - ratio]).astype(np.float32)
+    z[..., :-1, :] *= fresh
+    for look in reversed(range(len(ratio))):
+        z[..., look, :] += kept[look] * z[..., look + 1, :]
+    return z
 
-    def means(self) -> Singles:
-        ratio = self.sizes[:-1] / self.sizes[1:]
-        kept, fresh = np.sqrt([ratio, 1 - ratio]).astype(np.float32)
-        means = self.z.copy()
-        means[..., :-1, :] *= fresh
-        for look in reversed(range(len(ratio))):
-            means[..., look, :] += kept[look] * means[..., look + 1, :]
-        return means
 
-    def contrasts(self) -> Singles:
-        """Of each stage with all before it. The first stage has none, and nor has one without patients."""
-        contrasts = np.zeros_like(self.z)
-        joined = np.sqrt(np.minimum(increments(self.sizes)[1:], 1)).astype(np.float32)
-        contrasts[..., 1:, :] = joined * self.z[..., :-1, :]
-        return contrasts
+def contrasts(sizes: Floats, z: Singles) -> Singles:
+    """Of each stage after the first with all before it. A stage without patients has none."""
+    return np.sqrt(np.minimum(sizes[1:] - sizes[:-1], 1)).astype(np.float32) * z[..., :-1, :]
 
-    def df_within(self) -> Floats:
-        """Of each stage's own sum of squares."""
-        return np.maximum(increments(self.sizes) - 1, 0)
+
+def df_within(sizes: Floats) -> Floats:
+    """Of each stage's own sum of squares."""
+    return np.maximum(increments(sizes) - 1, 0)

@@ -54,7 +54,9 @@ class Schedule:
         if (n != floor).any():
             sizes += (n - floor) * (self._whole_sizes(floor + 1, min_n) - sizes)
         shares = sizes / n if self.sizes else column([*self.shares, 1.0])
-        return Stages(sizes, shares, np.diff(sizes, axis=0, append=np.inf) > 0)
+        held = np.ones(sizes.shape, bool)
+        held[:-1] = sizes[:-1] < sizes[1:]
+        return Stages(sizes, shares, held)
 
     def planned(self, n: Floats) -> Floats:
         """The interim looks' sizes, whether or not they can be held."""
@@ -113,13 +115,15 @@ def shared(n: Floats) -> Floats:
 
 def increments(totals: Floats) -> Floats:
     """What each look adds to the one before."""
-    return np.diff(totals, axis=0, prepend=0)
+    added = totals.copy()
+    added[1:] -= totals[:-1]
+    return added
 
 
-def running(by_stage: Floats) -> Floats:
+def running(by_stage: np.ndarray) -> np.ndarray:
     """The totals at each look, in place. NumPy's own running sum is slow along this axis."""
-    for look in range(1, len(by_stage)):
-        by_stage[look] += by_stage[look - 1]
+    for look in range(1, by_stage.shape[-2]):
+        by_stage[..., look, :] += by_stage[..., look - 1, :]
     return by_stage
 
 

@@ -26,7 +26,8 @@ from ray_ssd.families.base.tables import BetaPair, Values
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
 from ray_ssd.families.binomial.contrasts import CONTRASTS, Contrast, shrinkage
 from ray_ssd.posteriors.base import Posteriors
-from ray_ssd.posteriors.beta import Beta, Repeated, distinct
+from ray_ssd.posteriors.beta import Beta, Repeated
+from ray_ssd.posteriors.repeats import distinct
 from ray_ssd.posteriors.two_betas import RESOLUTION, TwoBetas
 from ray_ssd.priors.design import (
     MAX_TRUNCATED_MASS,

@@ -18,7 +18,7 @@ from ray_ssd.families.base.model import Model, Observed, Scale, Trials
 from ray_ssd.families.base.tables import KnownSigma, Regression
 from ray_ssd.families.base.variations import Variation, multiplied
 from ray_ssd.families.linear.kernel import COVARIATES, EFFECT, INTERCEPT, SIGMA, posteriors
-from ray_ssd.families.linear.looks import accumulate
+from ray_ssd.families.linear.looks import accumulate, bridge_means
 from ray_ssd.phrases import listing
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.gaussian import Gaussian
@@ -195,14 +195,50 @@ class Linear(Model):
 
     @property
     def words_per_look(self) -> int:
+        return 2 if self._needs_means_only else self._variates
+
+    @property
+    def _variates(self) -> int:
+        """The rows of the kernel's `z`."""
         return self.dimension - self._constants.uncertain.size
 
+    @property
+    def _needs_means_only(self) -> bool:
+        return bool(self.model.known_sigma) and not self.design.covariates
+
     def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
-        z = normals(stage_words(words, interim))
         control, treated = stages.sizes, self.model.treated(stages.sizes)
-        covariates = len(self.design.covariates)
-        chi = accumulate(control, treated, z, covariates, scatter=not self.predicts_exactly)
-        return self._trials(control, treated, self._draw(words), z, chi, self._looks(stages))
+        in_step, values = self.model.rounded_groups is None, self._draw(words)
+        if self._needs_means_only:
+            difference, grand = normals(stage_words(words[:-1], interim))
+            bridge_means(control, treated, difference, grand, in_step, with_contrasts=False)
+            return self._of_means(stages, values, difference, grand)
+        z = normals(stage_words(words, interim))
+        chi = accumulate(control, treated, z, len(self.design.covariates), in_step)
+        return self._trials(control, treated, values, z, chi, self._looks(stages))
+
+    def _of_means(self, stages: Stages, values: list, difference: Singles, grand: Singles) -> Trials:
+        """With σ known and no covariates, θ's posterior mean is a weighted mean of three estimates of θ."""
+        n0, n1, sigma = stages.sizes, self.model.treated(stages.sizes), values[SIGMA]
+        (prior_intercept, prior_effect), (of_intercept, of_effect) = self._constants[2:4]
+        total, share = n0 + n1, n1 / (n0 + n1)
+        # In units of 1 / σ²: the difference of the means, and the grand mean less the intercept's prior.
+        from_difference = n0 * share
+        kappa = total * of_intercept / (total + of_intercept)
+        precision = from_difference + kappa * share**2 + of_effect
+        bias = kappa * share * (values[INTERCEPT] - prior_intercept) + of_effect * (
+            prior_effect - values[EFFECT]
+        )
+        location = sigma * np.sqrt(from_difference) / precision * difference
+        if of_intercept:
+            location += sigma * kappa * share / np.sqrt(total) / precision * grand
+        location += values[EFFECT] + bias / precision
+        known = self.model.known_sigma
+        sd = flat((sigma if known is True else known) / np.sqrt(precision), location.shape)
+        unit_variance = sigma**2 * (1 + 1 / self.model.allocation)
+        return Trials(
+            Gaussian(location.reshape(-1), sd), values[EFFECT], unit_variance, looks=self._looks(stages)
+        )
 
     def _looks(self, stages: Stages) -> Looks:
         def shrinkage() -> Floats:
@@ -217,7 +253,7 @@ class Linear(Model):
     def observing(self, stages: Stages, position: Floats) -> Observed:
         values, covariates = self._draw(self.middle_words(1)), len(self.design.covariates)
         control, treated = stages.sizes, self.model.treated(stages.sizes)
-        z = np.zeros((self.words_per_look, *position.shape), np.float32)
+        z = np.zeros((self._variates, *position.shape), np.float32)
         z[0] = position
         chi = np.empty((covariates + 1, *position.shape), np.float32)
         chi[:] = control + treated - 2
@@ -238,4 +274,4 @@ class Linear(Model):
 
     @property
     def predicts_exactly(self) -> bool:
-        return bool(self.model.known_sigma) and not self.design.covariates
+        return self._needs_means_only

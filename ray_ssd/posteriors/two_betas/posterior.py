@@ -13,6 +13,7 @@ from scipy import special
 from ray_ssd.arrays import Floats, Ints
 from ray_ssd.posteriors.base import ScoreBounds
 from ray_ssd.posteriors.intervals import ByQuantiles
+from ray_ssd.posteriors.repeats import Memory
 from ray_ssd.posteriors.two_betas.screen import score_bounds
 from ray_ssd.posteriors.two_betas.tails import DIFFERENCE, RATIO, upper_tails
 
@@ -24,6 +25,8 @@ _MAX_LOG_RATIO = 200.0
 _SCORE_TOLERANCE, _NARROWEST_BRACKET = 1e-6, 1e-12
 # Secants that have not converged in a few steps alternate with bisections, which must.
 _FREE_SECANTS, _MAX_STEPS = 8, 80
+# By the four parameters, the contrast and x. It takes 15 MB when full.
+_SCORES = Memory(arguments=6, digits=18)
 
 
 class _Normal(NamedTuple):
@@ -42,7 +45,9 @@ class TwoBetas(ByQuantiles):
         return len(self.parameters)
 
     def tail_score(self, x: float) -> Floats:
-        return self._scores(np.full(self.count, self._to_scale(x)), np.arange(self.count))
+        arguments = np.empty((6, self.count))
+        arguments[:4], arguments[4], arguments[5] = self.parameters.T, self.contrast, self._to_scale(x)
+        return _SCORES.recall(arguments, lambda new: self._scores(arguments[5, new], new))
 
     @property
     def has_bounds(self) -> bool:
