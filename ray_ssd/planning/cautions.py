@@ -20,6 +20,10 @@ _WELL_ABOVE_RATIO, _WELL_ABOVE_GAP = 1.25, 0.002
 # A shortfall of this much is no matter of a patient or two.
 FAR_SHORT = 0.01
 _TOO_FINE = "The threshold is nearer to 1 than the posteriors are computed reliably, so n may be off."
+_UNSETTLED_CALIBRATION = (
+    "n is not settled: the simulated power and threshold cannot tell it from its neighbours, so another seed "
+    "may give another n. The interval says how far off it may be."
+)
 _AT_THE_FLOOR = (
     "The other rules hold the type I error by themselves, so the threshold is at its lowest value, 0.5."
 )
@@ -45,7 +49,7 @@ def of_failure(found: Found, problem: Problem, seed: int, looked_to: int | None)
 def of_answer(checked: Checked, errors: Errors, stated: Problem, checking: Ledger) -> str | None:
     found = checked.found
     return join(
-        *_of_size(checked),
+        *_of_size(checked, calibrated=bool(stated.criterion.alpha)),
         _of_overruling(found.overruled, calibrated=bool(stated.criterion.alpha)),
         of_early_stretch(found.met_early),
         *_of_errors(errors, stated),
@@ -88,11 +92,13 @@ def _of_skipped_looks(problem: Problem, n: int) -> str | None:
     return f"At this n the planned {noun} {listing(parts)} {verb} skipped."
 
 
-def _of_size(checked: Checked) -> Iterator[str | None]:
+def _of_size(checked: Checked, calibrated: bool) -> Iterator[str | None]:
     if checked.settled and checked.found.run.flag in (None, Flag.BUDGET_SPENT):
         return
     run, check = checked.found.run, checked.check
-    if run.flag:
+    if calibrated and run.flag is Flag.BUDGET_SPENT:
+        yield _UNSETTLED_CALIBRATION
+    elif run.flag:
         yield explain(run.flag, checked.problem.model)
     if check.short:
         measured = chance_beside(check.at_n.probability, check.target)

@@ -87,19 +87,9 @@ def _stopping(result: Recommendation) -> Picture:
     ]
     for truth, looks, line in truths:
         for key, colour, name in (("efficacy", _SUCCESS, "success"), ("futility", _FAILURE, "failure")):
-            by_then = np.cumsum([0, *(look[key] for look in looks)])
-            axes.step(
-                [0, *places],
-                by_then,
-                line,
-                where="post",
-                color=colour,
-                linewidth=1.3,
-                label=f"{name}, {truth}",
-            )
-            if places.size <= _FEW_LOOKS:
-                face = colour if truth == "design" else "white"
-                axes.plot(places, by_then[1:], "o", color=colour, markerfacecolor=face, markersize=4.5)
+            by_then = np.cumsum([look[key] for look in looks])
+            steps = [0, *places, axes.get_xlim()[1]], [0, *by_then, by_then[-1]]
+            axes.step(*steps, line, where="post", color=colour, linewidth=1.3, label=f"{name}, {truth}")
     axes.set(title="Where it ends", ylabel="Probability of having ended so", ylim=(-0.02, 1.02))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(axis="y", color=GREY, alpha=0.15)

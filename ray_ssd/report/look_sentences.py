@@ -5,7 +5,7 @@ from typing import Any
 
 from ray_ssd.criteria.looks.future_counts import MOST_SD, always_summed
 from ray_ssd.criteria.looks.table import Levels, Stopping
-from ray_ssd.phrases import listing, percent
+from ray_ssd.phrases import chance, listing
 from ray_ssd.planning import look_words
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.trials.problem import Problem
@@ -108,11 +108,11 @@ def consequences(result: Recommendation) -> Iterator[str]:
     fields = result.to_dict()
     success, futility = (sum(look[key] for look in result.looks[:-1]) for key in ("efficacy", "futility"))
     early = [
-        f"{how} with probability {percent(round(probability, 4))}"
+        f"{how} in {chance((probability, 0))} of trials"
         for how, probability in (("with success", success), ("for futility", futility))
         if probability
     ]
     if early:
-        yield f"Under the design, the trial stops early {listing(early)}."
+        yield f"Under the design, it stops early {listing(early)}."
     yield look_words.expected_size(fields)
     yield from filter(None, [look_words.beside_one_look(fields)])
