@@ -11,6 +11,7 @@ from ray_ssd.families import FAMILIES
 from ray_ssd.families.base.model import Model
 from ray_ssd.files.criterion import read_problem
 from ray_ssd.files.hypotheses import read_nulls, refuse_certain_hypothesis, refuse_true_nulls
+from ray_ssd.files.labels import Labels
 from ray_ssd.files.study import Study, read_study
 from ray_ssd.files.tables import located, pick
 from ray_ssd.files.toml import read_toml
@@ -18,7 +19,7 @@ from ray_ssd.schema import KeyProblem, fold_keys, show, suggest
 from ray_ssd.trials.problem import Problem
 
 _REQUIRED = ("model", "criterion")
-_TABLES = ("model", "design", "prior", "criterion", "looks", "null", "study")
+_TABLES = ("model", "design", "prior", "history", "criterion", "looks", "null", "report", "study")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Design:
     nulls: tuple[Model, ...] = ()
     study: Study | None = None
     source: str = field(default="design", compare=False)
+    labels: Labels = field(default_factory=Labels)
 
     def to_dict(self) -> dict[str, Any]:
         """The tables as plain objects, with every default filled in. `load` reads them back."""
@@ -39,6 +41,8 @@ class Design:
         tables |= criterion.tables()
         if nulls := [null.model_dump(mode="json", exclude_none=True)["design"] for null in self.nulls]:
             tables["null"] = nulls if len(nulls) > 1 else nulls[0]
+        if labels := self.labels.model_dump(exclude_none=True):
+            tables["report"] = labels
         return tables | ({"study": self.study.to_dict()} if self.study else {})
 
 
@@ -92,9 +96,11 @@ def read_design(given: Mapping[str, Any], source: str, folder: Path, with_study:
         family = pick(tables["model"], "family", FAMILIES)
 
     with located(source):
-        parts = {key: tables.get(key) for key in ("model", "design", "prior")}
+        parts = {key: tables.get(key) for key in ("model", "design", "prior", "history")}
         model = family.model_validate(parts, context={"folder": folder})
     problem = read_problem(tables["criterion"], tables.get("looks"), model, source)
     nulls = read_nulls(tables.get("null"), problem, source)
     study = read_study(tables["study"], problem.model, source) if with_study and "study" in tables else None
-    return Design(problem, nulls, study, source)
+    with located(source, "report"):
+        labels = Labels.model_validate(tables.get("report", {}))
+    return Design(problem, nulls, study, source, labels)

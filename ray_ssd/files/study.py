@@ -1,6 +1,5 @@
 """The `[study]` table: which settings to repeat, and how often."""
 
-import unicodedata
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Annotated, Any
@@ -8,8 +7,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from ray_ssd.families.base.model import Model
+from ray_ssd.files.labels import read_label
 from ray_ssd.files.tables import located, pick
-from ray_ssd.limits import MAX_LABEL_LENGTH, MAX_REPLICATES, MAX_SEED, MAX_SETTINGS
+from ray_ssd.limits import MAX_REPLICATES, MAX_SEED, MAX_SETTINGS
 from ray_ssd.methods import METHODS
 from ray_ssd.methods.base.method import Method
 from ray_ssd.schema import KeyProblem, Listed, Positive, Table, fold_keys, show, whole
@@ -95,12 +95,7 @@ def _brief(value: object) -> str:
 
 
 def _read_label(value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise KeyProblem("label", f"must be text in quotes, not {show(value)}.")
-    label = unicodedata.normalize("NFC", str(value)).strip()
-    controls = any(unicodedata.category(character) in ("Cc", "Cs", "Cn") for character in label)
-    if controls or not 1 <= len(label) <= MAX_LABEL_LENGTH:
-        raise KeyProblem(
-            "label", f"must be one line of 1 to {MAX_LABEL_LENGTH} printable characters, not {show(value)}."
-        )
-    return label
+    try:
+        return read_label(value)
+    except ValueError as error:
+        raise KeyProblem("label", str(error)) from None

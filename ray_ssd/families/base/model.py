@@ -103,6 +103,7 @@ class Model(Table):
     model: Options
     design: Any
     prior: Any = None
+    history: Any = None
     schedule: Annotated[Any, Field(exclude=True)] = None
     """The `Schedule` of the interim looks, if there are any."""
 
