@@ -43,6 +43,9 @@ def chance_beside(probability: tuple[float, float], target: float) -> str:
 
 def value_as_text(value: Any) -> str:
     """A value of a design file: a number, a list, a design prior or text."""
+    if isinstance(value, dict) and "weight" in value:
+        part = {key: entry for key, entry in value.items() if key != "weight"}
+        return f"{value_as_text(part.get('value', part))} with weight {value_as_text(value['weight'])}"
     if isinstance(value, dict):
         return ", ".join(f"{kind}({value_as_text(parameters)})" for kind, parameters in value.items())
     if isinstance(value, list):

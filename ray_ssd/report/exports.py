@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ray_ssd.report.tables import TextTable
+from ray_ssd.report.text_table import TextTable
 
 _LATEX = str.maketrans(
     {

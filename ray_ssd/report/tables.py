@@ -1,30 +1,12 @@
 """A study's tables, as rows of text that each format only has to escape."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import pandas as pd
 
 from ray_ssd.files.study import Setting
+from ray_ssd.report.text_table import TextTable
 from ray_ssd.theory.prediction import Prediction
-
-
-@dataclass(frozen=True)
-class TextTable:
-    """`columns` has an "l" for each column of words and an "r" for each of numbers.
-
-    A count in its place means that many columns of words, and then numbers.
-    """
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    columns: str | int
-
-    @property
-    def numeric(self) -> list[bool]:
-        if isinstance(self.columns, int):
-            return [index >= self.columns for index in range(len(self.header))]
-        return [kind == "r" for kind in self.columns]
 
 
 def figure(value: float | None) -> str:
