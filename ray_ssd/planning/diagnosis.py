@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ray_ssd.arrays import Floats
 from ray_ssd.errors import RunError
 from ray_ssd.families.base.model import Model
 from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.phrases import chance, listing
-from ray_ssd.trials.expectations import depths, design_thetas, placement
+from ray_ssd.trials.expectations import Limit, Rule, depths, design_thetas, limit_of, placement
 from ray_ssd.trials.measurement import BEYOND_DOUBT, Gauge
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler
@@ -30,31 +31,81 @@ class Obstacle:
 
 
 def find_obstacle(problem: Problem, nulls: Sequence[Model] = ()) -> Obstacle | None:
-    """As n grows, power tends to the design's probability of H1: the assurance ceiling."""
-    ceiling, theta = placement(problem) or (1.0, None)
-    if ceiling > problem.criterion.target:
-        return _of_further_rules(problem)
-    if theta is not None:
-        return Obstacle(
-            Status.NOT_IN_HYPOTHESIS,
-            f"The design's θ is {theta:.6g}, "
-            f"on or beyond the boundary of H1 ({problem.criterion.hypothesis}), "
-            "so a larger trial gains no power. Check the sign of the effect, and `lower` and `upper`."
-            + (" θ is a ratio, so no effect is 1." if problem.model.theta_scale.no_effect else ""),
-        )
-    if _looks_stay_small(problem):
+    hypothesis = problem.criterion.hypothesis
+    if hypothesis is None or (thetas := design_thetas(problem.model)) is None:
         return None
-    if problem.criterion.alpha and _beyond_the_nulls(problem, nulls) > problem.criterion.target:
+    if np.ndim(thetas):
+        return _of_design_prior(problem, nulls, np.asarray(thetas))
+    if depths(problem.model, hypothesis, thetas) > 0:
+        return _of_further_rules(problem, float(thetas))
+    return Obstacle(
+        Status.NOT_IN_HYPOTHESIS,
+        f"The design's θ is {thetas:.6g}, on or beyond the boundary of H1 ({hypothesis}), "
+        "so a larger trial gains no power. Check the sign of the effect, and `lower` and `upper`."
+        + (" θ is a ratio, so no effect is 1." if problem.model.theta_scale.no_effect else ""),
+    )
+
+
+def _of_design_prior(problem: Problem, nulls: Sequence[Model], thetas: Floats) -> Obstacle | None:
+    """As n grows, power tends to the assurance ceiling."""
+    criterion = problem.criterion
+    null_thetas = _fixed_thetas(problem, nulls)
+    rules = [_leading_rule(problem, null_thetas), *_further_rules(problem)]
+    limit = limit_of(problem.model, rules, thetas)
+    if limit.total > criterion.target + limit.resolution or _looks_stay_small(problem):
         return None
-    if further := _of_further_rules(problem):
-        return further
+    # Looks change what a point mass on a boundary adds, and so do nulls that are uncertain. It is measured.
+    if limit.on_boundary and (criterion.stopping or (criterion.alpha and not null_thetas)):
+        return None
+    regions = [rule.region for rule in rules]
+    where = "H1" if regions == [criterion.hypothesis] else listing(f"({each})" for each in regions)
     return Obstacle(
         Status.ABOVE_CEILING,
-        f"The design prior gives H1 a probability of {ceiling:.3f}. That is the assurance ceiling, which "
-        f"power tends to as n grows, and the target of {problem.criterion.target:g} is not below it. "
-        "Lower the target, or revisit the design prior.",
-        ceiling,
+        f"The design prior gives {where} a probability of {limit.inside:.3f}. {_with_boundary(limit)} the "
+        f"assurance ceiling, which power tends to as n grows, and the target of {criterion.target:g} is not "
+        "below it. Lower the target, or revisit the design prior.",
+        limit.total,
     )
+
+
+def _with_boundary(limit: Limit) -> str:
+    if limit.total == limit.inside:
+        return "That is"
+    return (
+        f"Another {limit.on_boundary:.3f} lies on the boundary, where a large trial succeeds with a "
+        f"probability of about {(limit.total - limit.inside) / limit.on_boundary:.3g}. "
+        f"That makes {limit.total:.4f},"
+    )
+
+
+def _fixed_thetas(problem: Problem, nulls: Sequence[Model]) -> list[float]:
+    """The θ of each null, or nothing unless all of them fix it."""
+    places = [placement(replace(problem, model=null)) for null in nulls]
+    thetas = [place.theta for place in places if place and place.theta is not None]
+    return thetas if len(thetas) == len(nulls) else []
+
+
+def _leading_rule(problem: Problem, null_thetas: list[float]) -> Rule:
+    """In large trials. A calibrated threshold draws the line at the nulls, and not at H1."""
+    criterion, model = problem.criterion, problem.model
+    hypothesis, alpha = criterion.hypothesis, criterion.alpha
+    assert hypothesis
+    if alpha is None:
+        assert criterion.gamma
+        return Rule(hypothesis, criterion.gamma)
+    region = hypothesis.reaching(null_thetas) if null_thetas else hypothesis
+    calibrated = Rule(region, 1 - (alpha / 2 if region.lower == region.upper else alpha))
+    if not (criterion.compound and null_thetas):
+        return calibrated
+    # With looks or further rules the threshold goes no lower than a half, which may already hold α.
+    lowest = Rule(hypothesis, 0.5)
+    errors = (limit_of(model, [lowest, *_further_rules(problem)], np.array([x])).total for x in null_thetas)
+    return lowest if max(errors) <= alpha else calibrated._replace(region=hypothesis)
+
+
+def _further_rules(problem: Problem) -> list[Rule]:
+    further = problem.criterion.parts[1:]
+    return [Rule(rule.hypothesis, rule.gamma) for rule in further if rule.hypothesis and rule.gamma]
 
 
 def _looks_stay_small(problem: Problem) -> bool:
@@ -63,39 +114,22 @@ def _looks_stay_small(problem: Problem) -> bool:
     return bool(stopping and stopping.sizes and stopping.stops_for_efficacy)
 
 
-def _of_further_rules(problem: Problem) -> Obstacle | None:
+def _of_further_rules(problem: Problem, theta: float) -> Obstacle | None:
     """In large trials a rule holds if θ is in its region, and in 1 − γ of them if θ is on its boundary."""
-    criterion, thetas = problem.criterion, design_thetas(problem.model)
-    rules = [(rule.hypothesis, rule.gamma) for rule in criterion.parts[1:] if rule.hypothesis and rule.gamma]
-    if thetas is None or not rules or criterion.hypothesis is None:
-        return None
-    if np.ndim(thetas):
-        regions = [region for region, _ in rules] + [criterion.hypothesis] * (not criterion.alpha)
-        ceiling = float(
-            np.mean(np.all([depths(problem.model, region, thetas) > 0 for region in regions], axis=0))
-        )
-        if ceiling > criterion.target or _looks_stay_small(problem):
-            return None
-        return Obstacle(
-            Status.ABOVE_CEILING,
-            f"The design prior gives {listing(f'({each})' for each in regions)} a probability of "
-            f"{ceiling:.3f}. That is the assurance ceiling, which power tends to as n grows, and the target "
-            f"of {criterion.target:g} is not below it. Lower the target, or revisit the design prior.",
-            ceiling,
-        )
-    for region, gamma in rules:
-        depth = float(depths(problem.model, region, thetas))
+    criterion = problem.criterion
+    for region, gamma in _further_rules(problem):
+        depth = float(depths(problem.model, region, theta))
         if depth < 0:
             return Obstacle(
                 Status.NOT_IN_HYPOTHESIS,
-                f"The design's θ is {thetas:.6g}, outside the region of a further rule ({region}), so a "
+                f"The design's θ is {theta:.6g}, outside the region of a further rule ({region}), so a "
                 "larger trial only makes that rule less likely to hold. Check it, and the design.",
             )
         # Each look is another chance for such a rule, so with looks its limit has to be measured.
         if depth == 0 and 1 - gamma <= criterion.target and criterion.stopping is None:
             return Obstacle(
                 Status.ABOVE_CEILING,
-                f"The design's θ is {thetas:.6g}, on the boundary of a further rule ({region}). As n grows, "
+                f"The design's θ is {theta:.6g}, on the boundary of a further rule ({region}). As n grows, "
                 f"that rule holds with a probability that tends to {1 - gamma:.6g}, and the target of "
                 f"{criterion.target:g} is not below this ceiling. Design for a θ beyond that boundary, "
                 "or lower the target.",
@@ -105,8 +139,8 @@ def _of_further_rules(problem: Problem) -> Obstacle | None:
 
 
 def measured_ceiling(problem: Problem, curve: Gauge, count: int) -> Obstacle | None:
-    """For a curve that never meets the target: whether its looks or further rules make it level off."""
-    if not problem.criterion.compound:
+    """For a curve that never meets the target: whether it levels off where no theory says."""
+    if not (problem.criterion.compound or (problem.criterion.alpha and _has_mass_on_boundary(problem))):
         return None
     largest = problem.model.max_n
     near, far = (curve.measure(n, count) for n in (max(largest // 16, problem.model.min_n), largest))
@@ -129,6 +163,13 @@ def measured_ceiling(problem: Problem, curve: Gauge, count: int) -> Obstacle | N
     )
 
 
+def _has_mass_on_boundary(problem: Problem) -> bool:
+    hypothesis, thetas = problem.criterion.hypothesis, design_thetas(problem.model)
+    if hypothesis is None or not isinstance(thetas, np.ndarray):
+        return False
+    return bool(np.any(depths(problem.model, hypothesis, thetas) == 0))
+
+
 def _cause_of_ceiling(problem: Problem) -> str:
     stopping = problem.criterion.stopping
     causes = []
@@ -139,19 +180,8 @@ def _cause_of_ceiling(problem: Problem) -> str:
     if len(problem.criterion.parts) > 1:
         causes.append("a θ on the boundary of a further rule")
     if isinstance(design_thetas(problem.model), np.ndarray):
-        causes.append("the design prior's mass outside the rules")
+        causes.append("the design prior's mass outside the rules, or on their boundaries")
     return f"Look for {'; or '.join(causes)}." if causes else "Lower the target, or revisit the rules."
-
-
-def _beyond_the_nulls(problem: Problem, nulls: Sequence[Model]) -> float:
-    """What power tends to under a calibrated threshold, which draws the line at the nulls and not at H1."""
-    places = [placement(replace(problem, model=null)) for null in nulls]
-    thetas = [place.theta for place in places if place and place.theta is not None]
-    hypothesis = problem.criterion.hypothesis
-    if not (hypothesis and thetas) or len(thetas) < len(nulls):
-        return 0.0
-    found = placement(problem, hypothesis.reaching(thetas))
-    return found.mass if found else 0.0
 
 
 def refuse_obstacle(problem: Problem, nulls: Sequence[Model]) -> None:

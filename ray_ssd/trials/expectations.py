@@ -1,10 +1,12 @@
 """What a design expects before any data: where θ lies against the hypothesis, and how many events occur."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ray_ssd.arrays import Floats, Words
+from ray_ssd.arrays import Bools, Floats, Words
 from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.families.base.model import Model
 from ray_ssd.trials.problem import Problem
@@ -12,6 +14,8 @@ from ray_ssd.variates.sobol import even_words
 
 # For two trials, what the design fixes comes back as a number, and what it draws as an array.
 _TWO = 2
+# An even sample may miscount a stretch of θ by this many points.
+_RESOLUTION = 2
 
 
 class Placement(NamedTuple):
@@ -46,6 +50,50 @@ def placement(problem: Problem, region: Hypothesis | None = None) -> Placement |
         return None
     inside = depths(problem.model, hypothesis, thetas) > 0
     return Placement(float(np.mean(inside)), None if np.ndim(thetas) else float(thetas))
+
+
+class Rule(NamedTuple):
+    """The posterior probability of the region must reach γ."""
+
+    region: Hypothesis
+    gamma: float
+
+
+class Limit(NamedTuple):
+    """What the probability that some rules all hold tends to as n grows."""
+
+    inside: float
+    """The design's probability that θ is inside every region."""
+    on_boundary: float
+    """That θ is on a boundary and outside no region, as only a point mass can be."""
+    total: float
+    resolution: float
+    """How far the even sample of θ may put these from the truth."""
+
+
+def limit_of(model: Model, rules: Sequence[Rule], thetas: Floats) -> Limit:
+    """In large trials a rule holds if θ is inside its region, and fails if θ is outside.
+
+    With θ on a boundary, U = Pr(θ is above it | data) is uniform. A rule whose region lies above then needs
+    U ≥ γ, and one whose region lies below U ≤ 1 − γ. Rules that share the boundary share the U.
+    """
+    depth = [depths(model, rule.region, thetas) for rule in rules]
+
+    def holds(rule: Rule, depth: Floats, u: float) -> Bools:
+        met = depth > 0
+        for bound in rule.region.bounds:
+            if (u if bound.side > 0 else 1 - u) >= rule.gamma:
+                met |= (depth == 0) & (depths(model, Hypothesis.beyond(bound), thetas) == 0)
+        return met
+
+    cuts = sorted({0.0, 1.0, *(cut for _, gamma in rules for cut in (gamma, 1 - gamma))})
+    least = np.min(depth, axis=0)
+    inside, from_boundary = float(np.mean(least > 0)), 0.0
+    for low, high in pairwise(cuts):
+        each = [holds(rule, own, (low + high) / 2) for rule, own in zip(rules, depth, strict=True)]
+        from_boundary += (high - low) * float(np.mean(np.all(each, axis=0) & (least == 0)))
+    resolution = _RESOLUTION / thetas.size if inside < 1 else 0.0
+    return Limit(inside, float(np.mean(least == 0)), inside + from_boundary, resolution)
 
 
 def expected_events(model: Model, n: int) -> float | None:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, PlainValidator, ValidationInfo, model_vali
 
 from ray_ssd import schema
 from ray_ssd.limits import MAX_COVARIATES
-from ray_ssd.priors.design import DesignPrior, PositiveValue, RealValue, value_in_words
+from ray_ssd.priors.design import SLOW_QUANTILE_SECONDS, DesignPrior, PositiveValue, RealValue, value_in_words
 from ray_ssd.schema import KeyProblem, Listed, Table
 
 Flag = Annotated[bool, BeforeValidator(schema.boolean)]
@@ -52,11 +52,9 @@ class Values(Table):
 
     @property
     def drawing_seconds(self) -> float:
-        """What a trial spends on beta and gamma quantiles, which have no closed form."""
-        slow = [
-            value for _, value in self if isinstance(value, DesignPrior) and value.kind in ("beta", "gamma")
-        ]
-        return 2e-6 * (len(slow) + bool(self.from_prior))
+        """What a trial spends on drawing its design values."""
+        of_priors = sum(value.seconds for _, value in self if isinstance(value, DesignPrior))
+        return of_priors + SLOW_QUANTILE_SECONDS * bool(self.from_prior)
 
     @model_validator(mode="after")
     def _one_source(self, info: ValidationInfo) -> Self:

@@ -1,33 +1,40 @@
 """Ways in which a design may be wrong, for a table of sensitivity."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
-from ray_ssd.priors.design import Value, mean_of, with_mean
+from ray_ssd.priors.design import Value, mean_of, moved
 
 
 class Variation(NamedTuple):
-    """`values(factor)` gives the design values that change when the named quantity is multiplied by it."""
-
     name: str
-    values: Callable[[float], Mapping[str, Value]]
+    stated: Mapping[str, Value]
+    """The design values that change."""
+    move: Callable[[float, float], float]
+    """A value's new mean, from its own and the factor. Each part of a mixture moves so, by itself.
+
+    Where the value is θ, no effect stays no effect, and so does a point mass there.
+    """
+
+    def values(
+        self, factor: float, staying: Mapping[str | None, Collection[float]] | None = None
+    ) -> dict[str, Value]:
+        """With the named quantity multiplied by `factor`. `staying` has, by key, point masses to leave."""
+        return {
+            key: moved(value, lambda mean: self.move(mean, factor), (staying or {}).get(key, ()))
+            for key, value in self.stated.items()
+        }
 
 
 def multiplied(name: str, /, **values: Value | None) -> list[Variation]:
     """The values together. Like the functions below, it gives nothing where the design lacks one."""
     given = {key: value for key, value in values.items() if value is not None}
-
-    def vary(factor: float) -> dict[str, Value]:
-        return {key: with_mean(value, factor * mean_of(value)) for key, value in given.items()}
-
-    return [Variation(name, vary)] if len(given) == len(values) else []
+    return [Variation(name, given, lambda mean, factor: factor * mean)] if len(given) == len(values) else []
 
 
 def on_log_scale(name: str, key: str, ratio: Value | None) -> list[Variation]:
     """A ratio's logarithm, which is 0 where there is no effect."""
-    if ratio is None:
-        return []
-    return [Variation(name, lambda factor: {key: with_mean(ratio, mean_of(ratio) ** factor)})]
+    return [] if ratio is None else [Variation(name, {key: ratio}, lambda mean, factor: mean**factor)]
 
 
 def group_difference(control: Value | None, treated: Value | None) -> list[Variation]:
@@ -35,8 +42,7 @@ def group_difference(control: Value | None, treated: Value | None) -> list[Varia
     if control is None or treated is None:
         return []
 
-    def vary(factor: float) -> dict[str, Value]:
-        difference = mean_of(treated) - mean_of(control)
-        return {"treated": with_mean(treated, mean_of(control) + factor * difference)}
+    def move(mean: float, factor: float) -> float:
+        return mean_of(control) + factor * (mean - mean_of(control))
 
-    return [Variation("the difference between the groups", vary)]
+    return [Variation("the difference between the groups", {"treated": treated}, move)]

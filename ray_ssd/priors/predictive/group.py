@@ -1,12 +1,13 @@
 """One group's count of events, where its rate is fixed or follows from one design value.
 
 A design prior that is not conjugate is integrated by the trapezoid rule over its normal scores. The rule's
-error is below 1e-13 once the nodes are closer than the standard error of the rate's estimate.
+error is below 1e-13 once the nodes are closer than the standard error of the rate's estimate. A mixture's
+masses are the weighted sum of its parts'.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
-from ray_ssd.priors.design import DesignPrior, Value
+from ray_ssd.priors.design import DesignMixture, DesignPrior, Value, parts_of
 from ray_ssd.priors.predictive.sampling import Sampling, add_masses
 
 # A design prior is followed to this normal score, and a count to this many SDs, plus some for its skew.
@@ -24,6 +25,8 @@ _PRIOR_REACH, _COUNT_REACH, _FOR_SKEW = 7.0, 7.2, 10
 _SPACING, _WIDEST_SPACING = 0.8, 0.125
 # The nodes from which a prior's range and steepness are read.
 _SURVEY = 1025
+# A part in which the rarer outcome is all but certain counts as no more than these odds.
+_LONGEST_ODDS = 100
 
 
 class Nodes(NamedTuple):
@@ -40,6 +43,7 @@ class Window(NamedTuple):
 
 @lru_cache(maxsize=64)
 def nodes_of(value: Value, count: int) -> Nodes:
+    """Of a value that is no mixture."""
     if not isinstance(value, DesignPrior):
         return Nodes(np.array([float(value)]), np.ones(1))
     z = np.linspace(-_PRIOR_REACH, _PRIOR_REACH, count)
@@ -54,6 +58,12 @@ class GroupCount:
     link: Callable[[Floats], Floats] | None = None
     """The rate at each design value, unless the value is the rate itself."""
 
+    @cached_property
+    def parts(self) -> list[tuple[float, "GroupCount"]]:
+        """The weight and the count of each part of a mixture. Any other value has none."""
+        parts = parts_of(self.value) if isinstance(self.value, DesignMixture) else []
+        return [(weight, replace(self, value=value)) for weight, value in parts]
+
     def _rates(self, nodes: Nodes) -> Floats:
         return self.link(nodes.values) if self.link else nodes.values
 
@@ -63,11 +73,23 @@ class GroupCount:
 
     @cached_property
     def mean_rate(self) -> float:
+        if self.parts:
+            return sum(weight * part.mean_rate for weight, part in self.parts)
         return float(nodes_of(self.value, _SURVEY).weights @ self._survey)
 
     @cached_property
     def rate_range(self) -> tuple[float, float]:
         return float(self._survey.min()), float(self._survey.max())
+
+    @cached_property
+    def information(self) -> float:
+        """One patient's mean² / variance, in the count of the outcome that is the rarer on average."""
+        sampling, total = self.sampling, 0.0
+        for weight, part in self.parts or [(1.0, self)]:
+            own = sampling.information(part.mean_rate)
+            agrees = sampling.is_common(part.mean_rate) == sampling.is_common(self.mean_rate)
+            total += weight * (own if agrees else 1 / max(own, 1 / _LONGEST_ODDS))
+        return total
 
     @cached_property
     def _steepness(self) -> float:
@@ -83,6 +105,9 @@ class GroupCount:
 
     def window(self, size: Any) -> Window:
         sampling = self.sampling
+        if self.parts:
+            windows = np.array([part.window(size) for _, part in self.parts])
+            return Window(windows[:, 0].min(axis=0), windows[:, 1].max(axis=0))
 
         def end(rate: float, side: int) -> Any:
             reach = _COUNT_REACH * (size * sampling.variance(rate)) ** 0.5 + _FOR_SKEW
@@ -104,6 +129,8 @@ class GroupCount:
     def terms(self, size: float) -> float:
         """About how many masses `masses` computes."""
         first, stop = self.window(size)
+        if self.parts:
+            return stop - first + sum(part.terms(size) for _, part in self.parts)
         if self._conjugate_prior:
             return stop - first
         each = 2 * _COUNT_REACH * math.sqrt(size * self.sampling.variance(self.mean_rate)) + 2 * _FOR_SKEW
@@ -111,6 +138,13 @@ class GroupCount:
 
     def masses(self, size: float, window: Window) -> Floats:
         """The probability of each count in the window."""
+        if self.parts:
+            masses = np.zeros(int(window.stop - window.first))
+            for weight, part in self.parts:
+                own = part.window(size)
+                start, stop = int(own.first - window.first), int(own.stop - window.first)
+                masses[start:stop] += weight * part.masses(size, own)
+            return masses
         if prior := self._conjugate_prior:
             steps = self.sampling.conjugate_steps(size, prior, np.arange(window.first, window.stop - 1))
             log_masses = np.concatenate([[0.0], np.cumsum(np.log(steps))])

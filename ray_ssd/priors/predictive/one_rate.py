@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats, Ints
-from ray_ssd.priors.design import DesignPrior
+from ray_ssd.priors.design import DesignPrior, parts_of
 from ray_ssd.priors.predictive.group import GroupCount
 from ray_ssd.priors.predictive.law import Extent, Grid, Law, Rows
 
@@ -27,7 +27,8 @@ class OneRateLaw(Law):
 
     def extent(self, n: int) -> Extent:
         first, stop = self.group.window(n)
-        return Extent(1, stop - first, 100 * _NODES if isinstance(self.group.value, DesignPrior) else 1)
+        priors = sum(isinstance(part.value, DesignPrior) for part in parts_of(self.group.value))
+        return Extent(1, stop - first, max(100 * _NODES * priors, 1))
 
     def grid(self, n: int) -> Grid:
         window = self.group.window(n)
@@ -47,6 +48,8 @@ class OneRateLaw(Law):
 
     def _rate_below(self, a: Floats, b: Floats) -> Floats:
         """Pr(rate < B) for B ~ Beta(a, b)."""
+        if parts := self.group.parts:
+            return np.sum([weight * OneRateLaw(part)._rate_below(a, b) for weight, part in parts], axis=0)
         rate = self.group.value
         if not isinstance(rate, DesignPrior):
             return 1 - special.betainc(a, b, rate)
@@ -75,7 +78,7 @@ class OneRateLaw(Law):
         return expectation / (under + within.sum(axis=0) + over)
 
     def information(self, n: int) -> list[float]:
-        return [n * self.group.sampling.information(self.group.mean_rate)]
+        return [n * self.group.information]
 
     def origin(self, n: int) -> tuple[int, int]:
         return 0, n * self.group.sampling.is_common(self.group.mean_rate)

@@ -1,13 +1,14 @@
 """The counts of two groups: independent, or tied by an uncertain value on which both rates depend."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ray_ssd.arrays import Floats, Ints
-from ray_ssd.priors.design import DesignPrior, Value
+from ray_ssd.priors.design import DesignMixture, DesignPrior, Part, Value, parts_of
 from ray_ssd.priors.predictive.group import GroupCount, nodes_of
 from ray_ssd.priors.predictive.law import Extent, Grid, Law, Rows
 from ray_ssd.priors.predictive.sampling import Sampling
@@ -92,12 +93,43 @@ class TwoGroupLaw(Law):
 
     def information(self, n: int) -> list[float]:
         pairs = zip((self.control, self.treated), self.groups(n), strict=True)
-        return [size * group.sampling.information(group.mean_rate) for group, size in pairs]
+        return [size * group.information for group, size in pairs]
 
     def origin(self, n: int) -> tuple[int, int]:
         pairs = zip((self.control, self.treated), self.groups(n), strict=True)
         row, column = (size * group.sampling.is_common(group.mean_rate) for group, size in pairs)
         return row, column
+
+
+@dataclass(frozen=True, kw_only=True)
+class _MixedLaw(TwoGroupLaw):
+    """A weighted sum of laws, with all their nodes. Its own two groups hold just the laws' mean rates."""
+
+    laws: tuple[TwoGroupLaw, ...]
+    weights: tuple[float, ...]
+
+    @classmethod
+    def of(cls, laws: list[TwoGroupLaw], weights: list[float]) -> "_MixedLaw":
+        def means(groups: list[GroupCount]) -> GroupCount:
+            parts = map(Part, weights, (group.mean_rate for group in groups))
+            return GroupCount(groups[0].sampling, DesignMixture(parts=tuple(parts)))
+
+        control, treated = means([law.control for law in laws]), means([law.treated for law in laws])
+        return cls(control, treated, laws[0].groups, laws=tuple(laws), weights=tuple(weights))
+
+    def extent(self, n: int) -> Extent:
+        size0, size1 = self.groups(n)
+        rows = float(np.ptp([law.control.window(size0) for law in self.laws]))
+        columns = float(np.ptp([law.treated.window(size1) for law in self.laws]))
+        nodes = sum(law._node_count(size0, size1) if law.tied else 1 for law in self.laws)
+        of_untied = sum(law.extent(n).terms for law in self.laws if not law.tied)
+        return Extent(rows, columns, of_untied + _TIED_COST * nodes * (rows + columns))
+
+    def _margins(self, n: int) -> tuple[_Margin, _Margin]:
+        controls, treateds = zip(*(law._margins(n) for law in self.laws), strict=True)
+        pairs = zip(self.weights, controls, strict=True)
+        weighted = [_Margin(first, weight * masses) for weight, (first, masses) in pairs]
+        return _stacked(weighted), _stacked(treateds)
 
 
 def law_with_effect(
@@ -107,9 +139,16 @@ def law_with_effect(
     treated_rate: Callable[[Floats | float, Floats | float], Floats],
     groups: Callable[[int], tuple[int, ...]],
 ) -> TwoGroupLaw | None:
-    """Where the treated rate follows from the control rate and θ. None if both are uncertain."""
+    """Where the treated rate follows from the control rate and θ. None if both have a density."""
     if not isinstance(control, DesignPrior):
         treated = GroupCount(sampling, effect, lambda thetas: treated_rate(control, thetas))
+    elif isinstance(control, DesignMixture) or isinstance(effect, DesignMixture):
+        pairs = list(product(parts_of(control), parts_of(effect)))
+        laws = [
+            law_with_effect(sampling, one.value, other.value, treated_rate, groups) for one, other in pairs
+        ]
+        weights = [one.weight * other.weight for one, other in pairs]
+        return _MixedLaw.of(list(filter(None, laws)), weights) if all(laws) else None
     elif not isinstance(effect, DesignPrior):
         treated = GroupCount(sampling, control, lambda rates: treated_rate(rates, effect))
     else:
@@ -122,6 +161,16 @@ def _trimmed(first: int, masses: Floats, weights: Floats, spare: int = 0) -> _Ma
     dropped_below = max(int(overall.cumsum().searchsorted(_LEFT_OUT)) - spare, 0)
     dropped_above = max(int(overall[::-1].cumsum().searchsorted(_LEFT_OUT)) - spare, 0)
     return _Margin(first + dropped_below, masses[:, dropped_below : overall.size - dropped_above])
+
+
+def _stacked(margins: Sequence[_Margin]) -> _Margin:
+    """All their nodes, over all their counts."""
+    first = min(margin.first for margin in margins)
+    stop = max(margin.first + margin.masses.shape[1] for margin in margins)
+    padded = [
+        np.pad(masses, ((0, 0), (start - first, stop - start - masses.shape[1]))) for start, masses in margins
+    ]
+    return _Margin(first, np.concatenate(padded))
 
 
 def _cumulative(masses: Floats) -> Floats:
