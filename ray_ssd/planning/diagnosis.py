@@ -38,10 +38,12 @@ def find_obstacle(problem: Problem, nulls: Sequence[Model] = ()) -> Obstacle | N
         return _of_design_prior(problem, nulls, np.asarray(thetas))
     if depths(problem.model, hypothesis, thetas) > 0:
         return _of_further_rules(problem, float(thetas))
+    # A threshold that is calibrated on a null beyond the boundary can give such a θ any power.
+    so = "a success would be an error" if problem.criterion.alpha else "a larger trial gains no power"
     return Obstacle(
         Status.NOT_IN_HYPOTHESIS,
         f"The design's θ is {thetas:.6g}, on or beyond the boundary of H1 ({hypothesis}), "
-        "so a larger trial gains no power. Check the sign of the effect, and `lower` and `upper`."
+        f"so {so}. Check the sign of the effect, and `lower` and `upper`."
         + (" θ is a ratio, so no effect is 1." if problem.model.theta_scale.no_effect else ""),
     )
 
@@ -53,6 +55,8 @@ def _of_design_prior(problem: Problem, nulls: Sequence[Model], thetas: Floats) -
     rules = [_leading_rule(problem, null_thetas), *_further_rules(problem)]
     limit = limit_of(problem.model, rules, thetas)
     if limit.total > criterion.target + limit.resolution or _looks_stay_small(problem):
+        return None
+    if _futility_lasts(problem):
         return None
     # Looks change what a point mass on a boundary adds, and so do nulls that are uncertain. It is measured.
     if limit.on_boundary and (criterion.stopping or (criterion.alpha and not null_thetas)):
@@ -114,6 +118,12 @@ def _looks_stay_small(problem: Problem) -> bool:
     return bool(stopping and stopping.sizes and stopping.stops_for_efficacy)
 
 
+def _futility_lasts(problem: Problem) -> bool:
+    """Whether even the largest trials may give up with θ in H1, so that the ceiling has to be measured."""
+    stopping = problem.criterion.stopping
+    return bool(stopping and (stopping.futility_rule or (stopping.sizes and stopping.stops_for_futility)))
+
+
 def _of_further_rules(problem: Problem, theta: float) -> Obstacle | None:
     """In large trials a rule holds if θ is in its region, and in 1 − γ of them if θ is on its boundary."""
     criterion = problem.criterion
@@ -153,7 +163,7 @@ def measured_ceiling(problem: Problem, curve: Gauge, count: int) -> Obstacle | N
     # Precision comes with size, and a design whose first rule has no power yet has not levelled off.
     waits = any(rule.hypothesis is None for rule in problem.criterion.parts) and far.value < _LEVEL
     powerless = alone.value < min(problem.criterion.target, (placement(problem) or (1.0,))[0] - _NEARLY)
-    if rising or waits or powerless:
+    if rising or waits or powerless or far.value >= problem.criterion.target:
         return None
     return Obstacle(
         Status.ABOVE_CEILING,
