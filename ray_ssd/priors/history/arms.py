@@ -54,6 +54,8 @@ class Arms(ABC):
     parameter: ClassVar[str]
     theta_name: ClassVar[str]
     weak_mean_words: ClassVar[str] = ""
+    longest_step: ClassVar[float] = math.inf
+    """Of a grid of θ that resolves the likelihood's shape, however wide the posterior is."""
 
     sigma: float | None = None
     theta: Floats
@@ -117,6 +119,8 @@ class Arms(ABC):
 
 
 class _CountedArms(Arms):
+    # With no events, the likelihood is a cliff of width 1.
+    longest_step = 0.6
     counts: Counts
 
     def check_hyperpriors(self, heterogeneity: float, mean: Normal | None) -> None:

@@ -70,6 +70,8 @@ def predict(arms: Arms, heterogeneity: float, mean: Normal) -> Predictive:
 
         widest = np.hypot(tau, arms.error.max()) if math.isinf(mean.sd) else np.full_like(tau, mean.sd)
         low, high = _zoom(log_density, lowest - _SEARCH_SDS * widest, highest + _SEARCH_SDS * widest)
+        if not rough:
+            nodes = max(nodes, math.ceil((high - low).max() / arms.longest_step))
         mu = _midpoints(low, high, nodes)
         log_cell = np.log(high - low) + np.log(np.cosh(u))[:, None]
         return tau, mu, log_density(mu, rough) - (tau / heterogeneity) ** 2 / 2 + log_cell
@@ -105,12 +107,13 @@ def _zoom(log_density: Callable[[Floats], Floats], low: Floats, high: Floats) ->
 
 def _smooth(tau: Floats, mu: Floats, masses: Floats) -> Predictive:
     """Refine each row by sinc interpolation: where τ is below the step, the CDF would be a staircase."""
-    places = (np.arange(_MU_NODES * _REFINEMENT) + 0.5) / _REFINEMENT - 0.5
-    weights = np.maximum(masses @ np.sinc(places - np.arange(_MU_NODES)[:, None]), 0)
+    nodes = mu.shape[-1]
+    places = (np.arange(nodes * _REFINEMENT) + 0.5) / _REFINEMENT - 0.5
+    weights = np.maximum(masses @ np.sinc(places - np.arange(nodes)[:, None]), 0)
     weights *= (
         masses.sum(axis=-1, keepdims=True) / masses.sum() / (weights.sum(axis=-1, keepdims=True) + 1e-300)
     )
-    step = (mu[:, -1:] - mu[:, :1]) / (_MU_NODES - 1)
+    step = (mu[:, -1:] - mu[:, :1]) / (nodes - 1)
     means = mu[:, :1] + step * places
     sds = np.broadcast_to(np.maximum(tau, _LEAST_SD_IN_STEPS * step / _REFINEMENT), means.shape)
     kept = weights > _NEGLIGIBLE_WEIGHT
