@@ -53,6 +53,11 @@ class Hypothesis:
         return (" and " if self.inside else " or ").join(self.sides)
 
     @property
+    def is_interval(self) -> bool:
+        """Whether it lies between two bounds."""
+        return self.inside and len(self.bounds) == 2
+
+    @property
     def event(self) -> str:
         """It completes "the posterior probability that"."""
         return f"{', or that '.join(self.sides)}," if len(self.spans) == 2 else str(self)

@@ -10,6 +10,8 @@ from pydantic import model_validator
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base import bridge
 from ray_ssd.families.base.looks import Looks, Stages, flat, running, stage_words
+from ray_ssd.families.base.conjugate import Conjugate, marginal_of, prior_of
+from ray_ssd.families.base.mixtures import Marginal, Weighted, in_words, mix, prior_table, tables_of
 from ray_ssd.families.base.model import Model, Observed, Options, Trials
 from ray_ssd.families.base.tables import KnownSigma, Values
 from ray_ssd.families.base.variations import Variation, multiplied
@@ -57,20 +59,27 @@ class NormalPrior(Table):
     scale: Positive | None = None
 
 
+_Prior = prior_table(NormalPrior)
+
+
 class Normal(Model):
     family: ClassVar[str] = "normal"
     continuous: ClassVar[bool] = True
+    conjugate: ClassVar[bool] = True
 
     model: NormalOptions = NormalOptions()
     design: NormalDesign
-    prior: NormalPrior | None = None
+    prior: _Prior = None  # type: ignore[valid-type]
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         self.design.require_prior(self.prior is not None)
-        for key in ("shape", "scale") if self.prior and not self.model.known_sigma else ():
-            if getattr(self.prior, key) is None:
-                raise KeyProblem(f"prior.{key}", "is missing. Add it, or set known_sigma = true in [model].")
+        if self.history:
+            raise KeyProblem("[history]", 'gives a control group\'s prior. For two groups, use family = "linear".')
+        for _, prior in tables_of(self.prior):
+            for key in ("shape", "scale") if prior and not self.model.known_sigma else ():
+                if getattr(prior, key) is None:
+                    raise KeyProblem(f"prior.{key}", "is missing. Add it, or set known_sigma = true in [model].")
         if self.design.from_prior and not self.model.known_sigma:
             if self.design.sigma is not None:
                 raise KeyProblem(
@@ -79,6 +88,13 @@ class Normal(Model):
         elif self.design.sigma is None and isinstance(self.model.known_sigma, bool):
             raise KeyProblem("design.sigma", "is missing. Add the outcome's standard deviation.")
         return self
+
+    @cached_property
+    def _priors(self) -> list[Weighted[Conjugate]]:
+        return [
+            Weighted(weight, Conjugate.of([table.mean], [table.variance], table.shape, table.scale) if table else Conjugate.flat(1))
+            for weight, table in tables_of(self.prior)
+        ]
 
     @cached_property
     def dimension(self) -> int:
@@ -102,7 +118,10 @@ class Normal(Model):
 
     @property
     def prior_in_words(self) -> str:
-        prior, known = self.prior, self.model.known_sigma
+        return in_words(tables_of(self.prior), self._part_in_words)
+
+    def _part_in_words(self, prior: NormalPrior | None) -> str:
+        known = self.model.known_sigma
         mean = f"Normal({prior.mean:g}, variance {prior.variance:g}σ²)" if prior else "flat"
         if known:
             return f"{mean} for the mean, with σ {'known' if known is True else f'taken as {known:g}'}"
@@ -137,36 +156,53 @@ class Normal(Model):
         chi = 0.0 if self.model.known_sigma else chi_squares(z[1:], n - 1)[0].astype(np.float64)
         return Trials(self._posteriors(n, sigma, theta, z[0], chi), theta, sigma**2)
 
-    @property
-    def _weight(self) -> float:
-        """The prior counts as this many patients at its mean. A flat one has no weight."""
-        return 1 / self.prior.variance if self.prior else 0.0
-
     def _posteriors(
         self, n: Floats, sigma: Floats | float, theta: Floats | float, z: np.ndarray, chi: np.ndarray | float
     ) -> Posteriors:
         """From the standardised mean, and the sum of squares over σ². Arrays may hold several looks."""
-        weight, centre = self._weight, self.prior.mean if self.prior else 0.0
-        gap = theta - centre + sigma / np.sqrt(n) * z  # the sample mean, less the prior's
-        location = (centre + gap * n / (n + weight)).reshape(-1)
-        if known := self.model.known_sigma:
-            assumed_sigma = sigma if known is True else known
-            return Gaussian(location, flat(assumed_sigma / np.sqrt(n + weight), z.shape))
+        known = self.model.known_sigma
+        assumed_sigma = sigma if known is True else known
 
-        sample_squares = sigma**2 * chi
-        conflict_squares = gap**2 * n * weight / (n + weight)
-        prior_df, prior_squares = self._variance_prior
-        df = n + prior_df
-        squares = sample_squares + conflict_squares + prior_squares
-        scale = np.sqrt(squares / (df * (n + weight)))
-        return Student(location, scale.reshape(-1), flat(df, z.shape))
+        def gap(prior: Conjugate) -> Floats:
+            """The sample mean, less the prior's."""
+            return theta - prior.mean[0] + sigma / np.sqrt(n) * z
+
+        def squares(prior: Conjugate) -> Floats:
+            """Those of the sample, and of its conflict with the prior."""
+            weight = prior.precision[0]
+            return sigma**2 * chi + gap(prior) ** 2 * n * weight / (n + weight)
+
+        def under(prior: Conjugate) -> Posteriors:
+            # The prior counts as `weight` patients at its mean. A flat one has no weight.
+            weight = prior.precision[0]
+            location = (prior.mean[0] + gap(prior) * n / (n + weight)).reshape(-1)
+            if known:
+                return Gaussian(location, flat(assumed_sigma / np.sqrt(n + weight), z.shape))
+            df = n + prior.df
+            scale = np.sqrt((squares(prior) + prior.squares) / (df * (n + weight)))
+            return Student(location, scale.reshape(-1), flat(df, z.shape))
+
+        def log_marginal(prior: Conjugate) -> Floats:
+            log_determinant = np.log(n + prior.precision[0])
+            return flat(prior.log_marginal(n, log_determinant, squares(prior), assumed_sigma if known else None), z.shape)
+
+        return mix(self._priors, under, log_marginal)
 
     @property
-    def _variance_prior(self) -> tuple[float, float]:
-        """What σ²'s prior adds to the degrees of freedom and to the sum of squares."""
-        if self.prior is None:
-            return -1.0, 0.0
-        return 2 * (self.prior.shape or 0), 2 * (self.prior.scale or 0)
+    def prior_parts(self) -> int:
+        return len(self._priors)
+
+    @property
+    def _usual_sigma(self) -> float:
+        known = self.model.known_sigma
+        return float(np.ravel(self._draw(self.middle_words(1))[0])[0]) if isinstance(known, bool) else known
+
+    def prior_marginals(self) -> list[Marginal]:
+        mixture = marginal_of(self._priors, 0, self._usual_sigma)
+        return [Marginal("the mean", mixture, 0, self._usual_sigma)] if mixture else []
+
+    def prior_of_theta(self) -> Posteriors | None:
+        return prior_of(self._priors, 0, self._usual_sigma if self.model.known_sigma else None)
 
     @property
     def words_per_look(self) -> int:
@@ -186,7 +222,7 @@ class Normal(Model):
         return Trials(posteriors, theta, sigma**2, looks=self._looks(stages))
 
     def _looks(self, stages: Stages) -> Looks:
-        precision = stages.sizes + self._weight
+        precision = stages.sizes + self._priors[0].prior.precision[0]
         return Looks(stages, lambda: precision / precision[-1])
 
     def observing(self, stages: Stages, position: Floats) -> Observed:

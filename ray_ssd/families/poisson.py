@@ -108,6 +108,10 @@ class Poisson(RateRatio):
         groups = group(stages.sizes, control, first), group(self.model.treated(stages.sizes), treated, second)
         return self._trials(treated / control, *groups, stages)
 
+    def _times_at_risk(self) -> tuple[float, float]:
+        exposure = float(np.ravel(self._draw(self.middle_words(1))[2])[0])
+        return exposure, exposure
+
     def _growth(self, stages: Stages) -> tuple[Floats, Floats]:
         control, treated = stages.sizes, self.model.treated(stages.sizes)
         return control[-1] / control, treated[-1] / treated

@@ -29,7 +29,7 @@ def read_problem(criterion: object, looks: object, model: Model, source: str) ->
         stopping = Stopping.model_validate(looks)
         model = model.with_schedule(stopping.schedule)
     with located(source):
-        _refuse_pairs(stopping, rules)
+        _refuse_pairs(stopping, rules, model)
         _refuse_contradictions(stopping, rules, model)
     return Problem(model, Sequential.of(rules, looks=stopping))
 
@@ -71,7 +71,7 @@ def _refuse_exclusive(rules: list[Criterion]) -> None:
             )
 
 
-def _refuse_pairs(stopping: Stopping, rules: list[Criterion]) -> None:
+def _refuse_pairs(stopping: Stopping, rules: list[Criterion], model: Model) -> None:
     lead = rules[0]
     if lead.hypothesis is None:
         raise KeyProblem(
@@ -91,8 +91,12 @@ def _refuse_pairs(stopping: Stopping, rules: list[Criterion]) -> None:
             "looks.predictive_efficacy",
             f'would spend error that "{stopping.shape}" allots. Remove one of them.',
         )
+    key = "predictive_efficacy" if stopping.predictive_futility is None else "predictive_futility"
+    if stopping.predicts and not model.can_predict(any(r.hypothesis.is_interval for r in rules if r.hypothesis)):
+        raise KeyProblem(
+            f"looks.{key}", "cannot be computed under this mixture prior. Use efficacy or futility instead."
+        )
     if stopping.predicts and any(rule.hypothesis is None for rule in rules):
-        key = "predictive_efficacy" if stopping.predictive_futility is None else "predictive_futility"
         raise KeyProblem(
             f"looks.{key}", "cannot predict a rule on an interval's length. Use efficacy or futility instead."
         )

@@ -94,6 +94,7 @@ def _answer(checked: Checked, method: str, seed: int) -> Recommendation:
         settled=checked.settled,
         met_early=checked.found.met_early,
         events=expected_events(model, run.n),
+        prior_size=model.prior_size,
     )
 
 

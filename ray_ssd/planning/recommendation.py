@@ -59,6 +59,8 @@ class Recommendation:
     """The expected number of events in all groups."""
     check_draws: int = 0
     """The trials simulated to look along the curve and to check the answer."""
+    prior_size: tuple[float | None, ...] | None = None
+    """The analysis prior's effective sample size (ELIR) for each group, the control group first."""
     looks: tuple[dict[str, Any], ...] | None = None
     """For each look, the last too: `n`, `threshold`, `boundary`, and the chances `efficacy`, `futility`."""
     expected_n: float | None = None

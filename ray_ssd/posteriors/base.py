@@ -47,8 +47,23 @@ class Posteriors(ABC):
         score = self.side_score(x, side)
         return ScoreBounds(score, score)
 
+    @abstractmethod
     def take(self, trials: Ints) -> "Posteriors":
-        """Those of some trials. Only posteriors whose bounds differ are asked."""
+        """Those of some trials."""
+
+    @abstractmethod
+    def quantile(self, p: Floats, trials: Ints) -> Floats:
+        """The p quantile of each of the listed trials."""
+
+    @property
+    @abstractmethod
+    def count(self) -> int: ...
+
+    def median(self) -> Floats:
+        return self.quantile(np.full(self.count, 0.5), np.arange(self.count))
+
+    def scores_at(self, x: Floats) -> Floats:
+        """`tail_score`, with an x for each trial. Only the parts of a mixture are asked."""
         raise NotImplementedError
 
     @abstractmethod

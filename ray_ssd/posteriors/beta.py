@@ -26,12 +26,19 @@ class Beta(ByQuantiles):
     def count(self) -> int:
         return self.a.size
 
+    def take(self, trials: Ints) -> "Beta":
+        return Beta(self.a[trials], self.b[trials], None if self.odds_scale is None else self.odds_scale[trials])
+
     def tail_score(self, x: float) -> Floats:
+        return self.scores_at(np.full(self.count, x))
+
+    def scores_at(self, x: Floats) -> Floats:
+        x = np.maximum(x, 0.0)
         if self.odds_scale is None:
-            p = np.full(self.count, min(max(x, 0.0), 1.0))
+            p = np.minimum(x, 1.0)
             q = 1 - p
         else:
-            p, q = max(x, 0) / (max(x, 0) + self.odds_scale), self.odds_scale / (max(x, 0) + self.odds_scale)
+            p, q = x / (x + self.odds_scale), self.odds_scale / (x + self.odds_scale)
         # The tail away from the mean is the one that can be tiny.
         above = p * self.b > q * self.a
         tail = special.betainc(
@@ -85,6 +92,14 @@ class Repeated(Posteriors):
     def take(self, trials: Ints) -> Posteriors:
         kept, index = np.unique(self.index[trials], return_inverse=True)
         return Repeated(self.distinct.take(kept), index)
+
+    @property
+    def count(self) -> int:
+        return self.index.size
+
+    def quantile(self, p: Floats, trials: Ints) -> Floats:
+        (places, p), index = distinct(self.index[trials].astype(float), p)
+        return self.distinct.quantile(p, places.astype(np.int64))[index]
 
     def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:
         low, high = self.distinct.interval(level, hdi)

@@ -57,6 +57,9 @@ class UserPosteriors(ByQuantiles):
         """Half a draw: a smaller probability rounds to none."""
         return max((0.5 / one.size for one in self.each if isinstance(one, np.ndarray)), default=0.0)
 
+    def take(self, trials: Ints) -> "UserPosteriors":
+        return UserPosteriors([self.each[trial] for trial in trials])
+
     def shares(self, x: float, side: int) -> Floats | None:
         if not all(isinstance(one, np.ndarray) for one in self.each):
             return None

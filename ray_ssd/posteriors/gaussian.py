@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from ray_ssd.arrays import Floats
+from ray_ssd.arrays import Floats, Ints
 from ray_ssd.posteriors.base import Posteriors
 
 
@@ -15,6 +15,22 @@ class Gaussian(Posteriors):
 
     def tail_score(self, x: float) -> Floats:
         return (self.mean - x) / self.sd
+
+    def scores_at(self, x: Floats) -> Floats:
+        return (self.mean - x) / self.sd
+
+    @property
+    def count(self) -> int:
+        return self.mean.size
+
+    def take(self, trials: Ints) -> "Gaussian":
+        return Gaussian(self.mean[trials], self.sd[trials])
+
+    def quantile(self, p: Floats, trials: Ints) -> Floats:
+        return self.mean[trials] + self.sd[trials] * special.ndtri(p)
+
+    def median(self) -> Floats:
+        return self.mean.copy()
 
     def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:
         half = self.sd * special.ndtri((1 + level) / 2)

@@ -1,7 +1,5 @@
 """Credible intervals from a quantile function."""
 
-from abc import abstractmethod
-
 import numpy as np
 from scipy import special
 
@@ -14,14 +12,6 @@ _SPLITS_NEAR_AN_END = np.array([3.0, 5.0, 8.0, 12.0, 18.0, 30.0])
 
 
 class ByQuantiles(Posteriors):
-    @property
-    @abstractmethod
-    def count(self) -> int: ...
-
-    @abstractmethod
-    def quantile(self, p: Floats, trials: Ints) -> Floats:
-        """The p quantile of each of the listed trials."""
-
     def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:
         """Highest-density means shortest here, which also serves J- and U-shaped densities."""
         split = self.shortest_split(level) if hdi else np.zeros(self.count)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ray_ssd.arrays import Floats
+from ray_ssd.arrays import Floats, Ints
 from ray_ssd.jit import fma, kernel, log_double, polynomial
 from ray_ssd.posteriors.base import Posteriors
+from ray_ssd.posteriors.repeats import distinct
 
 # From here up, a tail score is within TAIL_SCORE_ERROR·max(1, |score|) of the exact one for scores up to 8,
 # and within 0.2% for all others. Below it, SciPy's functions take over.
@@ -32,6 +33,23 @@ class Student(Posteriors):
             tail = np.maximum(special.stdtr(self.df[few], -np.abs(t)), 1e-300)
             out[few] = np.copysign(special.ndtri(tail), t)
         return out
+
+    def scores_at(self, x: Floats) -> Floats:
+        return Student(self.location - x, self.scale, self.df).tail_score(0.0)
+
+    @property
+    def count(self) -> int:
+        return self.df.size
+
+    def take(self, trials: Ints) -> "Student":
+        return Student(self.location[trials], self.scale[trials], self.df[trials])
+
+    def quantile(self, p: Floats, trials: Ints) -> Floats:
+        (df, p), index = distinct(self.df[trials], p)
+        return self.location[trials] + self.scale[trials] * special.stdtrit(df, p)[index]
+
+    def median(self) -> Floats:
+        return self.location.copy()
 
     def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:
         half = self.length(level, hdi) / 2

@@ -24,6 +24,7 @@ MOST_SD = 60.0
 _REACH, _E_FOLDS = 7.0, 25.0
 # Outcomes are summed this many at a time, which bounds the tables of their futures.
 _AT_ONCE = 2048
+_WEIGHTLESS = 1e-14
 
 
 class _Future(NamedTuple):
@@ -62,6 +63,15 @@ def always_summed(first: int, last: int) -> bool:
 
 def summed_predictions(counts: SeenCounts, rules: Sequence[Rule]) -> Floats:
     """As (interim looks, trials). NaN where the counts to come are too many to sum."""
+    each = [_under(prior, counts, rules) for prior in counts.priors]
+    if len(each) == 1:
+        return each[0]
+    weights = counts.weights()[:, :-1]
+    return np.sum(np.where(weights > _WEIGHTLESS, weights * each, 0), axis=0)
+
+
+def _under(prior: Sequence[tuple[float, float]], counts: SeenCounts, rules: Sequence[Rule]) -> Floats:
+    """The future follows this part of the prior. The last analysis has the whole of it."""
     shape = counts.events[0][:-1].shape
     columns = [counts.sizes[0][-1]]
     for events, sizes in zip(counts.events, counts.sizes, strict=True):
@@ -69,7 +79,7 @@ def summed_predictions(counts: SeenCounts, rules: Sequence[Rule]) -> Floats:
     (n, *by_group), index = distinct(*(flat(values, shape) for values in columns))
 
     futures = []
-    for group, (a, b) in enumerate(counts.priors):
+    for group, (a, b) in enumerate(prior):
         seen, size, last_size = by_group[3 * group : 3 * group + 3]
         futures.append(_Future(a + seen, b + (size - seen), last_size - size, seen))
     if len(futures) == 1:

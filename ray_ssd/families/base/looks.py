@@ -4,7 +4,7 @@ A trial with looks is simulated whole, as if it never stopped; the criterion the
 Every array here is (looks, trials), the last look included. One that all trials share has a single column.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -92,7 +92,10 @@ class SeenCounts(NamedTuple):
 
     events: list[Floats]
     sizes: list[Floats]
-    priors: list[tuple[float, float]]
+    priors: Sequence[Sequence[tuple[float, float]]]
+    """For each part of a mixture, or the only one: each group's a and b."""
+    weights: Callable[[], Floats]
+    """Of those parts at each look, as (parts, looks, trials)."""
     posteriors: Callable[[Floats, Floats, Floats], Posteriors]
     """At the last look, from n, the control count and the treated count."""
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.families.base.counts import Counts
@@ -15,10 +15,18 @@ from ray_ssd.families.base.looks import Looks, Schedule, Stages
 from ray_ssd.families.base.variations import Variation
 from ray_ssd.limits import MAX_N
 from ray_ssd.posteriors.base import Posteriors
+from ray_ssd.families.base.mixtures import Drift, Marginal, MixedTables
+from ray_ssd.priors.history import Borrowed, History
+from ray_ssd.priors.size import elir
 from ray_ssd.schema import KeyProblem, Table, lost_share
 
 # Seconds. However cheap an analysis is, drawing a look's data and folding its scores take this long.
 _LEAST_LOOK_COST = 5e-8
+# A prior that is worth this many patients in a group borrows from somewhere.
+_LEAST_BORROWED = 5
+NO_DRAWING_FROM_MIXTURES = (
+    "cannot draw from a mixture or from [history]. Give the values in [design], each with a design prior."
+)
 
 
 @dataclass(frozen=True)
@@ -100,12 +108,30 @@ class Model(Table):
     continuous: ClassVar[bool] = False
     """Whether a real-valued n has a meaning."""
 
+    conjugate: ClassVar[bool] = False
+    """Whether it takes mixture priors, and `[history]`."""
+
     model: Options
     design: Any
     prior: Any = None
-    history: Any = None
+    history: History | None = None
     schedule: Annotated[Any, Field(exclude=True)] = None
     """The `Schedule` of the interim looks, if there are any."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _can_mix(cls, tables: Any) -> Any:
+        if isinstance(tables, Mapping) and not cls.conjugate:
+            given = {"[[prior]]": isinstance(tables.get("prior"), list), "[history]": tables.get("history")}
+            for name in filter(given.get, given):
+                raise KeyProblem(name, f"needs a conjugate family, which {cls.family} is not. Remove it.")
+        return tables
+
+    @model_validator(mode="after")
+    def _draws_from_one_prior(self) -> Self:
+        if self.conjugate and self.design.from_prior and (self.history or isinstance(self.prior, MixedTables)):
+            raise KeyProblem("design.from_prior", NO_DRAWING_FROM_MIXTURES)
+        return self
 
     # Simulation
 
@@ -140,6 +166,8 @@ class Model(Table):
     @property
     def cost(self) -> Cost:
         cost = self.analysis_cost
+        if self.prior_parts > 1:
+            cost = cost._replace(seconds=max(cost.seconds, _LEAST_LOOK_COST) * self.prior_parts)
         if self.schedule is None:
             return cost
         return cost._replace(seconds=max(cost.seconds, _LEAST_LOOK_COST) * self.schedule.count)
@@ -169,6 +197,71 @@ class Model(Table):
     def middle_words(self, trials: int) -> Words:
         """They give every design prior's median."""
         return np.full((self.dimension, trials), 2**31, np.uint32)
+
+    # The analysis prior
+
+    @property
+    def prior_parts(self) -> int:
+        """More than one if it is a mixture."""
+        return 1
+
+    @property
+    def borrowed(self) -> Borrowed | None:
+        """What `history` makes of the control group's prior."""
+        return None
+
+    def prior_marginals(self) -> list[Marginal]:
+        """Those that are proper."""
+        return []
+
+    def prior_of_theta(self) -> Posteriors | None:
+        """As a batch of one. None if it is improper, or unknown."""
+        return None
+
+    @property
+    def prior_size(self) -> tuple[float | None, ...] | None:
+        """For each group, the patients that its prior is worth. An improper prior is worth none."""
+        if not self.conjugate:
+            return None
+        sizes = {each.group: elir(each.mixture, each.unit) for each in self.prior_marginals() if each.group is not None}
+        return tuple(sizes.get(group, 0.0) for group in range(len(self.groups(self.min_n))))
+
+    @property
+    def borrows(self) -> bool:
+        if not self.conjugate or self.design.from_prior:
+            return False
+        strong = any(size and size >= _LEAST_BORROWED for size in self.prior_size or ())
+        return bool(self.history) or self.prior_parts > 1 or strong
+
+    def with_weak_prior(self) -> Self:
+        """Under the family's reference prior. Only a model that `borrows` is asked."""
+        return self.model_validate(self._tables({}) | {"prior": None, "history": None}, context={"replacing": True})
+
+    def drift(self) -> Drift | None:
+        """None unless there is a control group with a proper prior."""
+        return None
+
+    def is_ordered(self, between_bounds: bool) -> bool:
+        """Whether the treated counts that meet a rule form one run, or two outer ones, at any control count."""
+        return True
+
+    def can_predict(self, between_bounds: bool) -> bool:
+        """The normal approximation to a predictive probability takes no account of a mixture's weights."""
+        return self.prior_parts == 1
+
+    def _history_cautions(self, control: float, name: str, prior_unused: bool) -> list[str]:
+        """`control` is the design's value of the parameter that the history speaks of."""
+        if self.borrowed is None or self.history is None:
+            return []
+        cautions = []
+        if prior_unused and self.history.discount is None:
+            cautions.append(f"The entry of [prior] for {name} is not used, because [history] gives that prior.")
+        if self.history.discount is None and not 0.025 <= self.borrowed.mixture.cdf(control) <= 0.975:
+            cautions.append(
+                f"The design puts {name} at {control:.4g}, outside the central 95% of the prior that the "
+                "earlier trials give. Check that this conflict is meant."
+            )
+        return cautions
 
     # Interim looks
 
@@ -249,7 +342,7 @@ class Model(Table):
 
     def _tables(self, values: Mapping[str, Any]) -> dict[str, Any]:
         design = self._design_with(values) if values else self.design
-        return {"model": self.model, "design": design, "prior": self.prior, "schedule": self.schedule}
+        return {"model": self.model, "design": design, "prior": self.prior, "history": self.history, "schedule": self.schedule}
 
     def _design_with(self, values: Mapping[str, Any]) -> dict[str, Any]:
         return self.design.merged(values)

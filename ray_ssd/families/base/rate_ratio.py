@@ -6,29 +6,39 @@ A rate's posterior is Gamma(shape + events, rate + time), so θ, the ratio of th
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
+from scipy import special
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.looks import Looks, Stages, flat
-from ray_ssd.families.base.model import RATIO, Cost, Model, Scale, Trials
-from ray_ssd.families.base.tables import GammaPair, Values
+from ray_ssd.families.base.model import NO_DRAWING_FROM_MIXTURES, RATIO, Cost, Model, Scale, Trials
+from ray_ssd.families.base.tables import Values
+from ray_ssd.families.base.drift import drifted
+from ray_ssd.families.base.mixtures import Drift, Marginal, mix, prior_table
+from ray_ssd.families.base.rate_priors import GammaPrior, Pair, RatePriors
+from ray_ssd.priors.history import Borrowed
+from ray_ssd.priors.mixture import Mixture
+from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.beta import Beta
 from ray_ssd.priors.design import DesignPrior, Value, draw_values
-from ray_ssd.schema import Table
+from ray_ssd.schema import KeyProblem, Table
 
 # A drawn value is kept above this, so that ratios stay finite.
 TINY = 1e-30
+_JEFFREYS = (0.5, 0.0)
+_NAMES = ("the control group's event rate", "the treated group's event rate")
 
 
 class GammaPriors(Table):
-    """Jeffreys' prior by default."""
+    control: GammaPrior = _JEFFREYS  # type: ignore[valid-type]
+    treated: GammaPrior = _JEFFREYS  # type: ignore[valid-type]
 
-    control: GammaPair = (0.5, 0.0)
-    treated: GammaPair = (0.5, 0.0)
+
+_Prior = prior_table(GammaPriors)
 
 
 class Group(NamedTuple):
@@ -40,15 +50,35 @@ class Group(NamedTuple):
     """The events that one patient is expected to have."""
 
 
+def _log_marginal(shape: float, rate: float, group: Group) -> Floats:
+    """An improper prior is the same in every part of a mixture, so its lack of a constant does no harm."""
+    before = special.gammaln(shape) - shape * math.log(rate) if rate else 0.0
+    after = special.gammaln(shape + group.events) - (shape + group.events) * np.log(rate + group.time)
+    return after - before
+
+
 class RateRatio(Model):
+    conjugate: ClassVar[bool] = True
+
     model: TwoGroups = TwoGroups()
     design: Values
-    prior: GammaPriors | None = None
+    prior: _Prior = None  # type: ignore[valid-type]
 
     @model_validator(mode="after")
     def _can_draw(self) -> Self:
-        self.design.require_prior(bool(self.prior and self.prior.control[1] and self.prior.treated[1]))
+        if self.prior_parts > 1 and self.design.from_prior:
+            raise KeyProblem("design.from_prior", NO_DRAWING_FROM_MIXTURES)
+        self.design.require_prior(len(self._proper) == 2)
         return self
+
+    @cached_property
+    def _priors(self) -> RatePriors:
+        return RatePriors.of("gamma", ("control", "treated"), _JEFFREYS, self.prior, self.history)
+
+    @property
+    def _proper(self) -> dict[int, Mixture]:
+        """The proper priors, by their group."""
+        return {group: each for group, each in enumerate(self._priors.marginals) if each.parts[0].b}
 
     @property
     @abstractmethod
@@ -76,9 +106,8 @@ class RateRatio(Model):
     def _values(self) -> list[Value | None]:
         """The control group's value; θ, or else the treated rate; then the timing."""
         control, treated = self._control, self._treated_rate
-        if self.design.from_prior and self.prior:
-            control = DesignPrior("gamma", *self.prior.control, 0)
-            treated = DesignPrior("gamma", *self.prior.treated, 0)
+        if self.design.from_prior:
+            control, treated = (DesignPrior("gamma", *pair, 0) for pair in self._priors.parts[0].prior)
         return [control, treated if self._ratio is None else self._ratio, *self._timing]
 
     def _draw(self, words: Words) -> list[Floats | float]:
@@ -99,10 +128,42 @@ class RateRatio(Model):
 
     @property
     def prior_in_words(self) -> str:
-        return " and ".join(
-            f"Gamma(shape {shape:g}, rate {rate:g}) for the {group} group's event rate"
-            for group, (shape, rate) in self.prior or GammaPriors()
-        )
+        return self._priors.in_words(_NAMES)
+
+    @property
+    def prior_parts(self) -> int:
+        return len(self._priors.parts)
+
+    @property
+    def borrowed(self) -> Borrowed | None:
+        return self._priors.borrowed
+
+    @abstractmethod
+    def _times_at_risk(self) -> tuple[float, float]:
+        """What the design expects of one patient in each group."""
+
+    def prior_marginals(self) -> list[Marginal]:
+        times = self._times_at_risk()
+        return [Marginal(_NAMES[group], each, group, times[group]) for group, each in self._proper.items()]
+
+    def prior_of_theta(self) -> Posteriors | None:
+        none = Group(np.zeros(1), np.zeros(1))
+        return self._posteriors(none, none) if len(self._proper) == 2 else None
+
+    def drift(self) -> Drift | None:
+        if 0 not in self._proper:
+            return None
+        # The step from a design value to its rate is its own inverse.
+        key = self.design.parameters[0]
+        return Drift(key, self.design.names[key], drifted(self._proper[0], self._control_rate))
+
+    def is_ordered(self, between_bounds: bool) -> bool:
+        return self._priors.is_ordered(between_bounds)
+
+    def cautions(self) -> list[str]:
+        control = float(np.ravel(self._draw(self.middle_words(1))[0])[0])
+        unused = getattr(self.prior, "control", _JEFFREYS) != _JEFFREYS
+        return self._history_cautions(control, _NAMES[0], unused)
 
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)
@@ -115,16 +176,21 @@ class RateRatio(Model):
         control, treated, *_ = self._draw(words)
         return treated / control
 
-    def _posteriors(self, control: Group, treated: Group) -> Beta:
-        prior = self.prior or GammaPriors()
-        control_shape, control_rate = prior.control
-        treated_shape, treated_rate = prior.treated
-        shape = treated.events.shape
-        return Beta(
-            a=flat(treated_shape + treated.events, shape),
-            b=flat(control_shape + control.events, shape),
-            odds_scale=flat((control_rate + control.time) / (treated_rate + treated.time), shape),
-        )
+    def _posteriors(self, control: Group, treated: Group) -> Posteriors:
+        cells = treated.events.shape
+
+        def under(prior: tuple[Pair, ...]) -> Beta:
+            (control_shape, control_rate), (treated_shape, treated_rate) = prior
+            return Beta(
+                a=flat(treated_shape + treated.events, cells),
+                b=flat(control_shape + control.events, cells),
+                odds_scale=flat((control_rate + control.time) / (treated_rate + treated.time), cells),
+            )
+
+        def log_marginal(prior: tuple[Pair, ...]) -> Floats:
+            return flat(_log_marginal(*prior[0], control) + _log_marginal(*prior[1], treated), cells)
+
+        return mix(self._priors.parts, under, log_marginal)
 
     def _trials(
         self, theta: Floats | float, control: Group, treated: Group, stages: Stages | None = None
@@ -138,10 +204,10 @@ class RateRatio(Model):
 
     def _shrinkage(self, stages: Stages, control: Group, treated: Group) -> Floats:
         """The variance of a log rate is about 1 / shape. The events still to come add to the shape."""
-        prior, grown = self.prior or GammaPriors(), self._growth(stages)
+        prior, grown = self._priors.parts[0].prior, self._growth(stages)
         now = last = np.zeros(())
         for (shape, rate), group, growth in zip(
-            (prior.control, prior.treated), (control, treated), grown, strict=True
+            prior, (control, treated), grown, strict=True
         ):
             events = shape + group.events
             to_come = events * group.time / (rate + group.time) * (growth - 1)

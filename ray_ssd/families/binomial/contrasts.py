@@ -1,6 +1,6 @@
 """The ways to compare two rates: p₀ in the control group, and p₁ in the treated one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,10 +59,15 @@ CONTRASTS = {
 
 def shrinkage(counts: SeenCounts, contrast: Contrast) -> Floats:
     """θ's variance at the last look over that at each look, at the rates that the look estimates."""
-    weights = [a + b + size for (a, b), size in zip(counts.priors, counts.sizes, strict=True)]
+    each = [_shrinkage_under(prior, counts, contrast) for prior in counts.priors]
+    return each[0] if len(each) == 1 else np.sum(counts.weights() * each, axis=0)
+
+
+def _shrinkage_under(prior: Sequence[tuple[float, float]], counts: SeenCounts, contrast: Contrast) -> Floats:
+    weights = [a + b + size for (a, b), size in zip(prior, counts.sizes, strict=True)]
     if len(weights) == 1:
         return weights[0] / weights[0][-1]
-    p0, p1 = ((a + y) / w for (a, _), y, w in zip(counts.priors, counts.events, weights, strict=True))
+    p0, p1 = ((a + y) / w for (a, _), y, w in zip(prior, counts.events, weights, strict=True))
     p0, p1 = np.clip([p0, p1], 1e-15, 1 - 1e-15)
 
     def variance(control: Floats, treated: Floats) -> Floats:

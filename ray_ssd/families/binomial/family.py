@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import ValidationInfo, model_validator
+from scipy import special
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
@@ -21,8 +22,13 @@ from ray_ssd.families.base.looks import (
     stage_words,
     whole_count,
 )
-from ray_ssd.families.base.model import RATIO, Cost, Model, Observed, Scale, Trials
-from ray_ssd.families.base.tables import BetaPair, Values
+from ray_ssd.families.base.model import NO_DRAWING_FROM_MIXTURES, RATIO, Cost, Model, Observed, Scale, Trials
+from ray_ssd.families.base.tables import Values
+from ray_ssd.families.base.drift import drifted
+from ray_ssd.families.base.mixtures import Drift, Marginal, mix, prior_table, tables_of
+from ray_ssd.families.base.rate_priors import BetaPrior, Pair, RatePriors
+from ray_ssd.priors.history import Borrowed
+from ray_ssd.posteriors.mixed import reweighted
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
 from ray_ssd.families.binomial.contrasts import CONTRASTS, Contrast, shrinkage
 from ray_ssd.posteriors.base import Posteriors
@@ -86,17 +92,21 @@ class BinomialDesign(Values):
 
 
 class BinomialPrior(Table):
-    control: BetaPair | None = None
-    treated: BetaPair | None = None
-    rate: BetaPair | None = None
+    control: BetaPrior = None  # type: ignore[valid-type]
+    treated: BetaPrior = None  # type: ignore[valid-type]
+    rate: BetaPrior = None  # type: ignore[valid-type]
+
+
+_Prior = prior_table(BinomialPrior)
 
 
 class Binomial(Model):
     family: ClassVar[str] = "binomial"
+    conjugate: ClassVar[bool] = True
 
     model: BinomialOptions = BinomialOptions()
     design: BinomialDesign
-    prior: BinomialPrior | None = None
+    prior: _Prior = None  # type: ignore[valid-type]
 
     @cached_property
     def _keys(self) -> tuple[str, ...]:
@@ -115,10 +125,14 @@ class Binomial(Model):
                 "design", "must give control and treated (or effect), or rate alone, or from_prior alone."
             )
         for key in ("control", "treated", "rate"):
-            if key not in self._keys and getattr(self.prior, key, None):
+            if key not in self._keys and any(getattr(table, key, None) for _, table in tables_of(self.prior)):
                 raise KeyProblem(f"prior.{key}", f"does not apply here. Give {' and '.join(self._keys)}.")
         if self._keys == ("rate",) and (self.model.allocation, self.model.contrast) != (1, "difference"):
             raise KeyProblem("model", "has an allocation or a contrast, which need two groups. Remove them.")
+        if self.history and self._keys == ("rate",):
+            raise KeyProblem("[history]", "gives a control group's prior, and this design has one group only.")
+        if self.prior_parts > 1 and design.from_prior:
+            raise KeyProblem("design.from_prior", NO_DRAWING_FROM_MIXTURES)
         if design.effect is not None:
             on_boundary = bool(info.context and info.context.get("boundary"))
             self._refuse_impossible_effect(self._values if on_boundary else self._stated_values)
@@ -141,14 +155,14 @@ class Binomial(Model):
         return CONTRASTS[self.model.contrast]
 
     @cached_property
-    def _priors(self) -> list[tuple[float, float]]:
-        return [getattr(self.prior, key, None) or _JEFFREYS for key in self._keys]
+    def _priors(self) -> RatePriors:
+        return RatePriors.of("beta", self._keys, _JEFFREYS, self.prior, self.history)
 
     @cached_property
     def _stated_values(self) -> list[Value]:
         """Each group's rate; or, where the design gives `effect`, the control rate and θ."""
         if self.design.from_prior:
-            rates: list[Value] = [DesignPrior("beta", a, b, 0, 1) for a, b in self._priors]
+            rates: list[Value] = [DesignPrior("beta", a, b, 0, 1) for a, b in self._priors.parts[0].prior]
         else:
             rates = [getattr(self.design, key) for key in self._keys]
         return rates if self.design.effect is None else [rates[0], self.design.effect]
@@ -206,9 +220,38 @@ class Binomial(Model):
 
     @property
     def prior_in_words(self) -> str:
-        names = {"rate": "the rate", "control": "the control rate", "treated": "the treated rate"}
-        pairs = zip(self._priors, self._keys, strict=True)
-        return " and ".join(f"Beta({a:g}, {b:g}) for {names[key]}" for (a, b), key in pairs)
+        return self._priors.in_words([self.design.names[key] for key in self._keys])
+
+    @property
+    def prior_parts(self) -> int:
+        return len(self._priors.parts)
+
+    @property
+    def borrowed(self) -> Borrowed | None:
+        return self._priors.borrowed
+
+    def prior_marginals(self) -> list[Marginal]:
+        pairs = zip(self._keys, self._priors.marginals, strict=True)
+        return [Marginal(self.design.names[key], mixture, group) for group, (key, mixture) in enumerate(pairs)]
+
+    def prior_of_theta(self) -> Posteriors:
+        none = [np.zeros(1)] * len(self._keys)
+        return self._posteriors(none, none)
+
+    def drift(self) -> Drift | None:
+        if len(self._keys) == 1:
+            return None
+        return Drift("control", "the control rate", drifted(self._priors.marginals[0]))
+
+    def is_ordered(self, between_bounds: bool) -> bool:
+        return self._priors.is_ordered(between_bounds)
+
+    def can_predict(self, between_bounds: bool) -> bool:
+        return self.is_ordered(between_bounds)
+
+    def cautions(self) -> list[str]:
+        control = float(np.ravel(self._rates(self.middle_words(1))[0])[0])
+        return self._history_cautions(control, "the control rate", bool(getattr(self.prior, "control", None)))
 
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)[: len(self._keys)]
@@ -256,13 +299,12 @@ class Binomial(Model):
             effect = multiplied("the effect", effect=design.effect)
         return [*effect, *multiplied("the control rate", control=design.control)]
 
-    def _shapes(self, sizes: list[Floats], events: list[Floats]) -> list[Floats]:
-        """a and b of each group's posterior."""
-        groups = zip(self._priors, sizes, events, strict=True)
-        return [shape for (a, b), n, y in groups for shape in (a + y, b + (n - y))]
+    def _posteriors(self, sizes: list[Floats], events: list[Floats]) -> Posteriors:
+        def under(prior: tuple[Pair, ...]) -> Posteriors:
+            shapes = [shape for pair in _updated(prior, sizes, events) for shape in pair]
+            return Beta(*shapes) if len(shapes) == 2 else TwoBetas(np.column_stack(shapes), self._contrast.code)
 
-    def _posteriors(self, shapes: list[Floats]) -> Posteriors:
-        return Beta(*shapes) if len(shapes) == 2 else TwoBetas(np.column_stack(shapes), self._contrast.code)
+        return mix(self._priors.parts, under, lambda prior: _log_marginal(prior, sizes, events))
 
     def _sizes(self, n: Floats) -> list[Floats]:
         return [n, self.model.treated(n)][: len(self._keys)]
@@ -275,7 +317,7 @@ class Binomial(Model):
 
     def _shared_posteriors(self, sizes: list[Floats], events: list[Floats]) -> Posteriors:
         (n, *counts), index = distinct(flat(sizes[0], events[0].shape), *(y.reshape(-1) for y in events))
-        return Repeated(self._posteriors(self._shapes(self._sizes(n), counts)), index)
+        return Repeated(self._posteriors(self._sizes(n), counts), index)
 
     @property
     def words_per_look(self) -> int:
@@ -291,7 +333,12 @@ class Binomial(Model):
 
     def _seeing(self, stages: Stages, *events: Floats) -> Trials:
         """The trials with these counts in each group, at each look."""
-        counts = SeenCounts(list(events), self._sizes(stages.sizes), self._priors, self._posteriors_at)
+        sizes, (prior_weights, priors) = self._sizes(stages.sizes), zip(*self._priors.parts, strict=True)
+
+        def weights() -> Floats:
+            return reweighted(prior_weights, [_log_marginal(prior, sizes, list(events)) for prior in priors])
+
+        counts = SeenCounts(list(events), sizes, priors, weights, self._posteriors_at)
         looks = Looks(stages, lambda: shrinkage(counts, self._contrast), counts)
         return Trials(self._shared_posteriors(counts.sizes, counts.events), looks=looks)
 
@@ -333,5 +380,15 @@ class Binomial(Model):
 
     def _posteriors_at(self, n: Floats, control: Floats, treated: Floats) -> Posteriors:
         if len(self._keys) == 1:
-            return self._posteriors(self._shapes([n], [treated]))
-        return self._posteriors(self._shapes([n, self.model.treated(n)], [control, treated]))
+            return self._posteriors([n], [treated])
+        return self._posteriors(self._sizes(n), [control, treated])
+
+
+def _updated(prior: tuple[Pair, ...], sizes: list[Floats], events: list[Floats]) -> list[tuple[Floats, Floats]]:
+    """a and b of each group's posterior."""
+    return [(a + y, b + (n - y)) for (a, b), n, y in zip(prior, sizes, events, strict=True)]
+
+
+def _log_marginal(prior: tuple[Pair, ...], sizes: list[Floats], events: list[Floats]) -> Floats:
+    pairs = zip(_updated(prior, sizes, events), prior, strict=True)
+    return np.sum([special.betaln(*after) - special.betaln(*before) for after, before in pairs], axis=0)

@@ -17,7 +17,13 @@ from ray_ssd.families.base.looks import Looks, Stages, flat, stage_words
 from ray_ssd.families.base.model import Model, Observed, Scale, Trials
 from ray_ssd.families.base.tables import KnownSigma, Regression
 from ray_ssd.families.base.variations import Variation, multiplied
-from ray_ssd.families.linear.kernel import COVARIATES, EFFECT, INTERCEPT, SIGMA, posteriors
+from ray_ssd.families.linear.kernel import COVARIATES, EFFECT, INTERCEPT, SIGMA
+from ray_ssd.families.linear.analysis import analyse, of_means
+from ray_ssd.families.linear.priors import LinearPrior, Priors
+from ray_ssd.families.base.conjugate import marginal_of, prior_of
+from ray_ssd.families.base.drift import drifted
+from ray_ssd.families.base.mixtures import Drift, Marginal, tables_of
+from ray_ssd.priors.history import Borrowed
 from ray_ssd.families.linear.looks import accumulate, bridge_means
 from ray_ssd.phrases import listing
 from ray_ssd.posteriors.base import Posteriors
@@ -32,8 +38,6 @@ from ray_ssd.priors.design import (
 from ray_ssd.schema import KeyProblem, Listed, Positive, Real, Table
 from ray_ssd.variates.quantiles import chi_squares, normals
 
-# With these degrees of freedom and this sum of squares in its prior, the kernel's σ is 1 whatever the data.
-_CERTAIN = 1e100
 
 
 class LinearOptions(TwoGroups):
@@ -47,43 +51,39 @@ class LinearDesign(Regression):
     sigma: PositiveValue | None = None
 
 
-class NormalInverseGamma(Table):
-    """coefficients | σ² ~ N(mean, σ²·diag(variance)), and an unknown σ² ~ InverseGamma(shape, scale)."""
-
-    mean: Annotated[tuple[Real, ...], Listed]
-    variance: Annotated[tuple[Positive, ...], Listed]
-    shape: Positive | None = None
-    scale: Positive | None = None
-
-
-class _Constants(NamedTuple):
-    """The kernel's arguments that no trial changes, in its order."""
-
-    fixed: Floats
-    uncertain: Ints
-    prior_mean: tuple[float, ...]
-    prior_precision: tuple[float, ...]
-    prior_df: float
-    prior_squares: float
-
-
 class Linear(Model):
     family: ClassVar[str] = "linear"
     continuous: ClassVar[bool] = True
+    conjugate: ClassVar[bool] = True
 
     model: LinearOptions = LinearOptions()
     design: LinearDesign
-    prior: NormalInverseGamma | None = None
+    prior: LinearPrior = None  # type: ignore[valid-type]
 
     @model_validator(mode="after")
     def _lengths_agree(self) -> Self:
-        self.design.check_prior(self.prior, ("mean", "variance"))
         needs_variance_prior = self.design.from_prior or not self.model.known_sigma
-        for key in ("shape", "scale") if self.prior and needs_variance_prior else ():
-            if getattr(self.prior, key) is None:
-                otherwise = "" if self.design.from_prior else ", or set known_sigma = true in [model]"
-                raise KeyProblem(f"prior.{key}", f"is missing. Add it{otherwise}.")
+        for _, prior in tables_of(self.prior):
+            self.design.check_prior(prior, ("mean", "variance"))
+            for key in ("shape", "scale") if prior and needs_variance_prior else ():
+                if getattr(prior, key) is None:
+                    otherwise = "" if self.design.from_prior else ", or set known_sigma = true in [model]"
+                    raise KeyProblem(f"prior.{key}", f"is missing. Add it{otherwise}.")
+        if self.history and self.design.covariates:
+            raise KeyProblem(
+                "[history]", "gives the control mean a prior, which with covariates is no parameter. Remove them."
+            )
+        if self.history and "intercept" not in self.design.model_fields_set:
+            raise KeyProblem("design.intercept", "is missing, and [history] needs it. Add the control group's mean.")
+        assert self._priors
         return self
+
+    @cached_property
+    def _priors(self) -> Priors:
+        known, sigma = self.model.known_sigma, self.design.sigma
+        stated_sigma = sigma if known is True else known
+        fixed_sigma = stated_sigma if isinstance(stated_sigma, float) else None
+        return Priors.of(self.prior, self.history, len(self.design.covariates) + 2, fixed_sigma)
 
     @cached_property
     def _values(self) -> list[Value | None]:
@@ -106,26 +106,19 @@ class Linear(Model):
         return values
 
     @cached_property
-    def _constants(self) -> _Constants:
-        fixed = np.array([v if isinstance(v, float) else np.nan for v in self._values])
-        uncertain = np.flatnonzero(np.isnan(fixed))
-        if prior := self.prior:
-            mean, precision = prior.mean, tuple(1 / v for v in prior.variance)
-            df, squares = 2.0 * (prior.shape or 0), 2.0 * (prior.scale or 0)
-        else:
-            # The reference prior, 1/σ², is the limit with no precision and a shape of −size/2.
-            size = len(self.design.covariates) + 2
-            mean = precision = (0.0,) * size
-            df, squares = -float(size), 0.0
-        if self.model.known_sigma:
-            df = squares = _CERTAIN
-        return _Constants(fixed, uncertain, mean, precision, df, squares)
+    def _fixed(self) -> Floats:
+        """The design values, with NaN for those that are drawn."""
+        return np.array([v if isinstance(v, float) else np.nan for v in self._values])
+
+    @cached_property
+    def _uncertain(self) -> Ints:
+        return np.flatnonzero(np.isnan(self._fixed))
 
     @cached_property
     def dimension(self) -> int:
         columns = len(self.design.covariates) + 1
         means, scatter = 2 * columns, columns * (columns + 1) // 2
-        return self._constants.uncertain.size + means + scatter
+        return self._uncertain.size + means + scatter
 
     @cached_property
     def min_n(self) -> int:
@@ -154,23 +147,47 @@ class Linear(Model):
 
     @property
     def prior_in_words(self) -> str:
-        prior, known = self.prior, self.model.known_sigma
-        if not (prior or known):
-            return "the reference prior: flat in the coefficients, and proportional to 1/σ²"
-        coefficients = "flat in the coefficients"
-        if prior:
-            pairs = zip(prior.mean, prior.variance, strict=True)
-            coefficients = self.design.name_priors([f"Normal({m:g}, variance {v:g}σ²)" for m, v in pairs])
-        if prior and not known:
-            return f"{coefficients}, and InverseGamma({prior.shape:g}, {prior.scale:g}) for σ²"
-        return f"{coefficients}, with σ {'known' if known is True else f'taken as {known:g}'}"
+        return self._priors.in_words(self.design, self.model.known_sigma)
+
+    @property
+    def prior_parts(self) -> int:
+        return len(self._priors.parts)
+
+    @property
+    def borrowed(self) -> Borrowed | None:
+        return self._priors.borrowed
+
+    @cached_property
+    def _middle(self) -> list[float]:
+        return [float(np.ravel(value)[0]) for value in self._draw(self.middle_words(1))]
+
+    @property
+    def _usual_sigma(self) -> float:
+        known = self.model.known_sigma
+        return known if isinstance(known, float) else self._middle[SIGMA]
+
+    def prior_marginals(self) -> list[Marginal]:
+        """Given the control group's mean, the treated group's is as uncertain as the effect."""
+        names = "the intercept" if self.design.covariates else "the control mean", "the effect"
+        each = (marginal_of(self._priors.parts, group, self._usual_sigma) for group in range(2))
+        return [Marginal(names[group], one, group, self._usual_sigma) for group, one in enumerate(each) if one]
+
+    def prior_of_theta(self) -> Posteriors | None:
+        return prior_of(self._priors.parts, 1, self._usual_sigma if self.model.known_sigma else None)
+
+    def drift(self) -> Drift | None:
+        of_control = [each for each in self.prior_marginals() if each.group == 0]
+        return Drift("intercept", of_control[0].name, drifted(of_control[0].mixture)) if of_control else None
+
+    def cautions(self) -> list[str]:
+        return self._history_cautions(self._middle[INTERCEPT], "the control mean", self.prior is not None)
 
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)
 
     def simulate(self, n: Floats, words: Words) -> Trials:
         values = self._draw(words)
-        z = normals(words[self._constants.uncertain.size :])
+        z = normals(words[self._uncertain.size :])
         treated = self.model.treated(n)
         chi = chi_squares(z[1 : len(self.design.covariates) + 2], n + treated - 2)
         return self._trials(n, treated, values, z, chi)
@@ -180,16 +197,14 @@ class Linear(Model):
     ) -> Trials:
         """From the kernel's variates. With looks, the sizes and the variates have an axis for them."""
         shape = z.shape[1:]
-        rows = [values[row] for row in self._constants.uncertain.tolist()]
+        rows = [values[row] for row in self._uncertain.tolist()]
         if looks:
             n, treated, *rows = (flat(each, shape) for each in (n, treated, *rows))
             z, chi = z.reshape(len(z), -1), chi.reshape(len(chi), -1)
         drawn = np.reshape(rows[0] if len(rows) == 1 else rows, (-1, n.size))
-        location, scale, df = posteriors(n, treated, z, chi, drawn, *self._constants)
-        found: Posteriors = Student(location, scale, df)
-        if known := self.model.known_sigma:
-            sd = scale.reshape(shape) * (values[SIGMA] if known is True else known)
-            found = Gaussian(location, sd.reshape(-1))
+        known = self.model.known_sigma
+        sigma = flat(values[SIGMA] if known is True else known, shape) if known else None
+        found = analyse(self._priors.parts, (n, treated, z, chi, drawn, self._fixed, self._uncertain), sigma)
         unit_variance = values[SIGMA] ** 2 * (1 + 1 / self.model.allocation)
         return Trials(found, values[EFFECT], unit_variance, looks=looks)
 
@@ -200,11 +215,11 @@ class Linear(Model):
     @property
     def _variates(self) -> int:
         """The rows of the kernel's `z`."""
-        return self.dimension - self._constants.uncertain.size
+        return self.dimension - self._uncertain.size
 
     @property
     def _needs_means_only(self) -> bool:
-        return bool(self.model.known_sigma) and not self.design.covariates
+        return bool(self.model.known_sigma) and not self.design.covariates and self.prior_parts == 1
 
     def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
         control, treated = stages.sizes, self.model.treated(stages.sizes)
@@ -218,33 +233,18 @@ class Linear(Model):
         return self._trials(control, treated, values, z, chi, self._looks(stages))
 
     def _of_means(self, stages: Stages, values: list, difference: Singles, grand: Singles) -> Trials:
-        """With σ known and no covariates, θ's posterior mean is a weighted mean of three estimates of θ."""
-        n0, n1, sigma = stages.sizes, self.model.treated(stages.sizes), values[SIGMA]
-        (prior_intercept, prior_effect), (of_intercept, of_effect) = self._constants[2:4]
-        total, share = n0 + n1, n1 / (n0 + n1)
-        # In units of 1 / σ²: the difference of the means, and the grand mean less the intercept's prior.
-        from_difference = n0 * share
-        kappa = total * of_intercept / (total + of_intercept)
-        precision = from_difference + kappa * share**2 + of_effect
-        bias = kappa * share * (values[INTERCEPT] - prior_intercept) + of_effect * (
-            prior_effect - values[EFFECT]
-        )
-        location = sigma * np.sqrt(from_difference) / precision * difference
-        if of_intercept:
-            location += sigma * kappa * share / np.sqrt(total) / precision * grand
-        location += values[EFFECT] + bias / precision
-        known = self.model.known_sigma
-        sd = flat((sigma if known is True else known) / np.sqrt(precision), location.shape)
+        sigma, effect, intercept = values[SIGMA], values[EFFECT], values[INTERCEPT]
+        sizes, known = (stages.sizes, self.model.treated(stages.sizes)), self.model.known_sigma
+        location, unit_sd = of_means(self._priors.parts[0].prior, sizes, (intercept, effect, sigma), difference, grand)
+        sd = flat((sigma if known is True else known) * unit_sd, location.shape)
         unit_variance = sigma**2 * (1 + 1 / self.model.allocation)
-        return Trials(
-            Gaussian(location.reshape(-1), sd), values[EFFECT], unit_variance, looks=self._looks(stages)
-        )
+        return Trials(Gaussian(location.reshape(-1), sd), effect, unit_variance, looks=self._looks(stages))
 
     def _looks(self, stages: Stages) -> Looks:
         def shrinkage() -> Floats:
             """From θ's posterior precision, in units of 1 / σ², as it would be without covariates."""
             control, treated = stages.sizes, self.model.treated(stages.sizes)
-            of_intercept, of_effect = self._constants.prior_precision[:2]
+            of_intercept, of_effect = self._priors.parts[0].prior.precision[:2]
             precision = of_effect + treated * (control + of_intercept) / (treated + control + of_intercept)
             return precision / precision[-1]
 
@@ -265,7 +265,7 @@ class Linear(Model):
     def observation(self) -> tuple[str, str | None]:
         expected = [
             *["the residual SD"] * (not self.model.known_sigma),
-            *["the overall mean"] * bool(self.prior),
+            *["the overall mean"] * bool(self.prior or self.history),
             *["the covariates"] * bool(self.design.covariates),
         ]
         verb = "is" if len(expected) == 1 and not self.design.covariates else "are"

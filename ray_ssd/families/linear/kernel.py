@@ -37,12 +37,15 @@ def posteriors(
     prior_precision: tuple[float, ...],
     prior_df: float,
     prior_squares: float,
+    evidence: Floats | None,
 ) -> tuple[Floats, Floats, Floats]:
     """The location, scale and degrees of freedom of each trial's posterior.
 
     `fixed` holds the design values, of which the rows `uncertain` come from `drawn` instead. The rows of
     `z` are: the error's mean difference; those behind `chi` (the error's first); the error's grand mean;
     then for each covariate its mean difference, its grand mean and its row of L.
+
+    `evidence`, if given, takes the log determinant of the posterior's precision, and the residual squares.
     """
     size = len(prior_mean)
     p = size - 2
@@ -100,6 +103,10 @@ def posteriors(
             squares = max(fma(-shift, gram[p * size + p + 1], gram[size * size - 1]), 1e-200)
             location[trial] = values[EFFECT, i] + shift
             scale[trial], df[trial] = np.sqrt((squares + prior_squares) * shared), degrees
+            if evidence is not None:
+                evidence[0, trial], evidence[1, trial] = np.log(total + prior_precision[0]), squares
+                for j in range(p + 1):
+                    evidence[0, trial] += np.log(gram[j * size + j])
     return location, scale, df
 
 

@@ -18,6 +18,9 @@ from ray_ssd.families.base.model import Cost, Model, Observed, Scale, Trials
 from ray_ssd.families.base.tables import Regression
 from ray_ssd.families.base.variations import Variation, multiplied
 from ray_ssd.families.logistic.kernel import fit_trials, laplace
+from ray_ssd.families.base.mixtures import Marginal
+from ray_ssd.priors.mixture import Mixture, Part
+from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.gaussian import Gaussian
 from ray_ssd.priors.design import DesignPrior, Value, count_uncertain, draw_values
 from ray_ssd.schema import Listed, Positive, Real, Table
@@ -111,6 +114,15 @@ class Logistic(Model):
             return f"Jeffreys' prior{approximation}"
         each = [f"Normal({mean:g}, SD {sd:g})" for mean, sd in zip(prior.mean, prior.sd, strict=True)]
         return self.design.name_priors(each) + approximation
+
+    def prior_marginals(self) -> list[Marginal]:
+        if not (prior := self.prior):
+            return []
+        named = zip(("the intercept", "the effect"), prior.mean, prior.sd, strict=False)
+        return [Marginal(name, Mixture("normal", (Part(1.0, mean, sd),))) for name, mean, sd in named]
+
+    def prior_of_theta(self) -> Posteriors | None:
+        return Gaussian(np.array(self.prior.mean[1:2]), np.array(self.prior.sd[1:2])) if self.prior else None
 
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)

@@ -173,6 +173,11 @@ class Survival(RateRatio):
         begun = (control.time > TINY) & (treated.time > TINY)
         return self._trials(treated_hazard / control_hazard, control, treated, stages._replace(held=begun))
 
+    def _times_at_risk(self) -> tuple[float, float]:
+        *hazards, timing = self._middle
+        control, treated = (risk_by(dates_of(np.ones(1), timing), hazard, timing).item() for hazard in hazards)
+        return control, treated
+
     def _growth(self, stages: Stages) -> tuple[Floats, Floats]:
         return 1 / stages.shares, 1 / stages.shares
 

@@ -40,6 +40,13 @@ class Curve:
         return [self.problem.model, *(self.nulls if self.problem.criterion.alpha else ())]
 
     @cached_property
+    def _walks(self) -> bool:
+        """Whether the outcomes that succeed have a frontier."""
+        hypothesis = self.problem.criterion.hypothesis
+        ordered = hypothesis is not None and self.problem.model.is_ordered(hypothesis.is_interval)
+        return ordered and self.problem.criterion.monotone
+
+    @cached_property
     def _counts(self) -> list[Counts]:
         counts = [model.every_outcome(model.min_n) for model in self._models]
         assert all(counts), "the curve cannot be summed"
@@ -47,11 +54,11 @@ class Curve:
 
     def can_sum(self, n: int) -> bool:
         criterion = self.problem.criterion
-        if criterion.alpha and not (self.nulls and criterion.monotone):
+        if criterion.alpha and not (self.nulls and self._walks):
             return False
         if self.problem.model.schedule or not all(model.every_outcome(n) for model in self._models):
             return False
-        if criterion.monotone:
+        if self._walks:
             return True
         law = self._counts[0].law
         rows, columns, _ = law.extent(n)
@@ -68,14 +75,14 @@ class Curve:
         """The rough cost of a sum, in rows walked. It never changes a sum."""
         design, *nulls = (counts.law.extent(n) for counts in self._counts)
         work = _SIZE_WORK + _TERM_WORK * design.terms
-        if not self.problem.criterion.monotone:
+        if not self._walks:
             return work + _LISTED_WORK * min(design.rows * design.columns, _MAX_LISTED)
         of_nulls = sum(_SIZE_WORK + _TERM_WORK * null.terms + _WALKS * null.rows for null in nulls)
         return work + design.rows + of_nulls
 
     def sums(self, sizes: Sequence[int]) -> list[Sum]:
         """Many sizes together cost far less than each alone. They must be sizes that can be summed."""
-        if self.problem.criterion.monotone:
+        if self._walks:
             return self._walked(np.array(sizes, np.int64))
         return [self._listed(n) for n in sizes]
 
@@ -123,7 +130,7 @@ class Curve:
     def threshold(self, n: int) -> float | None:
         """Φ⁻¹ of the lowest γ that holds α. None unless every null can be summed; the design need not be."""
         counts = [null.every_outcome(n) for null in self.nulls]
-        if not (counts and all(counts) and self.problem.criterion.monotone):
+        if not (counts and all(counts) and self._walks):
             return None
         return float(_thresholds(self.problem, list(filter(None, counts)), np.array([n])).z[0])
 
