@@ -26,11 +26,12 @@ def problem_of(design: Design, manifest: dict[str, Any] | None = None) -> Proble
     assert search.calibration
     if manifest and "threshold" in manifest:
         return search.calibration.at(
-            manifest["threshold"], [math.inf if z is None else z for z in manifest.get("interim_z", ())]
+            manifest["threshold"], [math.inf if z is None else z for z in manifest.get("spent_z", ())]
         )
     with about(design.source):
-        refuse_overspending(problem, nulls, DEFAULT_SEED)
         run = search.locate().run
+        if run.draws or run.status is not Status.OK:
+            refuse_overspending(problem, nulls, DEFAULT_SEED, run.n if run.status is Status.OK else None)
         if run.status is not Status.OK and manifest is None:
             raise RunError(f"The design has no root ({run.status}). {explain(run.status, problem.model)}")
         n = run.n if run.status is Status.OK else problem.model.min_n
@@ -46,4 +47,4 @@ def thresholds_to_record(design: Design, problem: Problem) -> dict[str, Any]:
         return {}
     stopping = problem.criterion.stopping
     interim = [z if math.isfinite(z) else None for z in stopping.spent_z] if stopping else []
-    return {"threshold": problem.criterion.gamma} | ({"interim_z": interim} if interim else {})
+    return {"threshold": problem.criterion.gamma} | ({"spent_z": interim} if interim else {})

@@ -83,6 +83,11 @@ class Criterion(Table):
         """Whether a rule predicts the last look, so that `evidence` depends on the threshold."""
         return bool(self.stopping and self.stopping.predicts)
 
+    @property
+    def may_overspend(self) -> bool:
+        """Whether, at some sizes, no threshold holds `alpha`, because the interim looks alone pass it."""
+        return bool(self.alpha and self.stopping and self.stopping.may_overspend)
+
     def for_errors(self) -> "Criterion":
         """The criterion by which a type I error is counted."""
         return self
@@ -103,11 +108,11 @@ class Criterion(Table):
         raise NotImplementedError
 
     def allotted(self, stages: Stages) -> Floats:
-        """The type I error that a spending shape allows by each interim look."""
+        """The type I error that a spending shape allows by each look."""
         raise NotImplementedError
 
     def by_look(self) -> "Criterion":
-        """One whose scores are the evidence at each interim look, as (interim looks, trials)."""
+        """One whose scores are the evidence at each look, as (looks, trials)."""
         raise NotImplementedError
 
     def margins(self, trials: Trials) -> Margins:

@@ -21,6 +21,9 @@ from ray_ssd.trials.problem import Problem
 
 def read_problem(criterion: object, looks: object, model: Model, source: str) -> Problem:
     rules = _read_rules(criterion, source)
+    with located(source, "criterion"):
+        for rule in rules[1:]:
+            _refuse_out_of_range("also", rule.hypothesis, model)
     if looks is None:
         return Problem(model, AllOf.of(rules) if len(rules) > 1 else rules[0])
     with located(source, "looks"):
@@ -71,6 +74,16 @@ def _refuse_exclusive(rules: list[Criterion]) -> None:
             )
 
 
+def _refuse_out_of_range(key: str, region: Hypothesis | None, model: Model) -> None:
+    scale = model.theta_scale
+    if region and not any(scale.low < end < scale.high for end in region.boundaries):
+        span = f"between {scale.low:g} and {scale.high:g}" if np.isfinite(scale.high) else f"above {scale.low:g}"
+        fix = "" if scale.no_effect is None else f" No effect is {scale.no_effect:g}."
+        raise KeyProblem(
+            key, f"asks about {region}, which needs no data: θ is {model.estimand}, and so is always {span}.{fix}"
+        )
+
+
 def _refuse_pairs(stopping: Stopping, rules: list[Criterion], model: Model) -> None:
     lead = rules[0]
     if lead.hypothesis is None:
@@ -109,7 +122,15 @@ def _refuse_pairs(stopping: Stopping, rules: list[Criterion], model: Model) -> N
 
 def _refuse_contradictions(stopping: Stopping, rules: list[Criterion], model: Model) -> None:
     regions, gamma = [rule.hypothesis for rule in rules if rule.hypothesis], rules[0].gamma
+    point = regions[0].lower == regions[0].upper
+    if point and not stopping.futility_rule and stopping.futility is not None and np.max(stopping.futility) <= 0.5:
+        raise KeyProblem(
+            "looks.futility",
+            "is held against the likelier side of a two-sided H1, whose probability is never below 0.5. "
+            "Raise it, or use predictive_futility.",
+        )
     if rule := stopping.futility_rule:
+        _refuse_out_of_range("looks.futility", rule.hypothesis, model)
         if _common(regions) and _common([*regions, rule.hypothesis]) == _common(regions):
             raise KeyProblem(
                 "looks.futility",

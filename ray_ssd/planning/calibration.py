@@ -62,7 +62,7 @@ class Calibration:
         return self.problem.criterion.alpha
 
     def at(self, threshold: float, spent_z: Sequence[float] = ()) -> Problem:
-        """`spent_z` are the interim thresholds of a shape that spends α."""
+        """`spent_z` are those of a shape that spends α."""
         return self.problem.judged_by(self._spending(spent_z).with_threshold(threshold))
 
     def _spending(self, spent_z: Sequence[float]) -> Criterion:
@@ -118,14 +118,14 @@ class Calibration:
         return max(count, min(2 ** math.ceil(math.log2(_LEAST_SUCCESSES / alpha)), most))
 
     def spent_z(self, n: int, count: int) -> tuple[float, ...]:
-        """Φ⁻¹ of the interim thresholds, if a shape spends α."""
+        """Φ⁻¹ of each look's threshold, if a shape spends α."""
         criterion = self.problem.criterion
         if not (criterion.stopping and criterion.stopping.spends):
             return ()
         if (exact := exact_spending(self.problem, self.nulls, n)) is not None:
             return tuple(exact.tolist())
         stages = self.problem.model.stages(np.array([float(n)]))
-        count = spending.affordable(self._enough(count), len(stages.sizes) - 1, len(self.nulls))
+        count = spending.affordable(self._enough(count), len(stages.sizes), len(self.nulls))
         if (n, count) not in self._spent:
             # Only a futility rule that binds is in this view, and none of those looks ahead.
             view = criterion.for_errors().by_look()

@@ -11,7 +11,7 @@ from ray_ssd.phrases import chance, chance_beside, listing, percent, series
 from ray_ssd.planning.diagnosis import beyond_the_limit
 from ray_ssd.planning.nulls import Errors, boundaries
 from ray_ssd.planning.search import Checked, Found
-from ray_ssd.planning.thresholds import resolves
+from ray_ssd.planning.thresholds import RAISE_THEM, resolves
 from ray_ssd.trials.measurement import BEYOND_DOUBT, Ledger
 from ray_ssd.trials.problem import Problem
 
@@ -19,6 +19,7 @@ from ray_ssd.trials.problem import Problem
 _WELL_ABOVE_RATIO, _WELL_ABOVE_GAP = 1.25, 0.002
 # A shortfall of this much is no matter of a patient or two.
 FAR_SHORT = 0.01
+_MOST_OF_ALPHA = 0.9
 _TOO_FINE = "The threshold is nearer to 1 than the posteriors are computed reliably, so n may be off."
 _UNSETTLED_CALIBRATION = (
     "n is not settled: the simulated power and threshold cannot tell it from its neighbours, so another seed "
@@ -47,9 +48,10 @@ def of_failure(found: Found, problem: Problem, seed: int, looked_to: int | None)
 
 
 def of_answer(checked: Checked, errors: Errors, stated: Problem, checking: Ledger) -> str | None:
-    found = checked.found
+    found, spent = checked.found, _of_little_left(checked, errors, stated)
     return join(
-        *_of_size(checked, calibrated=bool(stated.criterion.alpha)),
+        *(() if spent and RAISE_THEM in spent and checked.check.oversized else _of_size(checked, bool(stated.criterion.alpha))),
+        spent,
         _of_overruling(found.overruled, calibrated=bool(stated.criterion.alpha)),
         of_early_stretch(found.met_early),
         *_of_errors(errors, stated),
@@ -72,6 +74,28 @@ def of_early_stretch(stretch: tuple[int, int] | None) -> str | None:
         f"The target is also met {where}, and missed at larger sizes. A trial that small succeeds through "
         "its prior or by chance, not on evidence; check that the prior is meant to be this strong."
     )
+
+
+def of_loss(size: int | None) -> str | None:
+    if size is None:
+        return None
+    return f"The interim rules make a much larger trial miss the target again, as at n = {size:,}."
+
+
+def _of_little_left(checked: Checked, errors: Errors, stated: Problem) -> str | None:
+    """Where the interim thresholds are not calibrated, they may be what sets n."""
+    alpha, worst = stated.criterion.alpha, errors.worst
+    if not (alpha and stated.criterion.may_overspend and worst and worst.stops):
+        return None
+    early = float(worst.stops.endings.efficacy[:-1].sum())
+    if early > _MOST_OF_ALPHA * alpha or checked.check.before.probability.value == 0:
+        return (
+            f"The interim looks alone give a type I error of {chance((early, 0), 2)}, of the {percent(alpha)} "
+            f"allowed, and at other sizes may pass it. That can be what sets n. {RAISE_THEM}"
+        )
+    if stated.model.discrete:
+        return "The interim thresholds are not calibrated, so a larger size need not hold the type I error."
+    return None
 
 
 def _of_skipped_looks(problem: Problem, n: int) -> str | None:

@@ -24,12 +24,13 @@ def recommend(
     """The result, and the problem with the threshold that the result holds at."""
     refuse_unresolvable(problem)
     nulls = every_null(problem, stated_nulls)
-    refuse_overspending(problem, nulls, seed)
     search = Search(problem, nulls, setting, seed)
     if obstacle := find_obstacle(problem, nulls):
         return _obstructed(obstacle, search.early_stretch(), setting.name, seed), problem
 
     found = search.locate()
+    if not found.exact:
+        refuse_overspending(problem, nulls, seed, found.run.n if found.run.status is Status.OK else None)
     if found.run.status is Status.BEYOND_LIMIT and (obstacle := search.ceiling()):
         return _obstructed(obstacle, found.met_early, setting.name, seed), problem
     if found.run.status is not Status.OK:
@@ -52,7 +53,7 @@ def recommend(
     result = replace(
         _with_errors(_answer(checked, setting.name, seed), errors),
         check_draws=search.other_draws + errors.ledger.draws,
-        message=cautions.of_answer(checked, errors, problem, search.checking),
+        message=cautions.join(cautions.of_answer(checked, errors, problem, search.checking), cautions.of_loss(search.lost_at)),
     )
     if checked.endings:
         simpler, draws = one_look(problem, nulls, setting, seed)

@@ -15,6 +15,7 @@ from ray_ssd.planning.crossing import find_root
 from ray_ssd.planning.diagnosis import Obstacle, measured_ceiling
 from ray_ssd.planning.interval import for_rounded_looks, full_interval
 from ray_ssd.planning.survey import Survey
+from ray_ssd.planning.thresholds import resolves
 from ray_ssd.trials.budget import checking_of
 from ray_ssd.trials.endings import Endings
 from ray_ssd.trials.measurement import Gauge, Ledger, Side
@@ -24,7 +25,9 @@ from ray_ssd.trials.sampler import check_failures
 # A miss within this factor of a size that meets the target may be a saw tooth; one beyond it is a dip.
 # The teeth of rare counts are long.
 _TOOTH, _TOOTH_OF_COUNTS = 1.5, 4.0
-_MAX_CORRECTIONS = 3
+_MAX_CORRECTIONS, _NEARBY = 3, 8
+# A size that has this power owes its being the first to the type I error alone, which is too noisy to pursue.
+_SURE = 0.99
 # These speak of the method, and not of the design.
 _GAVE_UP = (Status.NOT_BRACKETED, Status.NOT_REACHED)
 
@@ -95,6 +98,10 @@ class Search:
         largest = self._survey.largest if self._survey else self.problem.model.max_n
         return largest if largest < self.problem.model.max_n else None
 
+    @property
+    def lost_at(self) -> int | None:
+        return self._survey.lost_at if self._survey else None
+
     def locate(self) -> Found:
         """The last crossing of the target, or the reason that there is none."""
         return self._calibrated(self.calibration) if self.calibration else self._by_method()
@@ -111,6 +118,7 @@ class Search:
     def verify(self, found: Found) -> Checked:
         """Check n. If that contradicts `auto`, go on by plain counts, and check again on new trials."""
         for attempt in range(_MAX_CORRECTIONS + 1):
+            found = self._holding_alpha(found)
             checked = self._check(found, f"check {attempt}")
             if attempt == _MAX_CORRECTIONS or not self._must_go_on(checked, f"interval {attempt}"):
                 break
@@ -127,6 +135,17 @@ class Search:
                 interval, found.run.n, checked.settled, checked.endings, self.problem.model
             )
         return replace(checked, found=replace(found, run=replace(found.run, interval=interval)))
+
+    def _holding_alpha(self, found: Found) -> Found:
+        """With counts, the interim looks may overspend at a size but not at its neighbours."""
+        run = found.run
+        if found.exact or not self.problem.criterion.may_overspend:
+            return found
+        for n in range(run.n, run.n + _NEARBY):
+            if resolves(self.with_threshold_at(n)):
+                interval = run.interval and (run.interval[0], max(run.interval[1], n))
+                return found if n == run.n else replace(found, run=replace(run, root=n, interval=interval), claims_n=False)
+        return found
 
     def with_threshold_at(self, n: int) -> Problem:
         if self.calibration is None:
@@ -230,6 +249,8 @@ class Search:
     def _must_go_on(self, checked: Checked, purpose: str) -> bool:
         found, result = checked.found, checked.check
         if found.exact or not self.setting.open_ended or not (result.short or result.oversized):
+            return False
+        if self.problem.criterion.may_overspend and result.oversized and result.before.probability.value > _SURE:
             return False
         if self.setting.settles:
             return True

@@ -1,8 +1,8 @@
-"""The interim thresholds of a shape that spends the type I error, from simulated null trials.
+"""The thresholds of a shape that spends the type I error, from simulated null trials.
 
 Each look in turn gets the lowest threshold that keeps every null within the error allotted by then. So the
 error is spent as planned under any prior. The last look's threshold is calibrated afterwards, on other
-trials, and takes up whatever these leave.
+trials. It takes up whatever these leave; if they overspend, all rise with it.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Bools, Floats, Singles
-from ray_ssd.criteria.looks.fold import DECIDED, TIE
+from ray_ssd.criteria.looks.fold import DECIDED, HIGHEST_Z, TIE
 
 # The most trials under each null, and the most scores that are held at once.
 _MOST_TRIALS, _MOST_SCORES, _FEWEST_TRIALS = 2**20, 2**24, 2**12
@@ -21,16 +21,15 @@ _MEASURABLE = 500
 _BASELINE = 20
 # Evidence has an SD of 1 under a flat prior, and less under any other.
 _STEEPEST = 1.5
-_CLEARANCE = 0.01
 
 
-def affordable(count: int, interim_looks: int, nulls: int) -> int:
-    fits = 2 ** int(math.log2(_MOST_SCORES / (interim_looks * nulls)))
+def affordable(count: int, looks: int, nulls: int) -> int:
+    fits = 2 ** int(math.log2(_MOST_SCORES / (looks * nulls)))
     return min(count, _MOST_TRIALS, max(fits, _FEWEST_TRIALS))
 
 
 def spent_thresholds(evidence: list[Singles], allotted: Floats, held: Bools, alpha: float) -> Floats:
-    """Φ⁻¹ of each. `evidence` is (interim looks, trials) for each null."""
+    """Φ⁻¹ of each. `evidence` is (looks, trials) for each null."""
     trials = evidence[0].shape[1]
     measurable = max(min(_MEASURABLE, alpha * trials / 5), 2)
     running = [np.ones(trials, bool) for _ in evidence]
@@ -50,6 +49,7 @@ def spent_thresholds(evidence: list[Singles], allotted: Floats, held: Bools, alp
         thresholds[look], spent = max(cuts), error
         for z, still in zip(evidence, running, strict=True):
             still &= z[look] < thresholds[look] - TIE
+    thresholds[-1] = min(thresholds[-1], HIGHEST_Z)
     return thresholds
 
 
@@ -61,7 +61,7 @@ def _above_all_but(z: Singles, allowed: float) -> float:
     ordered = np.partition(z, rank)
     failing, top = float(ordered[rank]), ordered[rank:]
     higher = top[top > failing + 4 * TIE]
-    return (failing + float(higher.min())) / 2 if higher.size else failing + _CLEARANCE
+    return (failing + float(higher.min())) / 2 if higher.size else math.inf
 
 
 def _extended(z: Singles, error: float, measurable: float) -> float:

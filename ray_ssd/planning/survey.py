@@ -35,6 +35,32 @@ class Survey:
             if self._out_of_order(n):
                 self._visit(n, effort.check[:1])
         self._climb()
+        self.lost_at: int | None = None
+        """A size beyond those that are kept, at which the interim rules make the target be missed again."""
+        if endless and gauge.problem.criterion.stopping:
+            self._keep_to_the_useful_sizes()
+
+    def _keep_to_the_useful_sizes(self) -> None:
+        """Looks can cost a trial its power, or its type I error, at sizes far beyond any that is needed."""
+        problem, met = self.gauge.problem, self.sizes(Side.MEETS)
+        crossed = [n for n in met if n > min(self.sizes(Side.MISSES), default=n)]
+        if not crossed:
+            return
+        last_kept = crossed[0] if problem.criterion.may_overspend else crossed[-1]
+        lost = [n for n in self.sizes(Side.MISSES) if n > last_kept]
+        if not problem.criterion.may_overspend:
+            if not lost or not self._met_without_looks(lost[0]):
+                return
+            self.lost_at = lost[0]
+        self._readings = {n: reading for n, reading in self._readings.items() if n <= last_kept}
+        self._tried = problem.model.max_n
+
+    def _met_without_looks(self, n: int) -> bool:
+        problem = self.gauge.problem.one_look()
+        if alpha := problem.criterion.alpha:
+            problem = problem.judged_by(problem.criterion.with_threshold(1 - alpha))
+        gauge = Gauge(problem, self.gauge.seed, "without looks", self.gauge.ledger)
+        return gauge.read(n, self.effort.glances).side is Side.MEETS
 
     @property
     def largest(self) -> int:
@@ -114,6 +140,8 @@ class Survey:
         """Go on from the largest size that has been tried."""
         model, effort = self.gauge.problem.model, self.effort
         while self._tried < model.max_n and (self._tried < self._reach or effort.to_the_limit):
+            if self.gauge.problem.criterion.may_overspend and self.last_crossing:
+                return
             step = effort.step if self._tried < self._reach else _FAR_STEP
             self._tried = min(max(math.ceil(self._tried * step), model.min_n), model.max_n)
             self._visit(self._tried, effort.glances)

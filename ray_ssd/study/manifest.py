@@ -57,7 +57,7 @@ def revise(stored: Manifest | None, design: Design, has_parts: Callable[[int], b
         "format_version": FORMAT_VERSION,
         "study": tables,
         "true_n": true_n,
-        **{key: stored[key] for key in ("threshold", "interim_z") if stored and key in stored},
+        **{key: stored[key] for key in ("threshold", "spent_z") if stored and key in stored},
         "settings": _number_settings(earlier, design, has_parts, path),
         **_versions(stored),
     }

@@ -15,6 +15,8 @@ from ray_ssd.arrays import Bools, Floats
 TIE = 3e-7
 # Evidence is held within the first. The second is that of a trial which no threshold can change.
 FARTHEST, DECIDED = 100.0, 1000.0
+# Φ of a higher score than this is too near 1 for a float to be the last threshold.
+HIGHEST_Z = 7.6
 
 
 class Margins(NamedTuple):

@@ -58,7 +58,8 @@ class Sequential(AllOf):
         return self.looks.allotted(self.alpha, stages, sides=len(self.hypothesis.spans))
 
     def by_look(self) -> Criterion:
-        return self._as(_ByLook, also=self._signs_of_others)
+        """Error is spent by the first rule alone, so that further ones do not make its thresholds lax."""
+        return self._as(_ByLook, also=())
 
     def scores(self, trials: Trials) -> Floats:
         return self.margins(trials).fold()
@@ -148,14 +149,17 @@ class _Evidence(Sequential):
         if self.looks.shape in TIED_SHAPES:
             return np.clip(evidence.z * stages.shares ** TIED_SHAPES[self.looks.shape], -FARTHEST, FARTHEST)
         scaled = np.clip(evidence.z, -FARTHEST, FARTHEST)
-        scaled[:-1] = gate(evidence.over(self.looks.efficacy_z(0.5, stages)[:-1]))
+        excess = evidence.over(self.looks.efficacy_z(0.5, stages)[:-1])
+        scaled[:-1] = gate(excess)
+        if self.looks.spends:
+            np.minimum(scaled[:-1], np.minimum(self.looks.spent_z[-1] + np.abs(excess), FARTHEST), out=scaled[:-1])
         return scaled
 
 
 class _ByLook(_Evidence):
-    """For each interim look, the highest z of that look's own threshold at which a trial would stop there.
+    """For each look, the highest z of that look's own threshold at which a trial would stop there.
 
-    Its scores are (interim looks, trials). From a stop for another reason on, they are the lowest.
+    Its scores are (looks, trials). After a stop for futility, they are the lowest.
     """
 
     def _on_the_last_looks_scale(self, evidence: Evidence, stages: Stages) -> Floats:
@@ -163,6 +167,5 @@ class _ByLook(_Evidence):
 
     def scores(self, trials: Trials) -> Floats:
         efficacy, futility = self.margins(trials)
-        given_up = np.logical_or.accumulate(futility[:-1] < 0, axis=0)
-        efficacy[1:-1][given_up] = -DECIDED
-        return np.maximum(efficacy[:-1], -DECIDED)
+        efficacy[1:][np.logical_or.accumulate(futility < 0, axis=0)] = -DECIDED
+        return np.maximum(efficacy, -DECIDED)

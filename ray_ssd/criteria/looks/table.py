@@ -200,6 +200,11 @@ class Stopping(Table):
         return self.futility is not None or self.predictive_futility is not None
 
     @property
+    def may_overspend(self) -> bool:
+        """Whether some early successes stay, however high the last threshold is put."""
+        return self.predictive_efficacy is not None or (self.efficacy is not None and self.shape is None)
+
+    @property
     def predicts(self) -> bool:
         return self.predictive_efficacy is not None or self.predictive_futility is not None
 
@@ -207,11 +212,11 @@ class Stopping(Table):
         return self.model_copy(update={"futility": None, "predictive_futility": None})
 
     def allotted(self, alpha: float, stages: Stages, sides: int) -> Floats:
-        """The type I error that may be spent by each interim look. Each side spends its own part of α."""
-        return sides * SPENDING_SHAPES[self.efficacy](alpha / sides, stages.shares[:-1, 0])
+        """The type I error that may be spent by each look. Each side spends its own part of α."""
+        return sides * SPENDING_SHAPES[self.efficacy](alpha / sides, stages.shares[:, 0])
 
     def spending(self, z: Floats) -> Self:
-        """With the interim thresholds that its shape gives at some n."""
+        """With Φ⁻¹ of the threshold that its shape gives each look, the last too, at some n."""
         copy = self.model_copy()
         copy._spent_z = tuple(np.asarray(z).tolist())
         return copy
@@ -227,7 +232,9 @@ class Stopping(Table):
             return last / stages.shares ** TIED_SHAPES[self.shape]
         if self.spends:
             assert self.spent_z, "the thresholds have not been calibrated"
-            return column([*self.spent_z, last])
+            # If the last look needs more than its own, so does every look: α then holds whatever is spent.
+            *interim, own = self.spent_z
+            return column([*(np.array(interim) + max(last - own, 0)), last])
         return np.vstack([self.z(1.0 if self.efficacy is None else self.efficacy), [last]])
 
     def given_efficacy(self, computed: Floats) -> list[float]:

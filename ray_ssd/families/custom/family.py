@@ -272,6 +272,7 @@ class Custom(Model):
     def _run(self, sizes: list[list[int]], words: Words) -> Trials:
         """`sizes` has each trial's looks."""
         function, by_trial, failures, first = self.function(), [], np.zeros(len(sizes), np.int64), None
+        thetas = []
         # Standard output is for results.
         with redirect_stdout(sys.stderr):
             for i, inputs in enumerate(self._inputs(words, 0)):
@@ -281,8 +282,10 @@ class Custom(Model):
                         raise RunError(f"The model failed in {_MAX_ATTEMPTS} trials in a row.\n{outcome}")
                     [inputs] = self._inputs(words[:, i : i + 1], int(failures[i]))
                 by_trial.append(outcome)
+                thetas.append(inputs[1].get(self.model.theta or ""))
         posteriors = [posterior for look in zip(*by_trial, strict=True) for posterior in look]
-        return Trials(UserPosteriors(posteriors), failures=failures, failure=first)
+        theta = np.array(thetas, float) if self.model.theta else None
+        return Trials(UserPosteriors(posteriors), theta, failures=failures, failure=first)
 
     def _inputs(self, words: Words, attempt: int) -> Iterator[tuple[int, dict[str, Any]]]:
         """Each trial's seed and design values."""

@@ -4,6 +4,7 @@ The posterior is Laplace's normal approximation at its mode. The reference prior
 Firth's estimate: like that under a normal prior, it stays finite when the data are separated.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, ClassVar, Self
 
@@ -131,7 +132,7 @@ class Logistic(Model):
         return draw_values(self._values[:2], words)[1]
 
     def simulate(self, n: Floats, words: Words) -> Trials:
-        return Trials(Gaussian(*self._fit(n, n, words)))
+        return Trials(Gaussian(*self._fit(n, n, words)), self.thetas(words))
 
     def _fit(self, seen: Floats, n: Floats, words: Words) -> Floats:
         """θ's mode and SD from the first `seen` controls of n, and the treated patients that go with them."""
@@ -158,7 +159,8 @@ class Logistic(Model):
 
     def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
         sizes = np.broadcast_to(stages.sizes, (len(stages.sizes), words.shape[1]))
-        return self._seeing(stages, np.stack([self._fit(seen, sizes[-1], words) for seen in sizes], axis=1))
+        fits = np.stack([self._fit(seen, sizes[-1], words) for seen in sizes], axis=1)
+        return replace(self._seeing(stages, fits), theta=self.thetas(words))
 
     def _seeing(self, stages: Stages, fits: Floats) -> Trials:
         """`fits` holds θ's mode and SD, each as (looks, trials)."""

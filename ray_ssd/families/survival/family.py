@@ -206,4 +206,7 @@ class Survival(RateRatio):
         dates = [f"{date:.4g}" for date in self.look_details(1)["time"][:-1]]
         shares = self.schedule.in_words("the events that the design expects").removeprefix("at ")
         when = f"at time {dates[0]}" if len(dates) == 1 else f"at times {listing(dates)}"
+        if count_uncertain([self.design.accrual, self.design.follow_up]):
+            times = listing(f"{100 * time:.4g}%" for time in self.schedule.times)
+            return f"at {times} of the trial's duration, when {shares} should have occurred"
         return f"{when} from the start of accrual, when {shares} should have occurred"

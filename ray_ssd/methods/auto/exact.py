@@ -35,6 +35,7 @@ _LOOK_TRIALS, _LOOK_FACTOR, _LOOK_ERRORS = 512, 4, 3
 _LONGEST_TEETH = 4
 # A prior does not lose its hold while n grows by less than this. A calibrated threshold can jump sooner.
 _SHORTEST_DIP = 1.5
+_LEAST_TRIED = 200
 
 
 class Exact(NamedTuple):
@@ -65,6 +66,8 @@ def solve_exactly(problem: Problem, nulls: Sequence[Model] = ()) -> Exact | None
     model, scan = problem.model, _Scan(curve_of(problem, nulls))
     if not scan.curve.can_sum(model.min_n):
         return None
+    if problem.criterion.may_overspend:
+        return _first_that_works(scan)
     ladder = scan.ladder()
     top = ladder[-1]
     if top.n < model.max_n and not (scan.is_safely_met(top) and _stays_met_beyond(problem, top.n)):
@@ -144,6 +147,29 @@ class _Scan:
         if (clearance if met else -clearance) > _TREND_BEND * math.log(high.n / low.n) ** 2:
             return False
         return not self.curve.stays_within(low, high, (abs(excesses[0]), abs(excesses[1])))
+
+
+def _first_that_works(scan: _Scan) -> Exact | None:
+    """Sizes that cannot hold α lie scattered, so the target never stays met, and every size is tried in turn."""
+    problem, curve = scan.curve.problem, scan.curve
+    assert problem.criterion.alpha
+    uncalibrated = curve_of(problem.judged_by(problem.criterion.with_threshold(1 - problem.criterion.alpha)))
+    usual = problem.model.min_n
+    while uncalibrated.can_sum(usual) and uncalibrated.sums([usual])[0].probability < scan.target:
+        usual *= 2
+    # An optimistic prior makes that size too small, so some are tried in any case.
+    last = max(_LONGEST_TEETH * usual, _LEAST_TRIED)
+    if not curve.can_sum(last) or curve.work(usual) * usual > _MAX_WORK:
+        return None
+    before, spent = None, 0.0
+    for n in range(problem.model.min_n, last):
+        excess = curve.sums([n])[0].probability - scan.target
+        if excess >= 0:
+            return Exact(Status.OK, n - min(excess / (excess - before), 1 - 1e-6)) if before else None
+        before, spent = excess, spent + curve.work(n)
+        if spent > _MAX_WORK:
+            break
+    return None
 
 
 def _dividers(low: int, high: int, most: int) -> list[int]:

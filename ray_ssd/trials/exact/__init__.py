@@ -34,6 +34,6 @@ def exact_threshold(problem: Problem, nulls: Sequence[Model], n: int) -> float |
 
 
 def exact_spending(problem: Problem, nulls: Sequence[Model], n: int) -> Floats | None:
-    """Φ⁻¹ of the interim thresholds at which the criterion's shape spends α. None as above."""
+    """Φ⁻¹ of each look's threshold at which the criterion's shape spends α. None as above."""
     curve = curve_of(problem, nulls)
     return curve.spent(n) if isinstance(curve, PathCurve) else None

@@ -20,8 +20,8 @@ from ray_ssd.trials.exact.paths import FAILS, Paths, verdicts_of
 from ray_ssd.trials.exact.sums import BEND, Sum
 from ray_ssd.trials.problem import Problem
 
-# The most masses in one pass through the looks, and the most counts that are scored.
-_MAX_TERMS, _MAX_COUNTS = 1e7, 2e5
+# The most masses in one pass through the looks; the most counts that are scored, and by their intervals.
+_MAX_TERMS, _MAX_COUNTS, _MAX_INTERVALS = 1e7, 2e5, 2_500
 # A hypergeometric distribution is followed over about this many SDs, and this many counts for its skew.
 _SPAN, _FOR_SKEW = 16, 10
 # In `Curve.work`'s rows: the rough costs of a size, a look, a count and a mass.
@@ -68,8 +68,9 @@ class PathCurve:
     def can_sum(self, n: int) -> bool:
         if self.problem.criterion.alpha and len(self._laws) == 1:
             return False
+        most = _MAX_COUNTS if all(rule.monotone for rule in self.problem.criterion.parts) else _MAX_INTERVALS
         extents = [self._extent(law, n) for law in self._laws]
-        return all(counts <= _MAX_COUNTS and terms <= _MAX_TERMS for counts, terms in extents)
+        return all(counts <= most and terms <= _MAX_TERMS for counts, terms in extents)
 
     def work(self, n: int) -> float:
         looks = len(self.problem.model.stages(np.ones(1)).sizes)
@@ -84,7 +85,7 @@ class PathCurve:
         return [Paths(model, n, grid) for model, grid in zip(self._models, self._grids, strict=True)]
 
     def spent(self, n: int) -> Floats | None:
-        """The interim thresholds of a shape that spends α."""
+        """The thresholds of a shape that spends α."""
         return spent_thresholds(self.problem.criterion, self._paths(n)[1:]) if self.can_sum(n) else None
 
     def threshold(self, n: int) -> float | None:

@@ -8,15 +8,13 @@ from scipy import special
 
 from ray_ssd.arrays import Floats
 from ray_ssd.criteria.base import Criterion
-from ray_ssd.criteria.looks.fold import DECIDED, FARTHEST, TIE, Margins
+from ray_ssd.criteria.looks.fold import DECIDED, FARTHEST, HIGHEST_Z, TIE, Margins
 from ray_ssd.trials.exact.paths import Paths, verdicts_of
 
 # A probability may pass α by this much, which is rounding.
 _ROUNDING = 1e-12
 # Where no outcome scores above the one that must fail, the threshold lies this far above it.
 _CLEARANCE = 0.01
-# Φ of a higher score than this is too near 1 for a float to be a threshold.
-_HIGHEST_Z = 7.6
 
 
 def _candidates(evidence: Sequence[Floats], lowest: float) -> list[float]:
@@ -47,13 +45,13 @@ def last_threshold(criterion: Criterion, nulls: Sequence[Paths], design: Paths) 
         )
 
     candidates = _candidates([each.efficacy for each in everything], criterion.lowest_z)
-    candidates = [z for z in candidates if z < _HIGHEST_Z]
+    candidates = [z for z in candidates if z < HIGHEST_Z]
     first = bisect.bisect_left(candidates, True, key=holds)
     return candidates[first] if first < len(candidates) else DECIDED
 
 
 def spent_thresholds(criterion: Criterion, nulls: Sequence[Paths]) -> Floats:
-    """For each interim look in turn, the lowest z that keeps every null within the error allotted by then."""
+    """For each look in turn, the lowest z that keeps every null within the error allotted by then."""
     view = criterion.for_errors().by_look()
     margins = [view.margins(null.trials) for null in nulls]
     allotted = criterion.allotted(nulls[0].stages)
@@ -62,14 +60,17 @@ def spent_thresholds(criterion: Criterion, nulls: Sequence[Paths]) -> Floats:
     for look in range(allotted.size):
         evidence = [each.efficacy[look] for each in margins]
         masses = [share * null.masses[look] for share, null in zip(shares, nulls, strict=True)]
-        candidates = np.array([*_candidates(evidence, criterion.lowest_z), np.inf])
+        # A threshold above every outcome would be arbitrary, so such a look has none.
+        highest = max(z.max() for z in evidence)
+        candidates = np.array([*(z for z in _candidates(evidence, criterion.lowest_z) if z <= highest), np.inf])
         errors = np.array(
             [(z >= candidates[:, None] - TIE) @ mass for z, mass in zip(evidence, masses, strict=True)]
         )
         chosen = int(np.argmax((spent[:, None] + errors <= allotted[look] + _ROUNDING).all(axis=0)))
         thresholds[look] = candidates[chosen] if nulls[0].stages.held[look, 0] else np.inf
         spent += errors[:, chosen]
-        for index, null in enumerate(nulls):
+        for index, null in enumerate(nulls if look < allotted.size - 1 else ()):
             goes_on = (evidence[index] < thresholds[look] - TIE) & (margins[index].futility[look] >= 0)
             shares[index] = null.following(look, shares[index] * goes_on)
+    thresholds[-1] = min(thresholds[-1], HIGHEST_Z)
     return thresholds
