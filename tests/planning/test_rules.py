@@ -114,3 +114,79 @@ def test_looks_that_cannot_be_held_at_a_small_n_are_skipped_and_named():
     assert "1 (too small for a proper posterior" in result.message
     assert "4 (not before the last look)" in result.message
     assert "same size" in ray_ssd.solve(changed(design, looks={"at": [0.55, 0.6]})).message
+
+
+ONE_MEAN = {
+    "model": {"family": "normal", "known_sigma": True},
+    "design": {"mean": 0.2, "sigma": 1},
+    "criterion": {"type": "power", "lower": 0, "type_i_error": 0.025, "target": 0.8},
+    "null": {"mean": 0},
+}
+
+
+def exact_errors(result, mean):
+    """One group of n has the information of two groups of 2n."""
+    sizes = [2 * look["n"] for look in result.looks]
+    z, none = [look["z"] for look in result.looks], [-np.inf] * (len(sizes) - 1)
+    return [quadrature.endings(sizes, effect, z, none)[0].sum() for effect in (0, mean)]
+
+
+@pytest.mark.parametrize(("at", "seed"), [(np.arange(1, 10) / 10, 1), ([0.5, 0.9], 3)])
+def test_spending_that_leaves_little_to_the_last_look(at, seed):
+    result = ray_ssd.solve(changed(ONE_MEAN, looks={"at": at, "efficacy": "spend-pocock"}), seed=seed)
+    alpha, power = exact_errors(result, 0.2)
+    assert alpha == pytest.approx(0.025, abs=4 * (0.025 / 2**19) ** 0.5)
+    assert power == pytest.approx(0.8, abs=0.004)
+
+
+def test_a_sceptical_prior_lets_a_lax_interim_threshold_hold_alpha_at_the_size_that_matters():
+    design = changed(ONE_MEAN, design={"mean": 0.5}, prior={"mean": 0, "variance": 0.05})
+    assert ray_ssd.solve(changed(design, looks={"at": [0.5], "efficacy": 0.97})).n == 32
+
+
+def test_the_answer_stands_when_the_interim_rules_lose_the_target_in_a_far_larger_trial():
+    design = changed(ONE_MEAN, design={"mean": 0.3}, looks={"sizes": [40], "predictive_efficacy": 0.95})
+    assert ray_ssd.solve(design).n in (89, 90)
+    looks = {"at": [0.5], "futility": {"upper": 0.25, "threshold": 0.9}}
+    given = {"type_i_error": None, "threshold": 0.975}
+    result = ray_ssd.solve(changed(ONE_MEAN, design={"mean": {"normal": [0.3, 0.1]}}, criterion=given, looks=looks))
+    assert (result.n, result.met_early) == (122, None)
+    assert "miss the target again" in result.message
+
+
+def test_interim_looks_that_overspend_are_named_as_the_cause():
+    design = changed(ONE_MEAN, design={"mean": 0.3}, looks={"at": [0.5], "efficacy": 0.99})
+    result = ray_ssd.solve(changed(design, prior={"mean": 0.5, "variance": 0.05}))
+    assert "The interim looks alone" in result.message
+    assert "smaller trial would do" not in result.message
+    with pytest.raises(ray_ssd.InputError, match=r"looks\.predictive_efficacy alone"):
+        ray_ssd.solve(design | {"looks": {"sizes": [10, 20, 30], "predictive_efficacy": 0.8}})
+    with pytest.raises(ray_ssd.InputError, match=r"At n = 50, looks\.efficacy alone"):
+        ray_ssd.curve(changed(design, looks={"efficacy": 0.9}), 50)
+    with pytest.raises(ray_ssd.InputError, match="not below the efficacy threshold"):
+        ray_ssd.solve(changed(design, looks={"efficacy": "pocock", "futility": 0.99}))
+
+
+@pytest.mark.parametrize(
+    ("rate", "lower", "prior", "alpha", "at", "efficacy", "n"),
+    [
+        (0.4, 0.2, [1, 1], 0.025, [0.5], 0.98, 49),
+        (0.5, 0.2, [1, 4], 0.05, [0.5], 0.95, 17),
+        (0.4, 0.2, [0.5, 0.5], 0.025, [0.25, 0.5, 0.75], 0.99, 51),
+        (0.8, 0.6, [1, 1], 0.025, [0.5], 0.975, 47),
+    ],
+)
+def test_one_rate_takes_the_first_size_that_holds_alpha_and_meets_the_target(rate, lower, prior, alpha, at, efficacy, n):
+    """The sizes are from a binomial recursion written apart. Larger ones that cannot hold α lie scattered."""
+    design = {
+        "model": {"family": "binomial"},
+        "design": {"rate": rate},
+        "prior": {"rate": prior},
+        "criterion": {"type": "power", "lower": lower, "type_i_error": alpha, "target": 0.8},
+        "looks": {"at": at, "efficacy": efficacy},
+        "null": {"rate": lower},
+    }
+    result = ray_ssd.solve(design)
+    assert (result.n, result.n_stable, result.met_early) == (n, None, None)
+    assert result.type_i_error <= alpha
+    assert result.message

@@ -80,6 +80,9 @@ def test_the_search_finds_what_summing_every_size_does(seed):
         assert ray_ssd.curve(design, [2000, 3000])["probability"].max() < 0.85
         return
     assert result.draws == 0
+    if result.n_stable is None:
+        assert ray_ssd.curve(design, result.n)["probability"][0] >= 0.85
+        return
     curve = ray_ssd.curve(design, range(1, result.n_stable + 40)).set_index("n")["probability"]
     after_the_early = curve[curve.index > (result.met_early or (0, 0))[1]]
     assert result.n == after_the_early[after_the_early >= 0.85].index.min()
