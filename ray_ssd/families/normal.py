@@ -2,16 +2,24 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base import bridge
-from ray_ssd.families.base.looks import Looks, Stages, flat, running, stage_words
 from ray_ssd.families.base.conjugate import Conjugate, marginal_of, prior_of
-from ray_ssd.families.base.mixtures import Marginal, Weighted, in_words, mix, prior_table, tables_of
+from ray_ssd.families.base.looks import Looks, Stages, flat, running, stage_words
+from ray_ssd.families.base.mixtures import (
+    Marginal,
+    PriorWriter,
+    Weighted,
+    in_words,
+    mix,
+    prior_reader,
+    tables_of,
+)
 from ray_ssd.families.base.model import Model, Observed, Options, Trials
 from ray_ssd.families.base.tables import KnownSigma, Values
 from ray_ssd.families.base.variations import Variation, multiplied
@@ -59,9 +67,6 @@ class NormalPrior(Table):
     scale: Positive | None = None
 
 
-_Prior = prior_table(NormalPrior)
-
-
 class Normal(Model):
     family: ClassVar[str] = "normal"
     continuous: ClassVar[bool] = True
@@ -69,17 +74,21 @@ class Normal(Model):
 
     model: NormalOptions = NormalOptions()
     design: NormalDesign
-    prior: _Prior = None  # type: ignore[valid-type]
+    prior: Annotated[Any, prior_reader(NormalPrior), PriorWriter] = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         self.design.require_prior(self.prior is not None)
         if self.history:
-            raise KeyProblem("[history]", 'gives a control group\'s prior. For two groups, use family = "linear".')
+            raise KeyProblem(
+                "[history]", 'gives a control group\'s prior. For two groups, use family = "linear".'
+            )
         for _, prior in tables_of(self.prior):
             for key in ("shape", "scale") if prior and not self.model.known_sigma else ():
                 if getattr(prior, key) is None:
-                    raise KeyProblem(f"prior.{key}", "is missing. Add it, or set known_sigma = true in [model].")
+                    raise KeyProblem(
+                        f"prior.{key}", "is missing. Add it, or set known_sigma = true in [model]."
+                    )
         if self.design.from_prior and not self.model.known_sigma:
             if self.design.sigma is not None:
                 raise KeyProblem(
@@ -92,7 +101,12 @@ class Normal(Model):
     @cached_property
     def _priors(self) -> list[Weighted[Conjugate]]:
         return [
-            Weighted(weight, Conjugate.of([table.mean], [table.variance], table.shape, table.scale) if table else Conjugate.flat(1))
+            Weighted(
+                weight,
+                Conjugate.of([table.mean], [table.variance], table.shape, table.scale)
+                if table
+                else Conjugate.flat(1),
+            )
             for weight, table in tables_of(self.prior)
         ]
 
@@ -184,7 +198,10 @@ class Normal(Model):
 
         def log_marginal(prior: Conjugate) -> Floats:
             log_determinant = np.log(n + prior.precision[0])
-            return flat(prior.log_marginal(n, log_determinant, squares(prior), assumed_sigma if known else None), z.shape)
+            return flat(
+                prior.log_marginal(n, log_determinant, squares(prior), assumed_sigma if known else None),
+                z.shape,
+            )
 
         return mix(self._priors, under, log_marginal)
 

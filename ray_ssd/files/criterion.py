@@ -77,10 +77,13 @@ def _refuse_exclusive(rules: list[Criterion]) -> None:
 def _refuse_out_of_range(key: str, region: Hypothesis | None, model: Model) -> None:
     scale = model.theta_scale
     if region and not any(scale.low < end < scale.high for end in region.boundaries):
-        span = f"between {scale.low:g} and {scale.high:g}" if np.isfinite(scale.high) else f"above {scale.low:g}"
+        span = (
+            f"between {scale.low:g} and {scale.high:g}" if np.isfinite(scale.high) else f"above {scale.low:g}"
+        )
         fix = "" if scale.no_effect is None else f" No effect is {scale.no_effect:g}."
         raise KeyProblem(
-            key, f"asks about {region}, which needs no data: θ is {model.estimand}, and so is always {span}.{fix}"
+            key,
+            f"asks about {region}, which needs no data: θ is {model.estimand}, and so is always {span}.{fix}",
         )
 
 
@@ -105,7 +108,9 @@ def _refuse_pairs(stopping: Stopping, rules: list[Criterion], model: Model) -> N
             f'would spend error that "{stopping.shape}" allots. Remove one of them.',
         )
     key = "predictive_efficacy" if stopping.predictive_futility is None else "predictive_futility"
-    if stopping.predicts and not model.can_predict(any(r.hypothesis.is_interval for r in rules if r.hypothesis)):
+    if stopping.predicts and not model.can_predict(
+        any(r.hypothesis.is_interval for r in rules if r.hypothesis)
+    ):
         raise KeyProblem(
             f"looks.{key}", "cannot be computed under this mixture prior. Use efficacy or futility instead."
         )
@@ -123,7 +128,12 @@ def _refuse_pairs(stopping: Stopping, rules: list[Criterion], model: Model) -> N
 def _refuse_contradictions(stopping: Stopping, rules: list[Criterion], model: Model) -> None:
     regions, gamma = [rule.hypothesis for rule in rules if rule.hypothesis], rules[0].gamma
     point = regions[0].lower == regions[0].upper
-    if point and not stopping.futility_rule and stopping.futility is not None and np.max(stopping.futility) <= 0.5:
+    if (
+        point
+        and not stopping.futility_rule
+        and stopping.futility is not None
+        and np.max(stopping.futility) <= 0.5
+    ):
         raise KeyProblem(
             "looks.futility",
             "is held against the likelier side of a two-sided H1, whose probability is never below 0.5. "

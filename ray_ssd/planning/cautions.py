@@ -50,7 +50,11 @@ def of_failure(found: Found, problem: Problem, seed: int, looked_to: int | None)
 def of_answer(checked: Checked, errors: Errors, stated: Problem, checking: Ledger) -> str | None:
     found, spent = checked.found, _of_little_left(checked, errors, stated)
     return join(
-        *(() if spent and RAISE_THEM in spent and checked.check.oversized else _of_size(checked, bool(stated.criterion.alpha))),
+        *(
+            ()
+            if spent and RAISE_THEM in spent and checked.check.oversized
+            else _of_size(checked, bool(stated.criterion.alpha))
+        ),
         spent,
         _of_overruling(found.overruled, calibrated=bool(stated.criterion.alpha)),
         of_early_stretch(found.met_early),

@@ -53,7 +53,9 @@ def recommend(
     result = replace(
         _with_errors(_answer(checked, setting.name, seed), errors),
         check_draws=search.other_draws + errors.ledger.draws,
-        message=cautions.join(cautions.of_answer(checked, errors, problem, search.checking), cautions.of_loss(search.lost_at)),
+        message=cautions.join(
+            cautions.of_answer(checked, errors, problem, search.checking), cautions.of_loss(search.lost_at)
+        ),
     )
     if checked.endings:
         simpler, draws = one_look(problem, nulls, setting, seed)

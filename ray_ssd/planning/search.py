@@ -144,7 +144,11 @@ class Search:
         for n in range(run.n, run.n + _NEARBY):
             if resolves(self.with_threshold_at(n)):
                 interval = run.interval and (run.interval[0], max(run.interval[1], n))
-                return found if n == run.n else replace(found, run=replace(run, root=n, interval=interval), claims_n=False)
+                return (
+                    found
+                    if n == run.n
+                    else replace(found, run=replace(run, root=n, interval=interval), claims_n=False)
+                )
         return found
 
     def with_threshold_at(self, n: int) -> Problem:
@@ -250,7 +254,11 @@ class Search:
         found, result = checked.found, checked.check
         if found.exact or not self.setting.open_ended or not (result.short or result.oversized):
             return False
-        if self.problem.criterion.may_overspend and result.oversized and result.before.probability.value > _SURE:
+        if (
+            self.problem.criterion.may_overspend
+            and result.oversized
+            and result.before.probability.value > _SURE
+        ):
             return False
         if self.setting.settles:
             return True

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from ray_ssd.criteria.looks.table import Stopping, refuse_crossed
 from ray_ssd.errors import InputError
 from ray_ssd.families.base.model import Model
 from ray_ssd.phrases import chance, rounded_threshold
+from ray_ssd.schema import KeyProblem
 from ray_ssd.trials.budget import checking_of
 from ray_ssd.trials.measurement import BEYOND_DOUBT, Gauge, Ledger, Probability
-from ray_ssd.criteria.looks.table import Stopping, refuse_crossed
-from ray_ssd.schema import KeyProblem
 from ray_ssd.trials.problem import Problem
 
 # Nearer to 1 than this, a float cannot hold a threshold.
@@ -69,7 +69,10 @@ def refuse_overspending(problem: Problem, nulls: Sequence[Model], seed: int, n: 
     alpha, early = criterion.alpha, criterion.for_errors().with_threshold(1 - _FINEST_TAIL)
 
     def overspent(size: int) -> Probability | None:
-        gauges = (Gauge(replace(problem, model=null, criterion=early), seed, "overspending", Ledger()) for null in nulls)
+        gauges = (
+            Gauge(replace(problem, model=null, criterion=early), seed, "overspending", Ledger())
+            for null in nulls
+        )
         count = checking_of(problem.model, criterion.target).check[0]
         spent = max(gauge.measure(size, count) for gauge in gauges)
         return spent if spent.value + BEYOND_DOUBT * spent.error * problem.budget.nets > alpha else None
@@ -77,8 +80,8 @@ def refuse_overspending(problem: Problem, nulls: Sequence[Model], seed: int, n: 
     large = max(_LARGE if problem.budget.nets else _LARGE_AND_DEAR, 2 * max(stopping.sizes or [0]))
     if (n is None or overspent(n)) and (spent := overspent(min(large, problem.model.max_n))):
         raise InputError(
-            f"{_early_keys(stopping)} alone gives a type I error of {chance(spent, 2)}, which leaves nothing of "
-            f"criterion.type_i_error ({alpha:g}) for the last look. {RAISE_THEM}"
+            f"{_early_keys(stopping)} alone gives a type I error of {chance(spent, 2)}, which leaves nothing "
+            f"of criterion.type_i_error ({alpha:g}) for the last look. {RAISE_THEM}"
         )
 
 
@@ -91,10 +94,14 @@ def _refuse_calibrated_looks(problem: Problem, n: int) -> None:
     assert stopping
     assert gamma
     if stopping.may_overspend and 1 - gamma < _FINEST_TAIL:
-        raise InputError(f"At n = {n:,}, {_early_keys(stopping)} alone passes criterion.type_i_error. {RAISE_THEM}")
+        raise InputError(
+            f"At n = {n:,}, {_early_keys(stopping)} alone passes criterion.type_i_error. {RAISE_THEM}"
+        )
     if stopping.shape and not stopping.futility_rule and len(problem.criterion.parts) == 1:
         z = stopping.efficacy_z(gamma, problem.model.stages(np.array([float(n)])))
         try:
             refuse_crossed("futility", stopping.futility, special.ndtr(z[:-1]))
         except KeyProblem as crossed:
-            raise InputError(f"With the thresholds calibrated at n = {n:,}, looks.futility {crossed}") from None
+            raise InputError(
+                f"With the thresholds calibrated at n = {n:,}, looks.futility {crossed}"
+            ) from None

@@ -27,7 +27,9 @@ class Beta(ByQuantiles):
         return self.a.size
 
     def take(self, trials: Ints) -> "Beta":
-        return Beta(self.a[trials], self.b[trials], None if self.odds_scale is None else self.odds_scale[trials])
+        return Beta(
+            self.a[trials], self.b[trials], None if self.odds_scale is None else self.odds_scale[trials]
+        )
 
     def tail_score(self, x: float) -> Floats:
         return self.scores_at(np.full(self.count, x))

@@ -1,6 +1,6 @@
 """The posterior under a mixture prior: each part's own, weighted by how well that part predicted the data.
 
-    weightⱼ ∝ prior weightⱼ × marginal likelihoodⱼ
+weightⱼ ∝ prior weightⱼ × marginal likelihoodⱼ
 """
 
 from collections.abc import Sequence
@@ -27,7 +27,9 @@ _WEIGHTLESS = 1e-10
 
 def reweighted(prior_weights: Sequence[float], log_marginals: Sequence[Floats]) -> Floats:
     """As (parts, trials). The logarithms may lack any term that all parts share."""
-    logs = np.array([np.log(weight) + each for weight, each in zip(prior_weights, log_marginals, strict=True)])
+    logs = np.array(
+        [np.log(weight) + each for weight, each in zip(prior_weights, log_marginals, strict=True)]
+    )
     weights = np.exp(logs - logs.max(axis=0))
     return weights / weights.sum(axis=0)
 

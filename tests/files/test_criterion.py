@@ -72,9 +72,18 @@ def test_bad_rules_get_their_cause(also, message):
 @pytest.mark.parametrize(
     ("design", "message"),
     [
-        (changed(starter("poisson"), looks=AT | {"futility": {"upper": 0, "threshold": 0.8}}), "No effect is 1"),
-        (changed(starter("predictive"), criterion={"also": {"upper": 30, "threshold": 0.5}}), "needs no data"),
-        (changed(T_TEST, criterion={"upper": 0, "region": "outside"}, looks=AT | {"futility": 0.5}), "likelier"),
+        (
+            changed(starter("poisson"), looks=AT | {"futility": {"upper": 0, "threshold": 0.8}}),
+            "No effect is 1",
+        ),
+        (
+            changed(starter("predictive"), criterion={"also": {"upper": 30, "threshold": 0.5}}),
+            "needs no data",
+        ),
+        (
+            changed(T_TEST, criterion={"upper": 0, "region": "outside"}, looks=AT | {"futility": 0.5}),
+            "likelier",
+        ),
         (changed(starter("precision"), looks=AT | {"efficacy": 0.99}), 'type = "power"'),
         (changed(T_TEST, criterion={"interval": "hdi"}, looks=AT | {"efficacy": 0.99}), 'interval = "hdi"'),
         (

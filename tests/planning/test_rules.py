@@ -149,7 +149,9 @@ def test_the_answer_stands_when_the_interim_rules_lose_the_target_in_a_far_large
     assert ray_ssd.solve(design).n in (89, 90)
     looks = {"at": [0.5], "futility": {"upper": 0.25, "threshold": 0.9}}
     given = {"type_i_error": None, "threshold": 0.975}
-    result = ray_ssd.solve(changed(ONE_MEAN, design={"mean": {"normal": [0.3, 0.1]}}, criterion=given, looks=looks))
+    result = ray_ssd.solve(
+        changed(ONE_MEAN, design={"mean": {"normal": [0.3, 0.1]}}, criterion=given, looks=looks)
+    )
     assert (result.n, result.met_early) == (122, None)
     assert "miss the target again" in result.message
 
@@ -176,7 +178,9 @@ def test_interim_looks_that_overspend_are_named_as_the_cause():
         (0.8, 0.6, [1, 1], 0.025, [0.5], 0.975, 47),
     ],
 )
-def test_one_rate_takes_the_first_size_that_holds_alpha_and_meets_the_target(rate, lower, prior, alpha, at, efficacy, n):
+def test_one_rate_takes_the_first_size_that_holds_alpha_and_meets_the_target(
+    rate, lower, prior, alpha, at, efficacy, n
+):
     """The sizes are from a binomial recursion written apart. Larger ones that cannot hold α lie scattered."""
     design = {
         "model": {"family": "binomial"},

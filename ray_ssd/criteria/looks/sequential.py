@@ -152,7 +152,9 @@ class _Evidence(Sequential):
         excess = evidence.over(self.looks.efficacy_z(0.5, stages)[:-1])
         scaled[:-1] = gate(excess)
         if self.looks.spends:
-            np.minimum(scaled[:-1], np.minimum(self.looks.spent_z[-1] + np.abs(excess), FARTHEST), out=scaled[:-1])
+            np.minimum(
+                scaled[:-1], np.minimum(self.looks.spent_z[-1] + np.abs(excess), FARTHEST), out=scaled[:-1]
+            )
         return scaled
 
 

@@ -61,7 +61,9 @@ def marginal_of(parts: Sequence[Weighted[Conjugate]], coefficient: int, sigma: f
     return Mixture("normal", tuple(Part(weight, *pair) for pair, weight in weights.items()))
 
 
-def prior_of(parts: Sequence[Weighted[Conjugate]], coefficient: int, sigma: float | None) -> Posteriors | None:
+def prior_of(
+    parts: Sequence[Weighted[Conjugate]], coefficient: int, sigma: float | None
+) -> Posteriors | None:
     """With σ integrated out, unless it is known. None if it is improper."""
 
     def alone(prior: Conjugate) -> Posteriors:

@@ -34,4 +34,10 @@ def drifted(prior: Mixture, to_design: Callable = np.asarray) -> list[float]:
     gaps = np.minimum(np.diff(values, prepend=-np.inf), np.diff(values, append=np.inf))
     if prior.kind != "normal":
         gaps = np.minimum(gaps, np.minimum(values, 1 - values) if prior.kind == "beta" else values)
-    return sorted({round(float(value), -math.floor(math.log10(gap / 2))) for value, gap in zip(values, gaps, strict=True) if gap > 0})
+    return sorted(
+        {
+            round(float(value), -math.floor(math.log10(gap / 2)))
+            for value, gap in zip(values, gaps, strict=True)
+            if gap > 0
+        }
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
@@ -45,8 +45,8 @@ class Drift(NamedTuple):
     values: list[float]
 
 
-def prior_table(kind: type[Table]) -> Any:
-    """The type of a family's `prior`: None, one table of this kind, or `MixedTables` of them."""
+def prior_reader(kind: type[Table]) -> PlainValidator:
+    """Of a family's `prior`: None, one table of this kind, or `MixedTables` of them."""
 
     def read(given: object) -> object:
         if given is None or isinstance(given, MixedTables | kind):
@@ -61,12 +61,16 @@ def prior_table(kind: type[Table]) -> Any:
         parts = [Weighted(*pair) for pair in zip(read_weights(weights), priors, strict=True) if pair[0]]
         return MixedTables(tuple(parts)) if len(parts) > 1 else parts[0].prior
 
-    def write(prior: Any) -> Any:
-        if isinstance(prior, MixedTables):
-            return [{"weight": weight, **write(table)} for weight, table in prior.parts]
-        return prior and prior.model_dump(mode="json", exclude_none=True)
+    return PlainValidator(read)
 
-    return Annotated[Any, PlainValidator(read), PlainSerializer(write)]
+
+def _write(prior: Any) -> Any:
+    if isinstance(prior, MixedTables):
+        return [{"weight": weight, **_write(table)} for weight, table in prior.parts]
+    return prior and prior.model_dump(mode="json", exclude_none=True)
+
+
+PriorWriter = PlainSerializer(_write)
 
 
 def _weight(table: dict[str, Any], alone: bool) -> float:
@@ -98,4 +102,6 @@ def mix(
 def in_words(parts: Sequence[Weighted[Prior]], words: Callable[[Prior], str]) -> str:
     if len(parts) == 1:
         return words(parts[0].prior)
-    return "a mixture of " + "; and ".join(f"({words(prior)}), with weight {weight:g}" for weight, prior in parts)
+    return "a mixture of " + "; and ".join(
+        f"({words(prior)}), with weight {weight:g}" for weight, prior in parts
+    )

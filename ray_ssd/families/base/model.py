@@ -12,10 +12,10 @@ from pydantic import BeforeValidator, Field, model_validator
 from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.families.base.counts import Counts
 from ray_ssd.families.base.looks import Looks, Schedule, Stages
+from ray_ssd.families.base.mixtures import Drift, Marginal, MixedTables
 from ray_ssd.families.base.variations import Variation
 from ray_ssd.limits import MAX_N
 from ray_ssd.posteriors.base import Posteriors
-from ray_ssd.families.base.mixtures import Drift, Marginal, MixedTables
 from ray_ssd.priors.history import Borrowed, History
 from ray_ssd.priors.size import elir
 from ray_ssd.schema import KeyProblem, Table, lost_share
@@ -129,7 +129,11 @@ class Model(Table):
 
     @model_validator(mode="after")
     def _draws_from_one_prior(self) -> Self:
-        if self.conjugate and self.design.from_prior and (self.history or isinstance(self.prior, MixedTables)):
+        if (
+            self.conjugate
+            and self.design.from_prior
+            and (self.history or isinstance(self.prior, MixedTables))
+        ):
             raise KeyProblem("design.from_prior", NO_DRAWING_FROM_MIXTURES)
         return self
 
@@ -223,7 +227,11 @@ class Model(Table):
         """For each group, the patients that its prior is worth. An improper prior is worth none."""
         if not self.conjugate:
             return None
-        sizes = {each.group: elir(each.mixture, each.unit) for each in self.prior_marginals() if each.group is not None}
+        sizes = {
+            each.group: elir(each.mixture, each.unit)
+            for each in self.prior_marginals()
+            if each.group is not None
+        }
         return tuple(sizes.get(group, 0.0) for group in range(len(self.groups(self.min_n))))
 
     @property
@@ -235,7 +243,9 @@ class Model(Table):
 
     def with_weak_prior(self) -> Self:
         """Under the family's reference prior. Only a model that `borrows` is asked."""
-        return self.model_validate(self._tables({}) | {"prior": None, "history": None}, context={"replacing": True})
+        return self.model_validate(
+            self._tables({}) | {"prior": None, "history": None}, context={"replacing": True}
+        )
 
     def drift(self) -> Drift | None:
         """None unless there is a control group with a proper prior."""
@@ -255,7 +265,9 @@ class Model(Table):
             return []
         cautions = []
         if prior_unused and self.history.discount is None:
-            cautions.append(f"The entry of [prior] for {name} is not used, because [history] gives that prior.")
+            cautions.append(
+                f"The entry of [prior] for {name} is not used, because [history] gives that prior."
+            )
         if self.history.discount is None and not 0.025 <= self.borrowed.mixture.cdf(control) <= 0.975:
             cautions.append(
                 f"The design puts {name} at {control:.4g}, outside the central 95% of the prior that the "
@@ -342,7 +354,13 @@ class Model(Table):
 
     def _tables(self, values: Mapping[str, Any]) -> dict[str, Any]:
         design = self._design_with(values) if values else self.design
-        return {"model": self.model, "design": design, "prior": self.prior, "history": self.history, "schedule": self.schedule}
+        return {
+            "model": self.model,
+            "design": design,
+            "prior": self.prior,
+            "history": self.history,
+            "schedule": self.schedule,
+        }
 
     def _design_with(self, values: Mapping[str, Any]) -> dict[str, Any]:
         return self.design.merged(values)

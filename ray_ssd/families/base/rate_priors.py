@@ -18,8 +18,8 @@ Pair = tuple[float, float]
 _SIZE = schema.within(1e-6, 1e9)
 
 
-def _rate_prior(names: str, read_second: Callable[[object], float]) -> Any:
-    """A pair, or a tuple of `Part`."""
+def _rate_prior(names: str, read_second: Callable[[object], float]) -> PlainValidator:
+    """It reads a pair, or a tuple of `Part`."""
 
     def read(value: object) -> tuple:
         entries = schema.listed(value)
@@ -30,17 +30,20 @@ def _rate_prior(names: str, read_second: Callable[[object], float]) -> Any:
         if any(not isinstance(entry, list | tuple) or len(entry) != 3 for entry in entries):
             raise ValueError(f"needs three numbers in each part of a mixture, as [[weight, {names}], ...].")
         weights = read_weights([schema.share(entry[0]) for entry in entries])
-        parts = [Part(w, _SIZE(a), read_second(b)) for w, (_, a, b) in zip(weights, entries, strict=True) if w]
+        parts = [
+            Part(w, _SIZE(a), read_second(b)) for w, (_, a, b) in zip(weights, entries, strict=True) if w
+        ]
         return tuple(parts) if len(parts) > 1 else parts[0][1:]
 
-    def write(value: tuple | None) -> list | None:
-        return value and [list(entry) if isinstance(entry, tuple) else entry for entry in value]  # type: ignore[return-value]
-
-    return Annotated[Any, PlainValidator(read), PlainSerializer(write)]
+    return PlainValidator(read)
 
 
-BetaPrior = _rate_prior("a, b", _SIZE)
-GammaPrior = _rate_prior("shape, rate", schema.non_negative)
+def _write(value: tuple | None) -> list | None:
+    return None if value is None else [list(entry) if isinstance(entry, tuple) else entry for entry in value]
+
+
+BetaPrior = Annotated[Any, _rate_prior("a, b", _SIZE), PlainSerializer(_write)]
+GammaPrior = Annotated[Any, _rate_prior("shape, rate", schema.non_negative), PlainSerializer(_write)]
 
 
 def _parts(given: tuple) -> Sequence[Part]:
@@ -76,7 +79,8 @@ class RatePriors:
         for key, marginal in zip(keys, found.marginals, strict=True):
             if len(marginal.parts) > 1 and any(part.b == 0 for part in marginal.parts):
                 raise KeyProblem(
-                    f"prior.{key}", "has a part with a rate of 0, whose weight would have no meaning. Raise it."
+                    f"prior.{key}",
+                    "has a part with a rate of 0, whose weight would have no meaning. Raise it.",
                 )
         return found
 
@@ -114,7 +118,9 @@ class RatePriors:
 
         if self.independent:
             return each(self.marginals)
-        return in_words(self.parts, lambda pairs: each([Mixture(self.kind, (Part(1.0, *pair),)) for pair in pairs]))
+        return in_words(
+            self.parts, lambda pairs: each([Mixture(self.kind, (Part(1.0, *pair),)) for pair in pairs])
+        )
 
 
 def borrow(history: Any, kind: str, initial: Part | None) -> Any:

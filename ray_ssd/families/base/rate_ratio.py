@@ -6,7 +6,7 @@ A rate's posterior is Gamma(shape + events, rate + time), so θ, the ratio of th
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -14,17 +14,17 @@ from scipy import special
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
-from ray_ssd.families.base.looks import Looks, Stages, flat
-from ray_ssd.families.base.model import NO_DRAWING_FROM_MIXTURES, RATIO, Cost, Model, Scale, Trials
-from ray_ssd.families.base.tables import Values
 from ray_ssd.families.base.drift import drifted
-from ray_ssd.families.base.mixtures import Drift, Marginal, mix, prior_table
+from ray_ssd.families.base.looks import Looks, Stages, flat
+from ray_ssd.families.base.mixtures import Drift, Marginal, PriorWriter, mix, prior_reader
+from ray_ssd.families.base.model import NO_DRAWING_FROM_MIXTURES, RATIO, Cost, Model, Scale, Trials
 from ray_ssd.families.base.rate_priors import GammaPrior, Pair, RatePriors
-from ray_ssd.priors.history import Borrowed
-from ray_ssd.priors.mixture import Mixture
+from ray_ssd.families.base.tables import Values
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.beta import Beta
 from ray_ssd.priors.design import DesignPrior, Value, draw_values
+from ray_ssd.priors.history import Borrowed
+from ray_ssd.priors.mixture import Mixture
 from ray_ssd.schema import KeyProblem, Table
 
 # A drawn value is kept above this, so that ratios stay finite.
@@ -34,11 +34,8 @@ _NAMES = ("the control group's event rate", "the treated group's event rate")
 
 
 class GammaPriors(Table):
-    control: GammaPrior = _JEFFREYS  # type: ignore[valid-type]
-    treated: GammaPrior = _JEFFREYS  # type: ignore[valid-type]
-
-
-_Prior = prior_table(GammaPriors)
+    control: GammaPrior = _JEFFREYS
+    treated: GammaPrior = _JEFFREYS
 
 
 class Group(NamedTuple):
@@ -62,7 +59,7 @@ class RateRatio(Model):
 
     model: TwoGroups = TwoGroups()
     design: Values
-    prior: _Prior = None  # type: ignore[valid-type]
+    prior: Annotated[Any, prior_reader(GammaPriors), PriorWriter] = None
 
     @model_validator(mode="after")
     def _can_draw(self) -> Self:
@@ -206,9 +203,7 @@ class RateRatio(Model):
         """The variance of a log rate is about 1 / shape. The events still to come add to the shape."""
         prior, grown = self._priors.parts[0].prior, self._growth(stages)
         now = last = np.zeros(())
-        for (shape, rate), group, growth in zip(
-            prior, (control, treated), grown, strict=True
-        ):
+        for (shape, rate), group, growth in zip(prior, (control, treated), grown, strict=True):
             events = shape + group.events
             to_come = events * group.time / (rate + group.time) * (growth - 1)
             now, last = now + 1 / events, last + 1 / (events + to_come)

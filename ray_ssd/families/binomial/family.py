@@ -12,6 +12,7 @@ from scipy import special
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.counts import Counts, is_cheap
+from ray_ssd.families.base.drift import drifted
 from ray_ssd.families.base.looks import (
     Looks,
     SeenCounts,
@@ -22,17 +23,15 @@ from ray_ssd.families.base.looks import (
     stage_words,
     whole_count,
 )
+from ray_ssd.families.base.mixtures import Drift, Marginal, PriorWriter, mix, prior_reader, tables_of
 from ray_ssd.families.base.model import NO_DRAWING_FROM_MIXTURES, RATIO, Cost, Model, Observed, Scale, Trials
-from ray_ssd.families.base.tables import Values
-from ray_ssd.families.base.drift import drifted
-from ray_ssd.families.base.mixtures import Drift, Marginal, mix, prior_table, tables_of
 from ray_ssd.families.base.rate_priors import BetaPrior, Pair, RatePriors
-from ray_ssd.priors.history import Borrowed
-from ray_ssd.posteriors.mixed import reweighted
+from ray_ssd.families.base.tables import Values
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
 from ray_ssd.families.binomial.contrasts import CONTRASTS, Contrast, shrinkage
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.beta import Beta, Repeated
+from ray_ssd.posteriors.mixed import reweighted
 from ray_ssd.posteriors.repeats import distinct
 from ray_ssd.posteriors.two_betas import RESOLUTION, TwoBetas
 from ray_ssd.priors.design import (
@@ -44,6 +43,7 @@ from ray_ssd.priors.design import (
     count_uncertain,
     draw_values,
 )
+from ray_ssd.priors.history import Borrowed
 from ray_ssd.priors.predictive.group import GroupCount
 from ray_ssd.priors.predictive.one_rate import OneRateLaw
 from ray_ssd.priors.predictive.sampling import BinomialSampling
@@ -92,12 +92,9 @@ class BinomialDesign(Values):
 
 
 class BinomialPrior(Table):
-    control: BetaPrior = None  # type: ignore[valid-type]
-    treated: BetaPrior = None  # type: ignore[valid-type]
-    rate: BetaPrior = None  # type: ignore[valid-type]
-
-
-_Prior = prior_table(BinomialPrior)
+    control: BetaPrior = None
+    treated: BetaPrior = None
+    rate: BetaPrior = None
 
 
 class Binomial(Model):
@@ -106,7 +103,7 @@ class Binomial(Model):
 
     model: BinomialOptions = BinomialOptions()
     design: BinomialDesign
-    prior: _Prior = None  # type: ignore[valid-type]
+    prior: Annotated[Any, prior_reader(BinomialPrior), PriorWriter] = None
 
     @cached_property
     def _keys(self) -> tuple[str, ...]:
@@ -130,7 +127,9 @@ class Binomial(Model):
         if self._keys == ("rate",) and (self.model.allocation, self.model.contrast) != (1, "difference"):
             raise KeyProblem("model", "has an allocation or a contrast, which need two groups. Remove them.")
         if self.history and self._keys == ("rate",):
-            raise KeyProblem("[history]", "gives a control group's prior, and this design has one group only.")
+            raise KeyProblem(
+                "[history]", "gives a control group's prior, and this design has one group only."
+            )
         if self.prior_parts > 1 and design.from_prior:
             raise KeyProblem("design.from_prior", NO_DRAWING_FROM_MIXTURES)
         if design.effect is not None:
@@ -232,7 +231,9 @@ class Binomial(Model):
 
     def prior_marginals(self) -> list[Marginal]:
         pairs = zip(self._keys, self._priors.marginals, strict=True)
-        return [Marginal(self.design.names[key], mixture, group) for group, (key, mixture) in enumerate(pairs)]
+        return [
+            Marginal(self.design.names[key], mixture, group) for group, (key, mixture) in enumerate(pairs)
+        ]
 
     def prior_of_theta(self) -> Posteriors:
         none = [np.zeros(1)] * len(self._keys)
@@ -302,7 +303,9 @@ class Binomial(Model):
     def _posteriors(self, sizes: list[Floats], events: list[Floats]) -> Posteriors:
         def under(prior: tuple[Pair, ...]) -> Posteriors:
             shapes = [shape for pair in _updated(prior, sizes, events) for shape in pair]
-            return Beta(*shapes) if len(shapes) == 2 else TwoBetas(np.column_stack(shapes), self._contrast.code)
+            return (
+                Beta(*shapes) if len(shapes) == 2 else TwoBetas(np.column_stack(shapes), self._contrast.code)
+            )
 
         return mix(self._priors.parts, under, lambda prior: _log_marginal(prior, sizes, events))
 
@@ -384,7 +387,9 @@ class Binomial(Model):
         return self._posteriors(self._sizes(n), [control, treated])
 
 
-def _updated(prior: tuple[Pair, ...], sizes: list[Floats], events: list[Floats]) -> list[tuple[Floats, Floats]]:
+def _updated(
+    prior: tuple[Pair, ...], sizes: list[Floats], events: list[Floats]
+) -> list[tuple[Floats, Floats]]:
     """a and b of each group's posterior."""
     return [(a + y, b + (n - y)) for (a, b), n, y in zip(prior, sizes, events, strict=True)]
 

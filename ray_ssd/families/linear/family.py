@@ -6,38 +6,36 @@ A trial is drawn through its sufficient statistics, so its cost does not depend 
 """
 
 from functools import cached_property
-from typing import Annotated, ClassVar, NamedTuple, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Ints, Singles, Words
 from ray_ssd.families.base.allocation import TwoGroups
+from ray_ssd.families.base.conjugate import marginal_of, prior_of
+from ray_ssd.families.base.drift import drifted
 from ray_ssd.families.base.looks import Looks, Stages, flat, stage_words
+from ray_ssd.families.base.mixtures import Drift, Marginal, tables_of
 from ray_ssd.families.base.model import Model, Observed, Scale, Trials
 from ray_ssd.families.base.tables import KnownSigma, Regression
 from ray_ssd.families.base.variations import Variation, multiplied
-from ray_ssd.families.linear.kernel import COVARIATES, EFFECT, INTERCEPT, SIGMA
 from ray_ssd.families.linear.analysis import analyse, of_means
-from ray_ssd.families.linear.priors import LinearPrior, Priors
-from ray_ssd.families.base.conjugate import marginal_of, prior_of
-from ray_ssd.families.base.drift import drifted
-from ray_ssd.families.base.mixtures import Drift, Marginal, tables_of
-from ray_ssd.priors.history import Borrowed
+from ray_ssd.families.linear.kernel import COVARIATES, EFFECT, INTERCEPT, SIGMA
 from ray_ssd.families.linear.looks import accumulate, bridge_means
+from ray_ssd.families.linear.priors import LinearPrior, Priors
 from ray_ssd.phrases import listing
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.gaussian import Gaussian
-from ray_ssd.posteriors.student import Student
 from ray_ssd.priors.conjugate import draw_conjugate
 from ray_ssd.priors.design import (
     PositiveValue,
     Value,
     draw_values,
 )
-from ray_ssd.schema import KeyProblem, Listed, Positive, Real, Table
+from ray_ssd.priors.history import Borrowed
+from ray_ssd.schema import KeyProblem
 from ray_ssd.variates.quantiles import chi_squares, normals
-
 
 
 class LinearOptions(TwoGroups):
@@ -58,7 +56,7 @@ class Linear(Model):
 
     model: LinearOptions = LinearOptions()
     design: LinearDesign
-    prior: LinearPrior = None  # type: ignore[valid-type]
+    prior: LinearPrior = None
 
     @model_validator(mode="after")
     def _lengths_agree(self) -> Self:
@@ -71,10 +69,13 @@ class Linear(Model):
                     raise KeyProblem(f"prior.{key}", f"is missing. Add it{otherwise}.")
         if self.history and self.design.covariates:
             raise KeyProblem(
-                "[history]", "gives the control mean a prior, which with covariates is no parameter. Remove them."
+                "[history]",
+                "gives the control mean a prior, which with covariates is no parameter. Remove them.",
             )
         if self.history and "intercept" not in self.design.model_fields_set:
-            raise KeyProblem("design.intercept", "is missing, and [history] needs it. Add the control group's mean.")
+            raise KeyProblem(
+                "design.intercept", "is missing, and [history] needs it. Add the control group's mean."
+            )
         assert self._priors
         return self
 
@@ -170,7 +171,9 @@ class Linear(Model):
         """Given the control group's mean, the treated group's is as uncertain as the effect."""
         names = "the intercept" if self.design.covariates else "the control mean", "the effect"
         each = (marginal_of(self._priors.parts, group, self._usual_sigma) for group in range(2))
-        return [Marginal(names[group], one, group, self._usual_sigma) for group, one in enumerate(each) if one]
+        return [
+            Marginal(names[group], one, group, self._usual_sigma) for group, one in enumerate(each) if one
+        ]
 
     def prior_of_theta(self) -> Posteriors | None:
         return prior_of(self._priors.parts, 1, self._usual_sigma if self.model.known_sigma else None)
@@ -235,8 +238,10 @@ class Linear(Model):
     def _of_means(self, stages: Stages, values: list, difference: Singles, grand: Singles) -> Trials:
         sigma, effect, intercept = values[SIGMA], values[EFFECT], values[INTERCEPT]
         sizes, known = (stages.sizes, self.model.treated(stages.sizes)), self.model.known_sigma
-        location, unit_sd = of_means(self._priors.parts[0].prior, sizes, (intercept, effect, sigma), difference, grand)
-        sd = flat((sigma if known is True else known) * unit_sd, location.shape)
+        location, unit_sd = of_means(
+            self._priors.parts[0].prior, sizes, (intercept, effect, sigma), difference, grand
+        )
+        sd = flat((known if isinstance(known, float) else sigma) * unit_sd, location.shape)
         unit_variance = sigma**2 * (1 + 1 / self.model.allocation)
         return Trials(Gaussian(location.reshape(-1), sd), effect, unit_variance, looks=self._looks(stages))
 

@@ -4,7 +4,14 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from ray_ssd.families.base.conjugate import Conjugate
-from ray_ssd.families.base.mixtures import MixedTables, Weighted, in_words, prior_table, tables_of
+from ray_ssd.families.base.mixtures import (
+    MixedTables,
+    PriorWriter,
+    Weighted,
+    in_words,
+    prior_reader,
+    tables_of,
+)
 from ray_ssd.families.base.rate_priors import borrow
 from ray_ssd.families.base.tables import Regression
 from ray_ssd.priors.history import Borrowed, History
@@ -21,7 +28,7 @@ class NormalInverseGamma(Table):
     scale: Positive | None = None
 
 
-LinearPrior = prior_table(NormalInverseGamma)
+LinearPrior = Annotated[Any, prior_reader(NormalInverseGamma), PriorWriter]
 
 
 @dataclass(frozen=True)
@@ -34,13 +41,17 @@ class Priors:
     @classmethod
     def of(cls, prior: Any, history: History | None, size: int, known_sigma: float | None) -> "Priors":
         parts = tuple(
-            Weighted(weight, Conjugate.of(t.mean, t.variance, t.shape, t.scale) if t else Conjugate.flat(size))
+            Weighted(
+                weight, Conjugate.of(t.mean, t.variance, t.shape, t.scale) if t else Conjugate.flat(size)
+            )
             for weight, t in tables_of(prior)
         )
         if history is None:
             return cls(parts)
         if isinstance(prior, MixedTables):
-            raise KeyProblem("[history]", "and a mixture both give the control group's prior. Remove one of them.")
+            raise KeyProblem(
+                "[history]", "and a mixture both give the control group's prior. Remove one of them."
+            )
         stated = parts[0].prior
         sigma = known_sigma or borrow(history, "normal", None).sigma
         initial = Part(1.0, stated.mean[0], sigma * stated.precision[0] ** -0.5) if prior else None
@@ -49,7 +60,9 @@ class Priors:
         def with_control(part: Part) -> Weighted[Conjugate]:
             mean, precision = (part.a, *stated.mean[1:]), ((sigma / part.b) ** 2, *stated.precision[1:])
             # A flat intercept had cost a degree of freedom.
-            return Weighted(part.weight, Conjugate(mean, precision, stated.df + (prior is None), stated.squares))
+            return Weighted(
+                part.weight, Conjugate(mean, precision, stated.df + (prior is None), stated.squares)
+            )
 
         return cls(tuple(map(with_control, borrowed.mixture.parts)), borrowed, None if known_sigma else sigma)
 

@@ -15,15 +15,15 @@ from scipy import special
 from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.looks import Looks, Stages
+from ray_ssd.families.base.mixtures import Marginal
 from ray_ssd.families.base.model import Cost, Model, Observed, Scale, Trials
 from ray_ssd.families.base.tables import Regression
 from ray_ssd.families.base.variations import Variation, multiplied
 from ray_ssd.families.logistic.kernel import fit_trials, laplace
-from ray_ssd.families.base.mixtures import Marginal
-from ray_ssd.priors.mixture import Mixture, Part
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.gaussian import Gaussian
 from ray_ssd.priors.design import DesignPrior, Value, count_uncertain, draw_values
+from ray_ssd.priors.mixture import Mixture, Part
 from ray_ssd.schema import Listed, Positive, Real, Table
 from ray_ssd.variates.quantiles import normals
 from ray_ssd.variates.sobol import even_words

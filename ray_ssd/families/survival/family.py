@@ -155,6 +155,8 @@ class Survival(RateRatio):
 
     def stages(self, n: Floats) -> Stages:
         """A look's size is the number of control patients who are expected to have entered."""
+        if self.schedule is None:
+            return super().stages(n)
         timing = self._middle[2]
         entered = entered_by(dates_of(self._times, timing), timing)
         entered[-1] = 1
@@ -175,7 +177,9 @@ class Survival(RateRatio):
 
     def _times_at_risk(self) -> tuple[float, float]:
         *hazards, timing = self._middle
-        control, treated = (risk_by(dates_of(np.ones(1), timing), hazard, timing).item() for hazard in hazards)
+        control, treated = (
+            risk_by(dates_of(np.ones(1), timing), hazard, timing).item() for hazard in hazards
+        )
         return control, treated
 
     def _growth(self, stages: Stages) -> tuple[Floats, Floats]:

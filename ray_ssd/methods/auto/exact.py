@@ -150,7 +150,7 @@ class _Scan:
 
 
 def _first_that_works(scan: _Scan) -> Exact | None:
-    """Sizes that cannot hold α lie scattered, so the target never stays met, and every size is tried in turn."""
+    """Sizes that cannot hold α lie scattered, so the target never stays met: each size is tried in turn."""
     problem, curve = scan.curve.problem, scan.curve
     assert problem.criterion.alpha
     uncalibrated = curve_of(problem.judged_by(problem.criterion.with_threshold(1 - problem.criterion.alpha)))

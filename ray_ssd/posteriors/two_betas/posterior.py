@@ -61,7 +61,9 @@ class TwoBetas(ByQuantiles):
         return TwoBetas(self.parameters[trials], self.contrast)
 
     def scores_at(self, x: Floats) -> Floats:
-        return self._scores(x if self.contrast == DIFFERENCE else np.log(np.maximum(x, 1e-300)), np.arange(self.count))
+        return self._scores(
+            x if self.contrast == DIFFERENCE else np.log(np.maximum(x, 1e-300)), np.arange(self.count)
+        )
 
     def _to_scale(self, x: float) -> float:
         return x if self.contrast == DIFFERENCE else math.log(max(x, 1e-300))

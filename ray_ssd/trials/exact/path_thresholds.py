@@ -62,7 +62,9 @@ def spent_thresholds(criterion: Criterion, nulls: Sequence[Paths]) -> Floats:
         masses = [share * null.masses[look] for share, null in zip(shares, nulls, strict=True)]
         # A threshold above every outcome would be arbitrary, so such a look has none.
         highest = max(z.max() for z in evidence)
-        candidates = np.array([*(z for z in _candidates(evidence, criterion.lowest_z) if z <= highest), np.inf])
+        candidates = np.array(
+            [*(z for z in _candidates(evidence, criterion.lowest_z) if z <= highest), np.inf]
+        )
         errors = np.array(
             [(z >= candidates[:, None] - TIE) @ mass for z, mass in zip(evidence, masses, strict=True)]
         )
