@@ -1,6 +1,7 @@
 """Runs the audit: prints each fault as it is found, then a table by family."""
 
 import argparse
+import itertools
 import json
 import multiprocessing
 import os
@@ -15,7 +16,7 @@ from experiments.accuracy.audit.judge import Verdict
 from experiments.accuracy.audit.tally import COVERAGE, Tally
 
 
-def _verdicts(indices: range, names: list[str], workers: int) -> Iterator[Verdict]:
+def _verdicts(indices: list[int], names: list[str], workers: int) -> Iterator[Verdict]:
     if workers == 1:
         yield from map(audit, indices, names)
         return
@@ -31,11 +32,15 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--first", type=int, default=0, help="the index of the first design")
     parser.add_argument("--family", choices=FAMILIES, help="draw every design from this family")
     parser.add_argument("--workers", type=int, default=os.cpu_count(), help="the number of processes")
+    parser.add_argument("--compound", action="store_true", help="only designs with looks or further rules")
     options = parser.parse_args(arguments)
     if options.count < 1 or options.workers < 1 or options.first < 0:
         parser.error("COUNT and --workers must be 1 or more, and --first 0 or more")
 
-    indices = range(options.first, options.first + options.count)
+    def wanted(index: int) -> bool:
+        return not options.compound or design_of(index, options.family or family_of(index)).plan.compound
+
+    indices = list(itertools.islice(filter(wanted, itertools.count(options.first)), options.count))
     names = [options.family or family_of(index) for index in indices]
     verdicts: dict[str, list[Verdict]] = {name: [] for name in FAMILIES if name in names}
     for index, name, verdict in zip(indices, names, _verdicts(indices, names, options.workers), strict=True):

@@ -5,11 +5,15 @@ import traceback
 import numpy as np
 
 import ray_ssd
+from experiments.accuracy.audit.extension import extended
 from experiments.accuracy.audit.families import FAMILIES
 from experiments.accuracy.audit.family import Family
 from experiments.accuracy.audit.judge import Judge, Verdict
 from experiments.accuracy.audit.oracle import Oracle
 from experiments.accuracy.audit.questions import pick
+
+# A design that reads an interval gets no looks or further rules, which leaves about a quarter with them.
+_EXTENDED = 1 / 3
 
 
 def family_of(index: int) -> str:
@@ -18,9 +22,12 @@ def family_of(index: int) -> str:
 
 def design_of(index: int, name: str) -> Family:
     rng, family = np.random.default_rng([index, 1, *name.encode()]), FAMILIES[name]
-    while (tables := family.draw(rng)) is None:
+    while (draft := family.draw(rng)) is None:
         pass
-    return family(tables)
+    design, rng = family(draft.tables), np.random.default_rng([index, 2, *name.encode()])
+    if rng.random() < _EXTENDED:
+        return family(family(extended(design, draft.n, rng)).varied(rng))
+    return design
 
 
 def audit(index: int, name: str) -> Verdict:

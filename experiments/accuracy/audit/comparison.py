@@ -58,7 +58,7 @@ def covers(oracle: Oracle, low: float, high: float) -> bool | None:
 
 def _between_sizes(oracle: Oracle, n: float, effort: int) -> Estimate | None:
     """H at a real n. Where that has no meaning, whole sizes are joined by a line in probit H and log n."""
-    if oracle.design.continuous:
+    if oracle.design.continuous and not oracle.plan.table:
         return oracle.curve(n, effort)
     whole = math.floor(n)
     below, above = oracle.curve(whole, effort), oracle.curve(whole + 1, effort)

@@ -1,11 +1,12 @@
 """The probabilities of one count or of two, mixed over design priors by quadrature."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
+from experiments.accuracy.audit.posteriors import Posterior
 from experiments.accuracy.audit.variates import Floats, Nodes, Tables, nodes
 
 _TAIL = 1e-8
@@ -51,9 +52,67 @@ class Table(NamedTuple):
     weights: Floats
     """A row for each control count."""
 
+    def cells(
+        self, law: Law, sizes: Sequence[float], posterior: Callable[[list[Floats]], Posterior]
+    ) -> "Cells":
+        """Without the pairs that are negligible. `posterior` takes each group's events."""
+        kept = self.weights > 1e-6 / self.weights.size
+        rows, columns = np.nonzero(kept)
+        groups = [Group(law, sizes[0], self.control), Group(law, sizes[1], self.treated)]
+        found = posterior([self.control[rows], self.treated[columns]])
+        return Cells(found, self.weights[kept], groups, kept.ravel())
 
-def counts(law: Law, size: float, rates: Nodes) -> Counts | None:
-    """None if there are too many counts, or too few nodes."""
+
+class Group(NamedTuple):
+    """The counts that are listed for one group."""
+
+    law: Law
+    size: float
+    values: Floats
+    prior: Sequence[float] = ()
+    """A binomial rate's, from which later counts are predicted."""
+
+    def back_to(self, before: "Group") -> Floats:
+        """Pr(earlier count | this one), a row for each of these. The rate cancels, so any will do."""
+        law, rate = self.law, (self.values.mean() + 0.5) / (self.size + 1)
+        added, patients = self.values[:, None] - before.values, self.size - before.size
+        possible = np.arange(min(max(added.max(), 0), law.largest(patients)) + 1)
+        log_added = np.append(law.log_probability(possible, patients, rate), -np.inf)
+        joint = log_added[np.where((added >= 0) & (added < possible.size), added, -1).astype(int)]
+        joint += law.log_probability(before.values, before.size, rate)
+        return np.exp(joint - law.log_probability(self.values, self.size, rate)[:, None])
+
+    def ahead_to(self, last: "Group") -> Floats:
+        """The predictive probabilities of the last counts, a row for each of these."""
+        (a, b), events, patients = self.prior, self.values[:, None], last.size - self.size
+        return stats.betabinom.pmf(last.values - events, patients, a + events, b + self.size - events)
+
+
+class Cells(NamedTuple):
+    """Every outcome that matters: its posterior, and its probability."""
+
+    posterior: Posterior
+    weights: Floats
+    groups: list[Group]
+    kept: Floats = ...
+    """Which they are of the table of the groups' counts, read row by row."""
+
+    def back_to(self, before: "Cells") -> list[Floats]:
+        return list(map(Group.back_to, self.groups, before.groups))
+
+    def ahead_to(self, last: "Cells") -> list[Floats]:
+        return list(map(Group.ahead_to, self.groups, last.groups))
+
+    def averaged(self, chances: list[Floats], other: "Cells", values: Floats) -> Floats:
+        """For each of these cells, the mean of the other's values, by each group's conditional chances."""
+        table = np.zeros([group.values.size for group in other.groups])
+        table.reshape(-1)[other.kept] = values
+        table = chances[0] @ table
+        return (table @ chances[1].T if chances[1:] else table).ravel()[self.kept]
+
+
+def counts(law: Law, size: float, rates: Nodes, every: bool = False) -> Counts | None:
+    """None if there are too many counts, or too few nodes. Unless `every`, only those that matter."""
     kept = rates.weights > _TAIL
     values, weights = rates.values[kept], rates.weights[kept]
     mean, sd = size * values, np.sqrt(law.variance(size, values))
@@ -64,17 +123,24 @@ def counts(law: Law, size: float, rates: Nodes) -> Counts | None:
     exponent = np.log(weights / _TAIL)
     reach = exponent / 3 + np.sqrt(exponent**2 / 9 + 2 * exponent * sd**2)
     first, last = max((mean - reach).min(), 0), min((mean + reach).max() + 1, law.largest(size))
+    if every:
+        first, last = 0, size
     if last - first > _MOST_COUNTS:
         return None
     listed = np.arange(int(first), int(last) + 1.0)
     given = np.exp(law.log_probability(listed, size, values[:, None]))
     [matter] = np.nonzero(weights @ given > _TAIL / 100)
-    window = slice(matter[0], matter[-1] + 1)
+    window = slice(None) if every else slice(matter[0], matter[-1] + 1)
     return Counts(listed[window], given[:, window], weights)
 
 
 def two_counts(
-    law: Law, sizes: tuple[float, float], values: Tables, rate: Callable[[Floats, Floats], Floats], most: int
+    law: Law,
+    sizes: tuple[float, float],
+    values: Tables,
+    rate: Callable[[Floats, Floats], Floats],
+    most: int,
+    every: bool = False,
 ) -> Table | None:
     """`values` has `control`, and `treated` or else `effect`, from which `rate` gives the treated rate."""
     control_rates = nodes(values["control"])
@@ -86,7 +152,10 @@ def two_counts(
         treated_rates = Nodes(rate(control_rates.values, effects.values), weights)
     else:
         treated_rates = nodes(values["treated"])
-    control, treated = counts(law, sizes[0], control_rates), counts(law, sizes[1], treated_rates)
+    control, treated = (
+        counts(law, sizes[0], control_rates, every),
+        counts(law, sizes[1], treated_rates, every),
+    )
     if control is None or treated is None or control.values.size * treated.values.size > most:
         return None
     if "effect" in values and control.weights.size > 1:

@@ -2,19 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple, Self
+from collections.abc import Sequence
+from typing import ClassVar, Self
 
 import numpy as np
 
+from experiments.accuracy.audit.counts import Cells
+from experiments.accuracy.audit.plan import Look, Plan
 from experiments.accuracy.audit.posteriors import Posterior
+from experiments.accuracy.audit.questions import Draft
 from experiments.accuracy.audit.variates import Floats, Tables, Variates
-
-
-class Cells(NamedTuple):
-    """Every outcome that matters: its posterior, and its probability."""
-
-    posterior: Posterior
-    weights: Floats
 
 
 class Family(ABC):
@@ -32,32 +29,51 @@ class Family(ABC):
     max_n = 10**9
     resolution = 1e-14
     """A threshold nearer than this to 0 or 1 may be refused."""
+    reads_lengths = True
+    """Whether a further rule may be one of length."""
+    looks_at_sizes = True
+    most_looks = 3
+    """Of interim ones."""
 
     def __init__(self, tables: Tables):
         self.tables = tables
         self.model: Tables = tables["model"]
         self.design: Tables = tables["design"]
         self.prior: Tables = tables.get("prior", {})
+        self.plan = Plan(tables)
+        self.stated = self
+        """For a null, the design that it was made from."""
 
     @classmethod
     @abstractmethod
-    def draw(cls, rng: np.random.Generator) -> Tables | None:
+    def draw(cls, rng: np.random.Generator) -> Draft | None:
         """A random design; or None if the values drawn make none, to be asked again."""
+
+    def varied(self, rng: np.random.Generator) -> Tables:
+        """Its tables, with whatever else goes with the looks and further rules that it has been given."""
+        return self.tables
+
+    def predicts(self, n: float, one_sided: bool) -> bool:
+        """Whether the oracle has exact predictive probabilities, at about this size."""
+        return False
+
+    def looks(self, n: float) -> list[Look]:
+        return self.plan.looks(n, self.min_n)
 
     @abstractmethod
     def thetas(self, variates: Variates) -> Floats:
         """θ under the design: one float if it is fixed."""
 
-    def cells(self, n: float) -> Cells | None:
-        """None where the outcomes cannot be listed, or are too many."""
+    def cells(self, n: float, every: bool = False) -> Cells | None:
+        """None where the outcomes cannot be listed, or are too many. Predictions need `every` one."""
         return None
 
     def cost(self, n: float) -> float:
         """The work of one simulated trial, which divides the trials that the oracle affords."""
         return math.inf
 
-    def simulate(self, n: float, variates: Variates) -> Posterior:
-        """Needed wherever `cost` is finite."""
+    def simulate(self, sizes: list[float], variates: Variates) -> Sequence[Posterior]:
+        """The same trials at each look. Needed wherever `cost` is finite."""
         raise NotImplementedError
 
     def replacing(self, values: Tables) -> Self:
@@ -65,7 +81,9 @@ class Family(ABC):
         either = {"effect", "treated"}
         dropped = either if either & values.keys() else set()
         kept = {key: value for key, value in self.design.items() if key not in dropped}
-        return type(self)(self.tables | {"design": kept | values})
+        null = type(self)(self.tables | {"design": kept | values})
+        null.stated = self.stated
+        return null
 
     def treated(self, n: float) -> float:
         """The treated group's size: rounded up, and interpolated between whole n."""

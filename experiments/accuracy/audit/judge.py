@@ -9,9 +9,11 @@ import numpy as np
 from scipy import special
 
 from experiments.accuracy.audit.comparison import GLANCE, LOOK, STUDY, Measure, covers, refuted
+from experiments.accuracy.audit.course import Endings
 from experiments.accuracy.audit.family import Family
-from experiments.accuracy.audit.oracle import Estimate, Oracle
-from experiments.accuracy.audit.variates import Tables
+from experiments.accuracy.audit.oracle import Estimate, Figure, Oracle, success
+from experiments.accuracy.audit.rules import Rule
+from experiments.accuracy.audit.variates import Floats, Tables
 
 Faults = Iterator[str]
 
@@ -40,7 +42,7 @@ class Judge:
     def __init__(self, oracle: Oracle):
         self.oracle = oracle
         self.design = oracle.design
-        self.rule = oracle.rule
+        self.plan, self.rule = oracle.plan, oracle.rule
 
     def answer(self, answer: Tables) -> Verdict:
         """`answer` has the fields of `solve --json`."""
@@ -63,21 +65,30 @@ class Judge:
     def refusal(self, message: str) -> Verdict:
         low, high = self.design.theta_range
         out_of_range = any(not low < boundary < high for boundary in self.rule.boundaries)
-        right = out_of_range or self._null_mass() > _NO_REAL_MASS or self._unresolvable()
+        right = out_of_range or self._null_mass() > _NO_REAL_MASS or self._unresolvable() or self._overspent()
         return Verdict([] if right else [f"a valid design was refused: {message}"], "refused")
 
     def _null_mass(self) -> float:
         nulls = self.oracle.nulls if self.design.knows_theta else []
-        return max((self.oracle.hypothesis_mass(null).value for null in nulls), default=0.0)
+        return max((self.oracle.mass(null).value for null in nulls), default=0.0)
 
     def _unresolvable(self) -> bool:
-        """Whether the threshold, at any size if it is calibrated, is too near to 0 or 1."""
-        if self.rule.alpha is None:
-            cutoffs = [self.rule.cutoff()]
-        else:
-            found = (self.oracle.calibrated(n, GLANCE) for n in self._ladder())
-            cutoffs = [cutoff for each in found if each is not None for cutoff in each]
-        return any(special.ndtr(-abs(cutoff)) < self.design.resolution for cutoff in cutoffs)
+        """Whether a threshold, at any size, is too near to 0 or 1."""
+        cutoffs = []
+        for n in self._ladder():
+            if self.rule.alpha is None:
+                cutoffs += self.plan.cutoffs(self.design.looks(n), self.rule.cutoff())
+            else:
+                cutoffs += [z for each in self.oracle.calibrated(n, GLANCE) or [] for z in each]
+        return any(special.ndtr(-abs(z)) < self.design.resolution for z in cutoffs if math.isfinite(z))
+
+    def _overspent(self) -> bool:
+        """Whether the interim thresholds that are given may spend all of α, at some size."""
+        if not (self.rule.alpha and isinstance(self.plan.table.get("efficacy"), list)):
+            return False
+        at = partial(self.oracle.at, threshold=1.0, effort=LOOK, obeying=self.plan.binding)
+        errors = (at(null, n) for null in self.oracle.guarded for n in self._ladder())
+        return any(error and error.value + error.tolerance() >= self.rule.alpha for error in errors)
 
     def _ok(self, answer: Tables) -> Faults:
         n = answer["n"]
@@ -90,6 +101,13 @@ class Judge:
             low, high = answer["interval"] or (n, answer["n_stable"] or n)
             yield from self._early(self._ladder(last=low / 2), answer["met_early"])
             yield from self._meet(self._ladder(first=2 * high))
+        if self.plan.table:
+            sizes = [math.ceil(look.size - 1e-9) for look in self.design.looks(n)]
+            # A survival look's size is an expectation, which may round either way.
+            given, leeway = [look["n"] for look in answer["looks"]], not self.design.looks_at_sizes
+            if len(given) != len(sizes) or np.abs(np.subtract(given, sizes)).max() > leeway:
+                yield f"the looks are at {sizes}, and are given at {given}"
+                return
         yield from self._probabilities(answer)
         if self.rule.alpha is not None:
             yield from self._calibration(answer)
@@ -126,32 +144,95 @@ class Judge:
             yield from self._miss([largest], LOOK)
 
     def _above_ceiling(self, answer: Tables) -> Faults:
-        mass = self.oracle.hypothesis_mass(self.design)
-        tolerance = mass.tolerance() + _CEILING_ERROR
-        if mass.value > self.rule.target + tolerance or abs(answer["ceiling"] - mass.value) > tolerance:
-            yield f"the ceiling is {mass}, and is given as {answer['ceiling']}"
+        ceiling, target = answer["ceiling"], self.rule.target
+        if ceiling > target + _CEILING_ERROR:
+            yield f"the ceiling is given as {ceiling}, which is above the target"
+        limit = self._limit()
+        if limit and abs(ceiling - limit.value) > limit.tolerance(self._ceiling_se(limit)) + _CEILING_ERROR:
+            yield f"the ceiling is {limit}, and is given as {ceiling}"
         yield from self._early(self._ladder(), answer["met_early"])
 
+    def _ceiling_se(self, limit: Estimate) -> float:
+        """With looks or further rules, `solve` may count the ceiling on trials."""
+        return math.sqrt(limit.value * abs(1 - limit.value) / _FEWEST_TRIALS) * self.plan.compound
+
+    def _limit(self) -> Estimate | None:
+        """What H tends to. None if that takes larger trials than the oracle can afford."""
+        mass = self.oracle.mass(self.design, self._regions())
+        if "sizes" in self.plan.table or self.plan.futility_rule or (self.plan.compound and not mass.se):
+            return self.oracle.curve(self.design.max_n, LOOK)
+        return mass
+
+    def _regions(self) -> list[Rule]:
+        """Where θ must lie for a huge trial to succeed.
+
+        A calibrated threshold draws the line at the nearest nulls, unless it is kept to one half or more.
+        """
+        rule = self.rule
+        if rule.alpha and not self.plan.compound:
+            rule = rule.reaching([null.design.get(null.theta_key) for null in self.oracle.guarded])
+        return [rule, *(each for each in self.plan.also if each.boundaries)]
+
     def _not_in_hypothesis(self, answer: Tables) -> Faults:
-        if (mass := self.oracle.hypothesis_mass(self.design)).value > 0:
-            yield f"θ is in H1 with probability {mass}"
+        regions = [self.rule, *(each for each in self.plan.also if each.boundaries)]
+        if (mass := self.oracle.mass(self.design, regions)).value > 0:
+            yield f"θ is in H1, and in each further rule's region, with probability {mass}"
 
     def _probabilities(self, answer: Tables) -> Faults:
         """Each probability that is reported at n."""
         at_n = partial(self._at, answer)
-        yield from _agree("probability", at_n([self.design]), answer["probability"], answer["probability_se"])
+        power = at_n([self.design], obeying=True)
+        yield from _agree("probability", power, answer["probability"], answer["probability_se"])
+        if self.plan.table:
+            yield from self._endings(answer, self.design, answer, "the design")
         reported = list(answer["nulls"] or [])
         if len(reported) < len(self.oracle.nulls):
             yield f"{len(reported)} nulls are reported, of {len(self.oracle.nulls)}"
         for null in reported:
-            measure = at_n([self.design.replacing(null["design"])])
-            yield from _agree(f"the error under {null['design']}", measure, null["probability"], null["se"])
+            model = self.design.replacing(null["design"])
+            yield from _agree(
+                f"the error under {null['design']}", at_n([model]), null["probability"], null["se"]
+            )
+            if self.plan.table:
+                yield from self._with_looks(answer, model, null)
+        if self.plan.table and not reported and answer["under_null"]:
+            boundary = self.design.replacing({self.design.theta_key: answer["boundary"]})
+            yield from self._with_looks(answer, boundary, answer["under_null"])
         if self.oracle.guarded:
             error, se = answer["type_i_error"], answer["type_i_error_se"]
             yield from _agree("type_i_error", at_n(self.oracle.guarded), error, se)
         if self.oracle.boundaries and self.design.knows_theta:
             error, se = answer["boundary_error"], answer["boundary_error_se"]
             yield from _agree("boundary_error", at_n(self.oracle.boundaries), error, se)
+
+    def _with_looks(self, answer: Tables, null: Family, given: Tables) -> Faults:
+        for key, obeying in [("futility_obeyed", True), ("futility_ignored", False)]:
+            measure = self._at(answer, [null], obeying)
+            yield from _agree(f"{key} under {null.design}", measure, given[key], given[f"{key}_se"])
+        yield from self._endings(answer, null, given, str(null.design))
+
+    def _endings(self, answer: Tables, design: Family, given: Tables, name: str) -> Faults:
+        """These come with no standard error. Those of the other counts stand in."""
+        counted = [(answer["probability"], answer["probability_se"])]
+        counted += [(given.get("futility_obeyed", 0), given.get("futility_obeyed_se", 0))]
+        se = max((se / math.sqrt(p * (1 - p)) for p, se in counted if 0 < p < 1), default=0.0)
+        shares = np.array([look.size for look in self.design.looks(answer["n"])]) / answer["n"]
+
+        def ending(key: str, look: int, endings: Endings) -> Floats:
+            return getattr(endings, key)[look]
+
+        claims: dict[str, tuple[Figure, float]] = {
+            f"{key} at look {k + 1}": (partial(ending, key, k), look[key])
+            for k, look in enumerate(given["looks"])
+            for key in ("efficacy", "futility")
+        }
+        claims["expected_n ÷ n"] = (
+            lambda e: shares @ (e.efficacy + e.futility),
+            given["expected_n"] / answer["n"],
+        )
+        for claim, (figure, value) in claims.items():
+            if found := refuted(self._at(answer, [design], True, figure), value, value, LOOK, lambda _: se):
+                yield f"{claim} under {name} is {found}, and is given as {value:.6f}"
 
     def _calibration(self, answer: Tables) -> Faults:
         """The threshold comes from about as many trials as check it, and may be as far out as they are."""
@@ -161,11 +242,20 @@ class Judge:
         if found := refuted(self._at(answer, self.oracle.guarded), -1, alpha, STUDY, lambda _: se):
             yield f"the calibrated error is {found}, above α = {alpha}"
 
-    def _at(self, answer: Tables, designs: list[Family]) -> Measure:
-        """The largest probability of success of these designs, at the answer's n and threshold."""
+    def _at(
+        self, answer: Tables, designs: list[Family], obeying: bool | None = None, figure: Figure = success
+    ) -> Measure:
+        """The largest probability of these designs, at the answer's n and thresholds.
+
+        Unless `obeying` says otherwise, futility counts as it does for a type I error.
+        """
+        n, threshold = answer["n"], answer["threshold"]
+        interim = answer["looks"][:-1] if self.plan.spends else []
+        spent = [math.inf if look["z"] is None else look["z"] for look in interim]
+        obeys = self.plan.binding if obeying is None else obeying
 
         def measure(effort: int) -> Estimate | None:
-            found = [self.oracle.at(design, answer["n"], answer["threshold"], effort) for design in designs]
+            found = [self.oracle.at(design, n, threshold, effort, spent, obeys, figure) for design in designs]
             known = [estimate for estimate in found if estimate]
             return max(known) if len(known) == len(found) else None
 

@@ -1,13 +1,16 @@
 """H(n) for any design, summed or simulated by its family, with an honest statement of its error."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from experiments.accuracy.audit.counts import Cells
+from experiments.accuracy.audit.course import TIE, Course, Endings, Listed, Simulated
 from experiments.accuracy.audit.family import Family
+from experiments.accuracy.audit.posteriors import LARGEST_SCORE
 from experiments.accuracy.audit.rules import Rule
 from experiments.accuracy.audit.variates import Floats, Variates
 
@@ -19,8 +22,11 @@ _BATCHES = 16
 _SMALLEST_BATCH = 8
 # What sums leave out, and what splines get wrong.
 _NUMERICAL_ERROR = 2e-6
-# Evidence this close is the same, but for rounding.
-_TIE = 1e-7
+# From look to look, a sum costs a product of matrices. These bound a group's counts, and all the cells.
+_MOST_COUNTS_CARRIED, _MOST_CELLS_CARRIED = 1_000, 80_000
+# A simulated cutoff is sought to a fraction of its error, and a summed one until it parts two outcomes.
+_SIMULATED_CUTOFF, _SUMMED_CUTOFF = 1e-5, TIE / 10
+_HIGHEST_CUTOFF = LARGEST_SCORE + 1
 
 
 class Estimate(NamedTuple):
@@ -36,40 +42,33 @@ class Estimate(NamedTuple):
         return f"{self.value:.6f} ± {self.se:.6f}" if self.se else f"{self.value:.6f}"
 
 
-@dataclass
-class Evidence:
-    """The evidence of every listed outcome, with `weights`; or of simulated trials, a row for each batch."""
+Figure = Callable[[Endings], Floats]
+"""A probability for each batch."""
 
-    values: Floats
-    weights: Floats | None = None
-    accuracy: float = 0.0
 
-    def reaching(self, cutoff: float, blur: float = 0.0, decided: float = 0.0) -> Estimate:
-        """Listed outcomes within `blur` of the cutoff are in doubt, unless they are within `decided`."""
-        reached = self.values >= cutoff - _TIE
-        if self.weights is None:
-            shares = reached.mean(axis=1)
-            # Batches that happen to agree still leave a trial or so in doubt.
-            se = math.hypot(shares.std(ddof=1) / math.sqrt(_BATCHES), 1 / reached.size)
-            return Estimate(float(shares.mean()), se)
-        gap = np.abs(self.values - cutoff)
-        in_doubt = self.weights[(gap >= decided) & (gap < blur)].sum()
-        return Estimate(float(self.weights[reached].sum()), 0.0, float(in_doubt) + _NUMERICAL_ERROR)
+def success(endings: Endings) -> Floats:
+    return endings.efficacy.sum(axis=0)
 
-    def lowest_cutoff(self, alpha: float) -> float:
-        """The lowest cutoff that is reached with probability α or less."""
-        descending, mass = self._ranked
-        must_fail = min(int(np.searchsorted(mass, alpha + 1e-12)), mass.size - 1)
-        return float(descending[must_fail]) + 2 * _TIE
 
-    @cached_property
-    def _ranked(self) -> tuple[Floats, Floats]:
-        if self.weights is None:
-            return np.sort(self.values, axis=None)[::-1], np.arange(
-                1, self.values.size + 1
-            ) / self.values.size
-        order = np.argsort(-self.values)
-        return self.values[order], np.cumsum(self.weights[order])
+def _of_batches(shares: Floats, trials: int) -> Estimate:
+    # Batches that happen to agree still leave a trial or so in doubt.
+    return Estimate(float(shares.mean()), math.hypot(shares.std(ddof=1) / math.sqrt(_BATCHES), 1 / trials))
+
+
+class Trials(NamedTuple):
+    """A design's trials at one n: one course of listed counts, or those of so many `simulated` trials."""
+
+    courses: Sequence[Course]
+    simulated: int = 0
+
+    def estimate(
+        self, cutoffs: list[float], obeying: bool, decided: float = math.inf, figure: Figure = success
+    ) -> Estimate:
+        endings = [course.follow(cutoffs, obeying, decided) for course in self.courses]
+        shares = np.concatenate([figure(each) for each in endings])
+        if self.simulated:
+            return _of_batches(shares, self.simulated)
+        return Estimate(float(shares[0]), 0.0, endings[0].in_doubt + len(cutoffs) * _NUMERICAL_ERROR)
 
 
 class Oracle:
@@ -77,7 +76,7 @@ class Oracle:
 
     def __init__(self, design: Family, seed: int):
         self.design = design
-        self.rule = Rule(design.tables["criterion"])
+        self.plan, self.rule = design.plan, design.plan.rule
         self.seed = seed
         stated = design.tables.get("null", [])
         self.nulls = [design.replacing(null) for null in (stated if isinstance(stated, list) else [stated])]
@@ -88,61 +87,104 @@ class Oracle:
         self._summed = lru_cache(maxsize=8)(self._sum)
         self._simulated = lru_cache(maxsize=16)(self._simulate)
 
-    def at(self, design: Family, n: float, threshold: float | None, effort: int) -> Estimate | None:
-        """The probability of success at a given threshold."""
-        if (evidence := self._evidence(design, n, effort)) is None:
+    def at(
+        self,
+        design: Family,
+        n: float,
+        threshold: float | None,
+        effort: int,
+        spent: Sequence[float] = (),
+        obeying: bool = True,
+        figure: Figure = success,
+    ) -> Estimate | None:
+        """A probability at a given last threshold, and at the interim cutoffs of a spending shape."""
+        if (trials := self._trials(design, n, effort)) is None:
             return None
-        cutoff = self.rule.cutoff(threshold)
-        return evidence.reaching(cutoff, self.rule.blur(cutoff, evidence.accuracy))
+        cutoffs = self.plan.cutoffs(self.design.looks(n), self.rule.cutoff(threshold), spent)
+        return trials.estimate(cutoffs, obeying, 0.0, figure)
 
     def curve(self, n: float, effort: int) -> Estimate | None:
-        """H(n), at the criterion's threshold or at the one calibrated for this n."""
+        """H(n), at the criterion's thresholds or at those calibrated for this n."""
         if self.rule.alpha is None:
             return self.at(self.design, n, None, effort)
-        evidence, cutoffs = self._evidence(self.design, n, effort), self.calibrated(n, effort)
-        if evidence is None or cutoffs is None:
+        trials = self._trials(self.design, n, effort)
+        if trials is None or (found := self.calibrated(n, effort)) is None:
             return None
-        lax, cutoff, strict = cutoffs
+        lax, cutoffs, strict = found
         # The outcomes that set a calibrated cutoff lie just under it, and certainly fail.
-        found = evidence.reaching(cutoff, self.rule.blur(cutoff, evidence.accuracy), decided=3 * _TIE)
-        swing = max(abs(evidence.reaching(end).value - found.value) for end in (lax, strict))
-        return found._replace(se=math.hypot(found.se, swing / STANDARD_ERRORS))
+        power = trials.estimate(cutoffs, True, decided=3 * TIE)
+        swing = max(abs(trials.estimate(end, True).value - power.value) for end in (lax, strict))
+        return power._replace(se=math.hypot(power.se, swing / STANDARD_ERRORS))
 
-    def calibrated(self, n: float, effort: int) -> Floats | None:
-        """The calibrated cutoff, between the lowest and the highest that the null trials allow."""
-        alpha, rows = self.rule.alpha, []
+    def calibrated(self, n: float, effort: int) -> list[list[float]] | None:
+        """The calibrated cutoffs, between the lowest and the highest that the null trials allow."""
+        plan, looks, alpha = self.plan, self.design.looks(n), self.rule.alpha
         assert alpha is not None
-        for null in {repr(sorted(null.design.items())): null for null in self.guarded}.values():
-            if (evidence := self._evidence(null, n, effort)) is None:
-                return None
-            doubt = evidence.reaching(evidence.lowest_cutoff(alpha)).tolerance()
-            rows.append([evidence.lowest_cutoff(alpha + shift) for shift in (doubt, 0, -doubt)])
-        return np.max(rows, axis=0)
+        distinct = {repr(sorted(null.design.items())): null for null in self.guarded}.values()
+        nulls = [trials for null in distinct if (trials := self._trials(null, n, effort))]
+        if len(nulls) < len(distinct):
+            return None
+        width = _SIMULATED_CUTOFF if all(null.simulated for null in nulls) else _SUMMED_CUTOFF
 
-    def hypothesis_mass(self, design: Family) -> Estimate:
-        """The design's probability of H1. Its standard error is 0 if θ is fixed."""
+        @cache
+        def errors(*cutoffs: float) -> list[Estimate]:
+            return [null.estimate(list(cutoffs), plan.binding) for null in nulls]
+
+        def lowest(allowed: float, doubt: int, spent: list[float], last: bool) -> float:
+            """By bisection, the next cutoff that keeps every null within the error allowed."""
+            low, high = plan.lowest_cutoff - 2 * TIE, _HIGHEST_CUTOFF
+            while high - low > width:
+                z = (low + high) / 2
+                cutoffs = (
+                    plan.cutoffs(looks, z, spent) if last else plan.cutoffs(looks, math.inf, [*spent, z])
+                )
+                holds = all(e.value + doubt * e.tolerance() <= allowed + 1e-12 for e in errors(*cutoffs))
+                low, high = (low, z) if holds else (z, high)
+            return plan.lowest_cutoff if low < plan.lowest_cutoff - TIE else high + TIE
+
+        found = []
+        for doubt in (-1, 0, 1):
+            spent: list[float] = []
+            for allowed in plan.allotted(looks):
+                spent.append(lowest(allowed, doubt, spent, last=False))
+            found.append(plan.cutoffs(looks, lowest(alpha, doubt, spent, last=True), spent))
+        return found
+
+    def mass(self, design: Family, inside: Sequence[Rule] = ()) -> Estimate:
+        """The design's probability of H1, or of all these regions. Its standard error is 0 if θ is fixed."""
         theta = design.thetas(Variates(np.random.default_rng(self.seed), _BATCHES, 2**12))
-        inside = self.rule.depth(theta, theta) - 1e-12 * np.abs(theta) > 0
+        depth = np.min([rule.depth(theta, theta) for rule in inside or [self.rule]], axis=0)
+        within = depth - 1e-12 * np.abs(theta) > 0
         if np.ndim(theta) == 0:
-            return Estimate(float(inside), 0.0)
-        return Evidence(inside.reshape(_BATCHES, -1)).reaching(0.5)
+            return Estimate(float(within), 0.0)
+        return _of_batches(within.reshape(_BATCHES, -1).mean(axis=1), within.size)
 
-    def _evidence(self, design: Family, n: float, effort: int) -> Evidence | None:
+    def _trials(self, design: Family, n: float, effort: int) -> Trials | None:
         return self._summed(design, n) or self._simulated(design, n, effort)
 
-    def _sum(self, design: Family, n: float) -> Evidence | None:
-        if (cells := design.cells(n)) is None:
-            return None
-        return Evidence(self.rule.evidence(cells.posterior), cells.weights, cells.posterior.accuracy)
+    def _sum(self, design: Family, n: float) -> Trials | None:
+        looks = design.looks(n)
+        listed: list[Cells] = []
+        for look in reversed(looks):
+            if (cells := design.cells(look.size, every=self.plan.predicts and not listed)) is None:
+                return None
+            counts = [group.values.size for group in cells.groups]
+            if looks[1:] and (max(counts) > _MOST_COUNTS_CARRIED or math.prod(counts) > _MOST_CELLS_CARRIED):
+                return None
+            listed.insert(0, cells)
+        return Trials([Listed(self.plan, looks, listed)])
 
-    def _simulate(self, design: Family, n: float, effort: int) -> Evidence | None:
-        affordable = TRIALS[effort] / design.cost(n) / _BATCHES
+    def _simulate(self, design: Family, n: float, effort: int) -> Trials | None:
+        looks = design.looks(n)
+        affordable = TRIALS[effort] / design.cost(n) / math.sqrt(len(looks)) / _BATCHES
         if affordable < _SMALLEST_BATCH:
             return None
         size = 2 ** int(math.log2(affordable))
         # Each design and effort has its own trials. Large batches go one at a time, to bound the memory.
         rng = np.random.default_rng([self.seed, effort, *repr(design.design).encode()])
-        together = _BATCHES if effort < 2 else 1
-        parts = [design.simulate(n, Variates(rng, together, size)) for _ in range(_BATCHES // together)]
-        values = [np.broadcast_to(self.rule.evidence(part), together * size) for part in parts]
-        return Evidence(np.reshape(values, (_BATCHES, size)))
+        together, sizes = _BATCHES if effort < 2 else 1, [look.size for look in looks]
+        courses = [
+            Simulated(self.plan, looks, design.simulate(sizes, Variates(rng, together, size)), together)
+            for _ in range(_BATCHES // together)
+        ]
+        return Trials(courses, _BATCHES * size)

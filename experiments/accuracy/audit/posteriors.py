@@ -22,6 +22,8 @@ def probit(p: Floats) -> Floats:
 class Posterior(ABC):
     accuracy = 1e-9
     """The error that either side may make in a probability. Closer calls than this may go either way."""
+    held: Floats = True
+    """False for a trial that has nothing to analyse yet."""
 
     @abstractmethod
     def score(self, x: float) -> Floats:

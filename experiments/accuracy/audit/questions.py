@@ -7,7 +7,7 @@ answer would be near that size, were it not for priors and small samples.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import special
@@ -40,6 +40,12 @@ def rounded(value: Any) -> Any:
     return float(f"{value:.6g}") if isinstance(value, float) else value
 
 
+class Draft(NamedTuple):
+    tables: Tables
+    n: float
+    """The size that it aims at."""
+
+
 @dataclass(frozen=True)
 class Question:
     """Its values of θ are on the working scale, where estimates are roughly normal."""
@@ -52,10 +58,10 @@ class Question:
     belief: float
     """Where an analysis prior centres θ: on the design, on no effect, or in conflict with both."""
 
-    def tables(self, model: Tables, design: Tables, prior: Tables, nulls: list[Tables]) -> Tables:
+    def draft(self, n: float, model: Tables, design: Tables, prior: Tables, nulls: list[Tables]) -> Draft:
         null = nulls[0] if len(nulls) == 1 else nulls
         tables = {"model": model, "design": design, "prior": prior, "criterion": self.criterion, "null": null}
-        return rounded({key: table for key, table in tables.items() if table})
+        return Draft(rounded({key: table for key, table in tables.items() if table}), n)
 
 
 def ask(

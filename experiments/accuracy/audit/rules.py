@@ -1,9 +1,11 @@
 """What a `[criterion]` table asks of a trial, as docs/files.md states it."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from experiments.accuracy.audit.posteriors import Posterior, probit
 from experiments.accuracy.audit.variates import Floats, Tables
@@ -53,6 +55,14 @@ class Rule:
             return np.maximum(lower - high, low - upper)
         return np.minimum(low - lower, upper - high)
 
+    def reaching(self, nulls: list[Any]) -> "Rule":
+        """With each boundary moved out to the nearest of these values of θ, if all are fixed."""
+        if self.is_equivalence or not all(isinstance(null, int | float) for null in nulls):
+            return self
+        low, high = (min, max) if self._outside else (max, min)
+        ends = {"lower": low(nulls), "upper": high(nulls)}
+        return Rule(self.table | {key: end for key, end in ends.items() if key in self.table})
+
     def evidence(self, posterior: Posterior) -> Floats:
         """Φ⁻¹(Pr(H1 | data)); or, where an interval is read, the room left, as a share of its length."""
         interval = posterior.shortest if self._hdi else posterior.equal_tailed
@@ -81,4 +91,4 @@ class Rule:
         """How near to the cutoff the evidence may go either way, given the accuracy of probabilities."""
         if self.reads_intervals:
             return max(_SEARCHED_INTERVAL * self._hdi, 200 * accuracy)
-        return min(accuracy / max(float(stats.norm.pdf(cutoff)), 1e-300), 1e5 * accuracy)
+        return min(accuracy / max(math.exp(-(cutoff**2) / 2) / math.sqrt(math.tau), 1e-300), 1e5 * accuracy)

@@ -56,7 +56,7 @@ def _net(size: int) -> np.ndarray:
 class Variates:
     """Batches of trials. Each is a Sobol' net under its own random digital shift, so each is unbiased.
 
-    Every call takes the net's next coordinate. What needs many coordinates takes plain numbers from `rng`.
+    Every call takes the net's next coordinate, while there is one. What needs many takes plain numbers.
     """
 
     def __init__(self, rng: np.random.Generator, batches: int, size: int):
@@ -66,8 +66,10 @@ class Variates:
         self._coordinates = iter(_net(size))
 
     def normal(self) -> Floats:
+        if (coordinate := next(self._coordinates, None)) is None:
+            return self.rng.standard_normal(self.count)
         shifts = self.rng.integers(2**_BITS, size=(self._batches, 1), dtype=np.int32)
-        return special.ndtri(((next(self._coordinates) ^ shifts).ravel() + 0.5) / 2**_BITS)
+        return special.ndtri(((coordinate ^ shifts).ravel() + 0.5) / 2**_BITS)
 
     def chi_square(self, df: float) -> Floats:
         return self.value({"gamma": [df / 2, 0.5]})

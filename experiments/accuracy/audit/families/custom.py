@@ -6,13 +6,21 @@ import numpy as np
 
 from experiments.accuracy.audit.family import Family
 from experiments.accuracy.audit.posteriors import Draws
-from experiments.accuracy.audit.questions import KINDS, around, ask, log_uniform, pick, prior_patients
+from experiments.accuracy.audit.questions import KINDS, Draft, around, ask, log_uniform, pick, prior_patients
 from experiments.accuracy.audit.variates import Floats, Tables, Variates
 
 _SOURCE = """
 def simulate(n, rng, effect, prior_mean, prior_size, kept):
     total = rng.normal(n * effect, n**0.5) + prior_size * prior_mean
     return rng.normal(total / (n + prior_size), (n + prior_size) ** -0.5, int(kept))
+"""
+_SOURCE_WITH_LOOKS = """
+def simulate(n, rng, looks, effect, prior_mean, prior_size, kept):
+    total, seen, posteriors = prior_size * prior_mean, 0, []
+    for size in looks:
+        total, seen = total + rng.normal((size - seen) * effect, (size - seen) ** 0.5), size
+        posteriors.append(rng.normal(total / (size + prior_size), (size + prior_size) ** -0.5, int(kept)))
+    return posteriors
 """
 # The docs do not say how an interval is read from draws, so no criterion here reads one.
 _TAILS_ONLY = KINDS | {"precision": 0}
@@ -22,6 +30,8 @@ class Custom(Family):
     share = 2
     min_n = 2
     max_n = 10**6
+    reads_lengths = False
+    most_looks = 1
 
     def __init__(self, tables: Tables):
         super().__init__(tables)
@@ -29,7 +39,7 @@ class Custom(Family):
         self.resolution = 1 / self.design["kept"]
 
     @classmethod
-    def draw(cls, rng: np.random.Generator) -> Tables:
+    def draw(cls, rng: np.random.Generator) -> Draft:
         n = log_uniform(rng, 4, 300)
         question = ask(rng, 0.0, n**-0.5, kinds=_TAILS_ONLY, hdi=0)
         design = {
@@ -40,7 +50,12 @@ class Custom(Family):
         }
         model = {"family": "custom", "source": _SOURCE, "simulate": "simulate"}
         model |= {"theta": "effect"} if rng.random() < 0.5 else {}
-        return question.tables(model, design, {}, [{"effect": null} for null in question.nulls])
+        return question.draft(n, model, design, {}, [{"effect": null} for null in question.nulls])
+
+    def varied(self, rng: np.random.Generator) -> Tables:
+        return self.tables | {
+            "model": self.model | {"source": _SOURCE_WITH_LOOKS if self.plan.table else _SOURCE}
+        }
 
     def thetas(self, variates: Variates) -> Floats:
         return variates.value(self.design["effect"])
@@ -48,9 +63,11 @@ class Custom(Family):
     def cost(self, n: float) -> float:
         return self.design["kept"] / 16
 
-    def simulate(self, n: float, variates: Variates) -> Draws:
-        mean = self.thetas(variates) + variates.normal() / math.sqrt(n)
-        size = n + self.design["prior_size"]
-        location = (n * mean + self.design["prior_size"] * self.design["prior_mean"]) / size
-        noise = variates.rng.standard_normal((variates.count, self.design["kept"]), np.float32)
-        return Draws(location[:, None] + noise / math.sqrt(size))
+    def simulate(self, sizes: list[float], variates: Variates) -> list[Draws]:
+        theta, prior_size = self.thetas(variates), self.design["prior_size"]
+        total, posteriors = prior_size * self.design["prior_mean"], []
+        for n, added in zip(sizes, np.diff([0, *sizes]), strict=True):
+            total = total + added * theta + math.sqrt(added) * variates.normal()
+            noise = variates.rng.standard_normal((variates.count, self.design["kept"]), np.float32)
+            posteriors.append(Draws(total[:, None] / (n + prior_size) + noise / math.sqrt(n + prior_size)))
+        return posteriors

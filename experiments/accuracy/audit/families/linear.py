@@ -1,7 +1,8 @@
 """Two groups with covariates: the textbook regression, on a few rows that stand for all the patients.
 
 An orthogonal change of the patients leaves a regression as it is. One such change gives a row for each
-group's mean, and a triangle of rows for the scatter within the groups.
+group's mean, and a triangle of rows for the scatter within the groups. Each look adds such
+rows for its new patients.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 from experiments.accuracy.audit.family import Family
 from experiments.accuracy.audit.posteriors import Student
 from experiments.accuracy.audit.questions import (
+    Draft,
     allocation,
     around,
     ask,
@@ -21,6 +23,9 @@ from experiments.accuracy.audit.questions import (
     prior_patients,
 )
 from experiments.accuracy.audit.variates import Floats, Tables, Variates
+
+Row = list[Floats]
+"""The intercept's column, the group's, the covariates, and the outcome."""
 
 
 class Parameters(NamedTuple):
@@ -36,10 +41,11 @@ class Linear(Family):
     def __init__(self, tables: Tables):
         super().__init__(tables)
         self.covariates = self.design.get("covariates", [])
-        self.min_n = self.smallest(len(self.covariates) + 3)
+        self.known = self.model.get("known_sigma", False)
+        self.min_n = self.smallest(len(self.covariates) + (2 if self.known else 3))
 
     @classmethod
-    def draw(cls, rng: np.random.Generator) -> Tables:
+    def draw(cls, rng: np.random.Generator) -> Draft:
         n = log_uniform(rng, *pick(rng, {(2, 12): 3, (12, 600): 6, (600, 1e7): 1, (1e7, 1e10): 0.7}))
         ratio, sigma = allocation(rng), log_uniform(rng, 0.01, 100)
         question = ask(rng, 0.0, sigma * math.sqrt((1 + 1 / ratio) / n))
@@ -70,7 +76,19 @@ class Linear(Family):
             covariates = [{"mean": covariate["mean"], "sd": covariate["sd"]} for covariate in covariates]
         design |= {"covariates": covariates} if covariates else {}
         model = {"family": "linear", "allocation": ratio}
-        return question.tables(model, design, prior, [{"effect": null} for null in question.nulls])
+        return question.draft(n, model, design, prior, [{"effect": null} for null in question.nulls])
+
+    def varied(self, rng: np.random.Generator) -> Tables:
+        sigma = self.design.get("sigma")
+        wrongly = round(1.3 * sigma, 6) if isinstance(sigma, float) else True
+        known = pick(rng, {"no": 4 * (not self.plan.predicts), "yes": 3, "wrongly": 1})
+        if known == "no":
+            return self.tables
+        return self.tables | {"model": self.model | {"known_sigma": True if known == "yes" else wrongly}}
+
+    def predicts(self, n: float, one_sided: bool) -> bool:
+        """`varied` then makes σ known."""
+        return one_sided and not self.covariates
 
     def thetas(self, variates: Variates) -> Floats:
         return self._parameters(variates).coefficients[1]
@@ -95,23 +113,37 @@ class Linear(Family):
     def cost(self, n: float) -> float:
         return 2 + 4 * len(self.covariates)
 
-    def simulate(self, n: float, variates: Variates) -> Student:
-        coefficients, sigma = self._parameters(variates)
-        count, patients = len(self.covariates), n + self.treated(n)
+    def simulate(self, sizes: list[float], variates: Variates) -> list[Student]:
+        parameters, posteriors = self._parameters(variates), []
+        rows: list[Row] = []
+        groups = [(n, self.treated(n)) for n in sizes]
+        for totals, added in zip(groups, np.diff([(0, 0), *groups], axis=0), strict=True):
+            rows += self._rows(added, parameters, variates)
+            posteriors.append(self._posterior(list(rows), sum(totals), parameters.sigma))
+        return posteriors
 
-        # A row holds the intercept's column, the group's, the covariates, and the standardised error.
-        rows: list[list[Floats]] = []
-        for group, size in enumerate([n, self.treated(n)]):
-            root = math.sqrt(size)
+    def _rows(self, sizes: Floats, parameters: Parameters, variates: Variates) -> list[Row]:
+        """Those that stand for so many new patients of each group."""
+        coefficients, sigma = parameters
+        count = len(self.covariates)
+        # Until the end, a row's last entry is the standardised error.
+        rows: list[Row] = []
+        for group in np.flatnonzero(sizes):
+            root = math.sqrt(sizes[group])
             covariates = [root * c["mean"] + c["sd"] * variates.normal() for c in self.covariates]
             rows.append([root, root * group, *covariates, variates.normal()])
-        scales = [c["sd"] for c in self.covariates] + [1.0]
-        for i in range(count + 1):
-            diagonal = np.sqrt(variates.chi_square(patients - 2 - i))
+        scales, df = [c["sd"] for c in self.covariates] + [1.0], sum(sizes) - len(rows)
+        # With σ known, the errors' own scatter says nothing.
+        for i in range(min(count + (not self.known), math.ceil(df))):
+            diagonal = np.sqrt(variates.chi_square(df - i))
             triangle = [0.0] * i + [diagonal] + [variates.normal() for _ in range(count - i)]
             rows.append([0.0, 0.0, *(scale * entry for scale, entry in zip(scales, triangle, strict=True))])
         for row in rows:
             row[-1] = sigma * row[-1] + sum(x * beta for x, beta in zip(row, coefficients, strict=False))
+        return rows
+
+    def _posterior(self, rows: list[Row], patients: float, sigma: Floats) -> Student:
+        count = len(self.covariates)
         # The prior is one more row for each coefficient.
         for i, variance in enumerate(self.prior.get("variance", [])):
             row = [0.0] * (count + 2) + [self.prior["mean"][i] / math.sqrt(variance)]
@@ -125,10 +157,13 @@ class Linear(Family):
             columns = [_residual(column, columns[0]) for column in columns[1:]]
         group_column, outcome = columns
         information = _dot(group_column, group_column)
+        location = _dot(group_column, outcome) / information
+        if self.known:
+            return Student(location, (sigma if self.known is True else self.known) / np.sqrt(information))
         errors = _residual(outcome, group_column)
         squares = _dot(errors, errors) + 2 * self.prior.get("scale", 0)
         df = patients + 2 * self.prior["shape"] if self.prior else patients - count - 2
-        return Student(_dot(group_column, outcome) / information, np.sqrt(squares / df / information), df)
+        return Student(location, np.sqrt(squares / df / information), df)
 
 
 def _dot(first: list[Floats], second: list[Floats]) -> Floats:

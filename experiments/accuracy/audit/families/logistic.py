@@ -6,10 +6,18 @@ The posterior is normal at the mode. Its precision is the information there, plu
 import numpy as np
 from scipy import special
 
-from experiments.accuracy.audit.counts import BINOMIAL, two_counts
-from experiments.accuracy.audit.family import Cells, Family
+from experiments.accuracy.audit.counts import BINOMIAL, Cells, two_counts
+from experiments.accuracy.audit.family import Family
 from experiments.accuracy.audit.posteriors import Student
-from experiments.accuracy.audit.questions import allocation, around, ask, log_uniform, pick, prior_patients
+from experiments.accuracy.audit.questions import (
+    Draft,
+    allocation,
+    around,
+    ask,
+    log_uniform,
+    pick,
+    prior_patients,
+)
 from experiments.accuracy.audit.variates import Floats, Tables, Variates
 
 _MOST_CELLS = 20_000
@@ -22,6 +30,7 @@ class Laplace(Student):
 
 class Logistic(Family):
     share = 3
+    most_looks = 2
 
     def __init__(self, tables: Tables):
         super().__init__(tables)
@@ -30,7 +39,7 @@ class Logistic(Family):
         self.max_n = round(200_000 / (1 + self.model.get("allocation", 1)))
 
     @classmethod
-    def draw(cls, rng: np.random.Generator) -> Tables | None:
+    def draw(cls, rng: np.random.Generator) -> Draft | None:
         n, ratio, intercept = log_uniform(rng, 15, 100), allocation(rng), rng.uniform(-2.5, 1)
         information = n * special.expit(intercept) * special.expit(-intercept) / (1 + 1 / ratio)
         if information < 2 or n * ratio > 150:
@@ -45,12 +54,12 @@ class Logistic(Family):
             sd = prior_patients(rng, information) ** -0.5
             prior = {"mean": [0.0, question.belief] + [0.0] * count, "sd": [2.5, sd] + [1.0] * count}
         nulls = [{"effect": null} for null in question.nulls]
-        return question.tables({"family": "logistic", "allocation": ratio}, design, prior, nulls)
+        return question.draft(n, {"family": "logistic", "allocation": ratio}, design, prior, nulls)
 
     def thetas(self, variates: Variates) -> Floats:
         return variates.value(self.design["effect"])
 
-    def cells(self, n: float) -> Cells | None:
+    def cells(self, n: float, every: bool = False) -> Cells | None:
         if self.covariates:
             return None
         sizes, intercept = (n, self.treated(n)), self.design["intercept"]
@@ -58,15 +67,16 @@ class Logistic(Family):
         table = two_counts(BINOMIAL, sizes, values, lambda _, x: special.expit(intercept + x), _MOST_CELLS)
         if table is None:
             return None
-        rows, columns = np.nonzero(table.weights > 1e-6 / table.weights.size)
-        events = np.column_stack([table.control[rows], table.treated[columns]])
-        posterior = self._fit(np.array([[[1.0, 0.0], [1.0, 1.0]]]), events, np.array(sizes))
-        return Cells(posterior, table.weights[rows, columns])
+        x = np.array([[[1.0, 0.0], [1.0, 1.0]]])
+        return table.cells(
+            BINOMIAL, sizes, lambda events: self._fit(x, np.transpose(events), np.array(sizes))
+        )
 
     def cost(self, n: float) -> float:
         return n + self.treated(n)
 
-    def simulate(self, n: float, variates: Variates) -> Laplace:
+    def simulate(self, sizes: list[float], variates: Variates) -> list[Laplace]:
+        n = sizes[-1]
         shape = variates.count, int(n + self.treated(n))
         columns = [np.ones(shape), np.broadcast_to(np.arange(shape[1]) >= n, shape)]
         log_odds = self.design["intercept"] + np.reshape(self.thetas(variates), (-1, 1)) * columns[1]
@@ -74,7 +84,9 @@ class Logistic(Family):
             columns.append(variates.rng.normal(covariate["mean"], covariate["sd"], shape))
             log_odds = log_odds + covariate["coefficient"] * columns[-1]
         events = variates.rng.random(shape) < special.expit(log_odds)
-        return self._fit(np.stack(columns, axis=2), events, np.ones(shape[1]))
+        x = np.stack(columns, axis=2)
+        seen = [np.r_[: int(size), int(n) : int(n + self.treated(size))] for size in sizes]
+        return [self._fit(x[:, each], events[:, each], np.ones(each.size)) for each in seen]
 
     def _fit(self, x: Floats, events: Floats, patients: Floats) -> Laplace:
         """Fisher scoring. `x` is (trials, rows, coefficients), and a row has `patients`."""

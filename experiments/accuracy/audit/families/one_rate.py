@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from experiments.accuracy.audit.counts import BINOMIAL, counts
-from experiments.accuracy.audit.family import Cells, Family
+from experiments.accuracy.audit.counts import BINOMIAL, Cells, Group, counts
+from experiments.accuracy.audit.family import Family
 from experiments.accuracy.audit.posteriors import Beta
-from experiments.accuracy.audit.questions import ask, log_uniform, pick, prior_patients
-from experiments.accuracy.audit.rules import Rule
-from experiments.accuracy.audit.variates import Floats, Tables, Variates, nodes
+from experiments.accuracy.audit.questions import Draft, ask, log_uniform, pick, prior_patients
+from experiments.accuracy.audit.variates import Floats, Variates, nodes
 
 JEFFREYS = [0.5, 0.5]
 
@@ -31,7 +30,7 @@ class OneRate(Family):
     theta_range = (0, 1)
 
     @classmethod
-    def draw(cls, rng: np.random.Generator) -> Tables:
+    def draw(cls, rng: np.random.Generator) -> Draft:
         origin = pick(rng, {rng.uniform(0.1, 0.9): 5, log_uniform(rng, 1e-4, 0.05): 3, 0.97: 1})
         information = log_uniform(rng, *pick(rng, {(1, 10): 4, (10, 200): 4, (200, 1e4): 1}))
         n = information / (origin * (1 - origin))
@@ -44,7 +43,7 @@ class OneRate(Family):
         if source == "from_prior":
             design, prior = {"from_prior": True}, {"rate": beta_prior(rate, n * log_uniform(rng, 0.2, 2))}
         nulls = [{"rate": special.expit(null)} for null in question.nulls]
-        return question.tables({"family": "binomial"}, design, prior, nulls)
+        return question.draft(n, {"family": "binomial"}, design, prior, nulls)
 
     @property
     def _rate(self) -> Any:
@@ -53,16 +52,25 @@ class OneRate(Family):
     def thetas(self, variates: Variates) -> Floats:
         return variates.value(self._rate)
 
-    def cells(self, n: float) -> Cells | None:
-        found = counts(BINOMIAL, n, nodes(self._rate))
-        return found and Cells(self._posterior(n, found.values), found.marginal)
+    def cells(self, n: float, every: bool = False) -> Cells | None:
+        if (found := counts(BINOMIAL, n, nodes(self._rate), every)) is None:
+            return None
+        group = Group(BINOMIAL, n, found.values, self.prior.get("rate", JEFFREYS))
+        return Cells(self._posterior(n, found.values), found.marginal, [group])
+
+    def predicts(self, n: float, one_sided: bool) -> bool:
+        return n < 300
 
     def cost(self, n: float) -> float:
+        if self.plan.predicts:
+            return math.inf
         # SciPy's incomplete beta function slows as the counts grow.
-        return (4 + math.sqrt(n) / 100) * (10 if Rule(self.tables["criterion"]).reads_intervals else 1)
+        return (4 + math.sqrt(n) / 100) * (10 if self.plan.reads_intervals else 1)
 
-    def simulate(self, n: float, variates: Variates) -> Beta:
-        return self._posterior(n, variates.rng.binomial(int(n), self.thetas(variates), variates.count))
+    def simulate(self, sizes: list[float], variates: Variates) -> list[Beta]:
+        rate = self.thetas(variates)
+        added = [variates.rng.binomial(int(each), rate, variates.count) for each in np.diff([0, *sizes])]
+        return list(map(self._posterior, sizes, np.cumsum(added, axis=0)))
 
     def _posterior(self, n: float, events: Floats) -> Beta:
         a, b = self.prior.get("rate", JEFFREYS)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from experiments.accuracy.audit.counts import POISSON, two_counts
-from experiments.accuracy.audit.family import Cells, Family
+from experiments.accuracy.audit.counts import POISSON, Cells, two_counts
+from experiments.accuracy.audit.family import Family
 from experiments.accuracy.audit.posteriors import GammaRatio
 from experiments.accuracy.audit.questions import (
+    Draft,
     allocation,
     ask,
     log_uniform,
@@ -16,7 +17,6 @@ from experiments.accuracy.audit.questions import (
     positive_around,
     prior_patients,
 )
-from experiments.accuracy.audit.rules import Rule
 from experiments.accuracy.audit.variates import Floats, Tables, Variates
 
 _JEFFREYS = [0.5, 0.0]
@@ -56,7 +56,7 @@ class Poisson(Family):
     theta_range = (0, math.inf)
 
     @classmethod
-    def draw(cls, rng: np.random.Generator) -> Tables:
+    def draw(cls, rng: np.random.Generator) -> Draft:
         ratio, exposure = allocation(rng), pick(rng, {1.0: 2, 0.25: 1, 3.0: 1})
         information = log_uniform(rng, *pick(rng, {(2, 15): 5, (15, 150): 4, (150, 1e5): 1}))
         events = information * (1 + 1 / ratio)
@@ -75,7 +75,7 @@ class Poisson(Family):
         if nulls and source != "from_prior" and rng.random() < 0.1 and question.nulls[0] == 0:
             # With an uncertain control rate, half of this null lies in H1.
             nulls = [{"treated": design["control"]}]
-        return question.tables({"family": "poisson", "allocation": ratio}, design, prior, nulls)
+        return question.draft(n, {"family": "poisson", "allocation": ratio}, design, prior, nulls)
 
     @property
     def _values(self) -> dict[str, Any]:
@@ -98,20 +98,23 @@ class Poisson(Family):
     def thetas(self, variates: Variates) -> Floats:
         return self._parameters(variates)[1]
 
-    def cells(self, n: float) -> Cells | None:
-        most = _MOST_INTERVAL_CELLS if Rule(self.tables["criterion"]).reads_intervals else _MOST_CELLS
+    def cells(self, n: float, every: bool = False) -> Cells | None:
+        most = _MOST_INTERVAL_CELLS if self.plan.reads_intervals else _MOST_CELLS
         if (table := two_counts(POISSON, self._times(n), self._values, np.multiply, most)) is None:
             return None
-        rows, columns = np.nonzero(table.weights > 1e-6 / table.weights.size)
-        events = [table.control[rows], table.treated[columns]]
-        return Cells(rate_ratio(self.prior, events, list(self._times(n))), table.weights[rows, columns])
+        times = list(self._times(n))
+        return table.cells(POISSON, times, lambda events: rate_ratio(self.prior, events, times))
 
     def cost(self, n: float) -> float:
         criterion = self.tables["criterion"]
-        return 500 if "interval" in criterion else 50 if Rule(criterion).reads_intervals else 8
+        return 500 if "interval" in criterion else 50 if self.plan.reads_intervals else 8
 
-    def simulate(self, n: float, variates: Variates) -> GammaRatio:
+    def simulate(self, sizes: list[float], variates: Variates) -> list[GammaRatio]:
         control, theta = self._parameters(variates)
-        times = self._times(n)
-        means = control * times[0], control * theta * times[1]
-        return rate_ratio(self.prior, [variates.rng.poisson(m, variates.count) for m in means], list(times))
+        times = np.array([self._times(n) for n in sizes])
+        events, posteriors = np.zeros((2, variates.count)), []
+        for total, added in zip(times, np.diff(times, axis=0, prepend=0), strict=True):
+            means = control * added[0], control * theta * added[1]
+            events = events + [variates.rng.poisson(mean, variates.count) for mean in means]
+            posteriors.append(rate_ratio(self.prior, list(events), list(total)))
+        return posteriors

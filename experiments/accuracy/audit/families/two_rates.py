@@ -6,11 +6,19 @@ from typing import Any
 import numpy as np
 
 from experiments.accuracy.audit.contrasts import CONTRASTS, TwoBetas
-from experiments.accuracy.audit.counts import BINOMIAL, two_counts
+from experiments.accuracy.audit.counts import BINOMIAL, Cells, Group, two_counts
 from experiments.accuracy.audit.families.one_rate import JEFFREYS, beta_prior, rate_around
-from experiments.accuracy.audit.family import Cells, Family
+from experiments.accuracy.audit.family import Family
 from experiments.accuracy.audit.posteriors import Beta
-from experiments.accuracy.audit.questions import KINDS, allocation, ask, log_uniform, pick, prior_patients
+from experiments.accuracy.audit.questions import (
+    KINDS,
+    Draft,
+    allocation,
+    ask,
+    log_uniform,
+    pick,
+    prior_patients,
+)
 from experiments.accuracy.audit.rules import Rule
 from experiments.accuracy.audit.variates import Floats, Tables, Variates
 
@@ -22,6 +30,7 @@ _TAILS_ONLY = KINDS | {"precision": 0}
 class TwoRates(Family):
     share = 16
     resolution = 1e-6
+    reads_lengths = False
 
     def __init__(self, tables: Tables):
         super().__init__(tables)
@@ -29,7 +38,7 @@ class TwoRates(Family):
         self.theta_range = self.contrast.limits
 
     @classmethod
-    def draw(cls, rng: np.random.Generator) -> Tables | None:
+    def draw(cls, rng: np.random.Generator) -> Draft | None:
         name, ratio = pick(rng, {"difference": 2, "ratio": 1, "odds-ratio": 1}), allocation(rng)
         control = pick(rng, {rng.uniform(0.1, 0.9): 5, log_uniform(rng, 1e-4, 0.05): 3})
         variance = control * (1 - control)
@@ -71,7 +80,7 @@ class TwoRates(Family):
         nulls = [natural(null) for null in question.nulls]
         if name != "odds-ratio" and design.get("control") != control:
             nulls = [natural(0.0)] * bool(nulls)
-        return question.tables(model, design, prior, [{"effect": null} for null in nulls])
+        return question.draft(n, model, design, prior, [{"effect": null} for null in nulls])
 
     @property
     def _values(self) -> dict[str, Any]:
@@ -85,15 +94,22 @@ class TwoRates(Family):
             return variates.value(values["effect"])
         return self.contrast.theta(variates.value(values["control"]), variates.value(values["treated"]))
 
-    def cells(self, n: float) -> Cells | None:
+    def cells(self, n: float, every: bool = False) -> Cells | None:
         sizes = int(n), int(self.treated(n))
-        most = _MOST_INTERVAL_CELLS if Rule(self.tables["criterion"]).reads_intervals else _MOST_CELLS
-        table = two_counts(BINOMIAL, sizes, self._values, self._treated_rate, most)
+        most = _MOST_INTERVAL_CELLS if self.plan.reads_intervals else _MOST_CELLS
+        table = two_counts(BINOMIAL, sizes, self._values, self._treated_rate, most, every)
         if table is None:
             return None
         control = self._posterior("control", sizes[0], table.control)
         treated = self._posterior("treated", sizes[1], table.treated)
-        return Cells(TwoBetas(control, treated, self.contrast), table.weights.ravel())
+        groups = [
+            Group(BINOMIAL, size, events, self.prior.get(name, JEFFREYS))
+            for name, size, events in zip(("control", "treated"), sizes, table[:2], strict=True)
+        ]
+        return Cells(TwoBetas(control, treated, self.contrast), table.weights.ravel(), groups)
+
+    def predicts(self, n: float, one_sided: bool) -> bool:
+        return max(n, self.treated(n)) < 100
 
     def _treated_rate(self, control: Floats, theta: Floats) -> Floats:
         return np.clip(self.contrast.treated(control, theta), 0, 1)
