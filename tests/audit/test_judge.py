@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -121,6 +122,59 @@ def test_only_a_null_in_h1_or_an_unresolvable_threshold_is_refused():
     assert judge(null={"normal": [-1, 1]}).refusal("No.").faults == []
     assert judge(criterion=CALIBRATED, prior={"mean": 2, "variance": 0.01}).refusal("No.").faults == []
     assert "was accepted" in judge(null={"normal": [-1, 1]}).answer(z_test()).faults[-1]
+
+
+def two_looks(mean, n=200):
+    """Stops half way for z ≥ 2.8, or for z < 0."""
+    law = stats.multivariate_normal(mean * np.sqrt([n / 2, n]), [[1, 0.5**0.5], [0.5**0.5, 1]])
+    early, futile = stats.norm.sf(2.8 - law.mean[0]), stats.norm.cdf(-law.mean[0])
+    late, heedless = (law.cdf([2.8, 20], lower_limit=[low, stats.norm.ppf(0.975)]) for low in (0, -20))
+    looks = [
+        {"n": n // 2, "efficacy": early, "futility": futile},
+        {"n": n, "efficacy": late, "futility": 1 - early - futile - late},
+    ]
+    errors = {"futility_obeyed": early + late, "futility_ignored": early + heedless}
+    errors |= {f"{key}_se": 1e-4 for key in errors}
+    return errors | {"looks": looks, "expected_n": n - (early + futile) * n / 2}
+
+
+def test_each_figure_of_a_trial_with_looks_must_be_true():
+    table = {"at": [0.5], "efficacy": stats.norm.cdf(2.8), "futility": 0.5}
+    design, null = two_looks(0.2), two_looks(0.0)
+    error = null["futility_ignored"]
+    null |= {"design": {"mean": 0.0}, "probability": error, "se": 1e-4}
+    right = z_test(200, settled=False, message="n is not settled.", nulls=[null]) | design
+    right |= {"probability": design["futility_obeyed"], "type_i_error": error, "boundary_error": error}
+    first, last = design["looks"]
+    wrong = {
+        "the looks are at": {"looks": [first | {"n": 101}, last]},
+        "efficacy at look 1": {"looks": [first | {"efficacy": first["efficacy"] + 0.005}, last]},
+        "futility at look 2": {"looks": [first, last | {"futility": 0.0}]},
+        "expected_n": {"expected_n": design["expected_n"] + 1},
+        "futility_obeyed": {"nulls": [null | {"futility_obeyed": error + 0.002}]},
+    }
+    sequential = judge(looks=table)
+    assert sequential.answer(right).faults == []
+    for fault, changes in wrong.items():
+        assert only_fault(sequential.answer(right | changes)).startswith(fault)
+
+
+@pytest.mark.parametrize(
+    ("criterion", "tables", "ceiling"),
+    [
+        (CALIBRATED, {}, stats.norm.cdf(0.5)),
+        # With looks the threshold stays at one half or more, so the null no longer draws the line.
+        (CALIBRATED, {"looks": {"at": [0.5], "efficacy": "pocock"}}, 0.5),
+        (CALIBRATED | {"also": [{"upper": 1.0, "threshold": 0.8}]}, {}, stats.norm.cdf(1) - 0.5),
+        # θ and the mean of one patient, whose correlation is 1/√2, must both be positive.
+        (POWER, {"looks": {"sizes": [1], "futility": 0.5}}, 3 / 8),
+    ],
+)
+def test_the_ceiling_is_what_power_tends_to(criterion, tables, ceiling):
+    capped = judge({"normal": [0, 1]}, criterion, null=-0.5, **tables)
+    answer = BLANK | {"status": "above-ceiling"}
+    assert capped.answer(answer | {"ceiling": ceiling}).faults == []
+    assert "the ceiling is" in only_fault(capped.answer(answer | {"ceiling": ceiling - 0.1}))
 
 
 @pytest.mark.parametrize(("hits", "undercovers"), [(285, False), (277, False), (264, True)])

@@ -113,3 +113,40 @@ def test_an_outcome_that_all_but_ties_with_the_threshold_is_in_doubt():
     threshold = stats.beta.sf(0.5, 8.5, 2.5) + 1e-10
     found = oracle("one-rate", {"rate": 0.7}, POWER | {"lower": 0.5, "threshold": threshold})
     assert found.curve(10, LOOK).slack == pytest.approx(stats.binom.pmf(8, 10, 0.7), abs=1e-5)
+
+
+def test_spending_gives_the_boundaries_of_lan_and_demets():
+    criterion = {"type": "power", "lower": 0.0, "type_i_error": 0.025, "target": 0.8}
+    tables = {"null": {"mean": 0.0}, "looks": {"at": [1 / 3, 2 / 3], "efficacy": "spend-obrien-fleming"}}
+    found = oracle("normal", {"mean": 0.2, "sigma": 1}, criterion, {"known_sigma": True}, **tables)
+    lax, _, strict = found.calibrated(300, STUDY)
+    assert np.all(np.less(lax, [3.7103, 2.5114, 1.9930]) & np.less([3.7103, 2.5114, 1.9930], strict))
+    assert strict[-1] - lax[-1] < 0.03
+
+
+def test_a_rate_with_looks_agrees_with_every_path():
+    def succeeds(events, n):
+        return stats.beta.sf(0.4, events + 0.5, n - events + 0.5) >= 0.9
+
+    first, second = np.ogrid[:9, :13]
+    predictive = stats.betabinom.pmf(second, 12, first + 0.5, 8.5 - first) * succeeds(first + second, 20)
+    goes_on = predictive.sum(axis=1, keepdims=True) >= 0.2
+    paths = stats.betabinom.pmf(first, 8, 7, 3) * stats.betabinom.pmf(second, 12, 7 + first, 11 - first)
+    power = np.sum(paths * (succeeds(first, 8) | goes_on & succeeds(first + second, 20)))
+    looks = {"sizes": [8], "efficacy": "pocock", "predictive_futility": 0.2}
+    found = oracle(
+        "one-rate", {"rate": {"beta": [7, 3]}}, POWER | {"lower": 0.4, "threshold": 0.9}, looks=looks
+    )
+    assert_agrees(found.curve(20, LOOK), power)
+
+
+def test_two_counts_with_looks_sum_to_what_is_simulated(monkeypatch):
+    design = {"control": {"gamma": [20, 20]}, "effect": 1.8}
+    looks = {"at": [0.3, 0.35], "efficacy": 0.99, "futility": 0.6}
+    summed, simulated = (
+        oracle("poisson", design, POWER | {"lower": 1.0}, {"allocation": 0.37}, looks=looks) for _ in range(2)
+    )
+    monkeypatch.setattr(simulated.design, "cells", lambda n, every: None)
+    exactly = summed.curve(40, LOOK)
+    assert exactly.se == 0
+    assert_agrees(simulated.curve(40, STUDY), exactly.value)

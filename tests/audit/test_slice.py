@@ -1,5 +1,7 @@
 """A slice of the audit: `solve` on the first few random designs of each family."""
 
+import itertools
+
 import pytest
 
 from experiments.accuracy.audit import __main__ as command
@@ -12,6 +14,11 @@ from ray_ssd.families import FAMILIES as PRODUCT_FAMILIES
 SHARE_PER_DESIGN = 8
 SLICE = [
     (name, i) for name, family in FAMILIES.items() for i in range(max(family.share // SHARE_PER_DESIGN, 1))
+]
+# And its first design with looks, where they are cheap.
+SLICE += [
+    (name, next(i for i in itertools.count() if design_of(i, name).plan.table))
+    for name in ("linear", "normal", "one-rate")
 ]
 
 

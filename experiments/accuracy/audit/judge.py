@@ -241,6 +241,10 @@ class Judge:
         se = math.sqrt(2) * (answer["type_i_error_se"] or 0)
         if found := refuted(self._at(answer, self.oracle.guarded), -1, alpha, STUDY, lambda _: se):
             yield f"the calibrated error is {found}, above α = {alpha}"
+        for k, allotted in enumerate(self.plan.allotted(self.design.looks(answer["n"])), 1):
+            spent = self._at(answer, self.oracle.guarded, figure=partial(success, looks=k))
+            if found := refuted(spent, -1, allotted, LOOK, lambda _: se):
+                yield f"the error by look {k} is {found}, above the {allotted:.6f} allotted"
 
     def _at(
         self, answer: Tables, designs: list[Family], obeying: bool | None = None, figure: Figure = success

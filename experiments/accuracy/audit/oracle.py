@@ -46,8 +46,8 @@ Figure = Callable[[Endings], Floats]
 """A probability for each batch."""
 
 
-def success(endings: Endings) -> Floats:
-    return endings.efficacy.sum(axis=0)
+def success(endings: Endings, looks: int | None = None) -> Floats:
+    return endings.efficacy[:looks].sum(axis=0)
 
 
 def _of_batches(shares: Floats, trials: int) -> Estimate:
@@ -111,6 +111,9 @@ class Oracle:
         if trials is None or (found := self.calibrated(n, effort)) is None:
             return None
         lax, cutoffs, strict = found
+        # Far from a null that lies off the boundary, evidence underflows, and no longer ranks the trials.
+        if lax[-1] < 1 - LARGEST_SCORE:
+            return None
         # The outcomes that set a calibrated cutoff lie just under it, and certainly fail.
         power = trials.estimate(cutoffs, True, decided=3 * TIE)
         swing = max(abs(trials.estimate(end, True).value - power.value) for end in (lax, strict))
