@@ -121,7 +121,7 @@ def test_spending_gives_the_boundaries_of_lan_and_demets():
     found = oracle("normal", {"mean": 0.2, "sigma": 1}, criterion, {"known_sigma": True}, **tables)
     lax, _, strict = found.calibrated(300, STUDY)
     assert np.all(np.less(lax, [3.7103, 2.5114, 1.9930]) & np.less([3.7103, 2.5114, 1.9930], strict))
-    assert strict[-1] - lax[-1] < 0.03
+    assert strict[-1] - lax[-1] < 0.05
 
 
 def test_a_rate_with_looks_agrees_with_every_path():

@@ -22,7 +22,10 @@ def extended(design: Family, n: float, rng: np.random.Generator) -> Tables:
     edge = min(rule.boundaries, key=lambda x: abs(x - theta))
     one_sided = len(rule.table.keys() & {"lower", "upper"}) == 1
     # The key that bounds H1 at this edge, and the key of the other direction.
-    onward = "lower" in rule.table if one_sided else (theta > edge)
+    onward = "lower" in rule.table if one_sided else theta > edge
+
+    if rule.is_equivalence:
+        onward = edge == rule.table["lower"]
     key, opposite = ("lower", "upper") if onward else ("upper", "lower")
     parts = pick(rng, {("looks",): 6, ("also",): 2, ("looks", "also"): 2})
     predicts = "looks" in parts and design.predicts(n, one_sided) and rng.random() < 0.5
