@@ -94,8 +94,8 @@ def _of_little_left(checked: Checked, errors: Errors, stated: Problem) -> str | 
     early = float(worst.stops.endings.efficacy[:-1].sum())
     if early > _MOST_OF_ALPHA * alpha or checked.check.before.probability.value == 0:
         return (
-            f"The interim looks alone give a type I error of {chance((early, 0), 2)}, of the {percent(alpha)} "
-            f"allowed, and at other sizes may pass it. That can be what sets n. {RAISE_THEM}"
+            f"The interim looks alone give a type I error of {chance((early, 0), 2)}, of the "
+            f"{percent(alpha)} allowed, and at other sizes may pass it. That can be what sets n. {RAISE_THEM}"
         )
     if stated.model.discrete:
         return "The interim thresholds are not calibrated, so a larger size need not hold the type I error."

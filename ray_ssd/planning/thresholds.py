@@ -62,7 +62,7 @@ def _refuse_other_thresholds(problem: Problem, n: int | None) -> None:
 
 
 def refuse_overspending(problem: Problem, nulls: Sequence[Model], seed: int, n: int | None) -> None:
-    """Raise InputError if the interim looks leave none of α, in a large trial and at the `n` that was found."""
+    """Raise InputError if the interim looks leave none of α, at a large size and at the `n` found."""
     criterion, stopping = problem.criterion, problem.criterion.stopping
     if not (criterion.alpha and stopping and criterion.may_overspend):
         return

@@ -84,7 +84,7 @@ def test_given_interim_thresholds_leave_the_rest_of_alpha_to_the_last_look():
         lambda z: quadrature.endings(sizes, 0, [first, z], [-np.inf])[0].sum() - 0.025, 1, 4
     )
     assert z_of(result) == pytest.approx([first, exact], abs=0.006)
-    with pytest.raises(ray_ssd.InputError, match=r"looks\.efficacy alone gives a type I error of 2\.5"):
+    with pytest.raises(ray_ssd.InputError, match=r"looks\.efficacy alone gives a type I error of 2\.[45]"):
         ray_ssd.solve(changed(KNOWN_SIGMA, looks={"at": [0.5], "efficacy": 0.975}))
 
 

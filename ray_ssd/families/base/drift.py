@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from ray_ssd.families.base.model import Model
 from ray_ssd.priors.mixture import Mixture
 
 # In the prior's SDs: close together near its centre, where the type I error turns, and out to ten.
@@ -41,3 +42,18 @@ def drifted(prior: Mixture, to_design: Callable = np.asarray) -> list[float]:
             if gap > 0
         }
     )
+
+
+def history_cautions(model: Model, control: float, name: str, has_prior: bool) -> list[str]:
+    """`control` is the design's value of the parameter that the history speaks of."""
+    if model.borrowed is None or model.history is None or model.history.discount is not None:
+        return []
+    cautions = [
+        f"The entry of [prior] for {name} is not used, because [history] gives that prior."
+    ] * has_prior
+    if not 0.025 <= model.borrowed.mixture.cdf(control) <= 0.975:
+        cautions.append(
+            f"The design puts {name} at {control:.4g}, outside the central 95% of the prior that the "
+            "earlier trials give. Check that this conflict is meant."
+        )
+    return cautions

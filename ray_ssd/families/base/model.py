@@ -252,28 +252,12 @@ class Model(Table):
         return None
 
     def is_ordered(self, between_bounds: bool) -> bool:
-        """Whether the treated counts that meet a rule form one run, or two outer ones, at any control count."""
+        """Whether, at any control count, the treated counts that meet a rule are one run or two ends."""
         return True
 
     def can_predict(self, between_bounds: bool) -> bool:
         """The normal approximation to a predictive probability takes no account of a mixture's weights."""
         return self.prior_parts == 1
-
-    def _history_cautions(self, control: float, name: str, prior_unused: bool) -> list[str]:
-        """`control` is the design's value of the parameter that the history speaks of."""
-        if self.borrowed is None or self.history is None:
-            return []
-        cautions = []
-        if prior_unused and self.history.discount is None:
-            cautions.append(
-                f"The entry of [prior] for {name} is not used, because [history] gives that prior."
-            )
-        if self.history.discount is None and not 0.025 <= self.borrowed.mixture.cdf(control) <= 0.975:
-            cautions.append(
-                f"The design puts {name} at {control:.4g}, outside the central 95% of the prior that the "
-                "earlier trials give. Check that this conflict is meant."
-            )
-        return cautions
 
     # Interim looks
 

@@ -14,7 +14,7 @@ from scipy import special
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
-from ray_ssd.families.base.drift import drifted
+from ray_ssd.families.base.drift import drifted, history_cautions
 from ray_ssd.families.base.looks import Looks, Stages, flat
 from ray_ssd.families.base.mixtures import Drift, Marginal, PriorWriter, mix, prior_reader
 from ray_ssd.families.base.model import NO_DRAWING_FROM_MIXTURES, RATIO, Cost, Model, Scale, Trials
@@ -160,7 +160,7 @@ class RateRatio(Model):
     def cautions(self) -> list[str]:
         control = float(np.ravel(self._draw(self.middle_words(1))[0])[0])
         unused = getattr(self.prior, "control", _JEFFREYS) != _JEFFREYS
-        return self._history_cautions(control, _NAMES[0], unused)
+        return history_cautions(self, control, _NAMES[0], unused)
 
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)

@@ -12,7 +12,7 @@ from scipy import special
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.counts import Counts, is_cheap
-from ray_ssd.families.base.drift import drifted
+from ray_ssd.families.base.drift import drifted, history_cautions
 from ray_ssd.families.base.looks import (
     Looks,
     SeenCounts,
@@ -252,7 +252,7 @@ class Binomial(Model):
 
     def cautions(self) -> list[str]:
         control = float(np.ravel(self._rates(self.middle_words(1))[0])[0])
-        return self._history_cautions(control, "the control rate", bool(getattr(self.prior, "control", None)))
+        return history_cautions(self, control, "the control rate", bool(getattr(self.prior, "control", None)))
 
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)[: len(self._keys)]

@@ -14,7 +14,7 @@ from pydantic import model_validator
 from ray_ssd.arrays import Floats, Ints, Singles, Words
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.conjugate import marginal_of, prior_of
-from ray_ssd.families.base.drift import drifted
+from ray_ssd.families.base.drift import drifted, history_cautions
 from ray_ssd.families.base.looks import Looks, Stages, flat, stage_words
 from ray_ssd.families.base.mixtures import Drift, Marginal, tables_of
 from ray_ssd.families.base.model import Model, Observed, Scale, Trials
@@ -183,7 +183,7 @@ class Linear(Model):
         return Drift("intercept", of_control[0].name, drifted(of_control[0].mixture)) if of_control else None
 
     def cautions(self) -> list[str]:
-        return self._history_cautions(self._middle[INTERCEPT], "the control mean", self.prior is not None)
+        return history_cautions(self, self._middle[INTERCEPT], "the control mean", self.prior is not None)
 
     def groups(self, n: int) -> tuple[int, ...]:
         return self.model.groups(n)

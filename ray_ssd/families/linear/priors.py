@@ -87,4 +87,5 @@ class Priors:
             return in_words(self.parts, whole)
         first, sigma = self.parts[0].prior, self.reference_sigma
         scaled = f" (each SD in proportion to σ, and as written where σ is {sigma:g})" if sigma else ""
-        return f"{self.borrowed.mixture} for the control mean{scaled}, {normals(first)[1]} for the effect, {of_sigma(first)}"
+        control = f"{self.borrowed.mixture} for the control mean{scaled}"
+        return f"{control}, {normals(first)[1]} for the effect, {of_sigma(first)}"
