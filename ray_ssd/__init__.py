@@ -11,6 +11,7 @@ from ray_ssd.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from ray_ssd.api.curve import curve
+    from ray_ssd.api.evaluate import evaluate
     from ray_ssd.api.pilot import design_from_pilot
     from ray_ssd.api.replay import replay
     from ray_ssd.api.solve import solve
@@ -28,6 +29,7 @@ __all__ = [
     "Theory",
     "curve",
     "design_from_pilot",
+    "evaluate",
     "load",
     "predict_mcsd",
     "replay",
@@ -42,6 +44,7 @@ _HOMES = {
     "api.solve": ("solve",),
     "api.theory": ("Theory", "predict_mcsd"),
     "api.curve": ("curve",),
+    "api.evaluate": ("evaluate",),
     "api.pilot": ("design_from_pilot",),
     "api.replay": ("replay",),
     "api.study": ("StudyResult", "report_study", "run_study"),

@@ -9,6 +9,7 @@ import typer
 
 import ray_ssd
 from ray_ssd.cli.curve import curve
+from ray_ssd.cli.evaluate import evaluate
 from ray_ssd.cli.example import example
 from ray_ssd.cli.pilot import pilot
 from ray_ssd.cli.solve import solve
@@ -19,7 +20,7 @@ from ray_ssd.cli.theory import theory
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (example, pilot, solve, curve, study, report, replay, theory):
+for command in (example, pilot, solve, curve, evaluate, study, report, replay, theory):
     app.command()(command)
 
 

@@ -12,14 +12,16 @@ from ray_ssd.families.base.model import Model
 from ray_ssd.files.criterion import read_problem
 from ray_ssd.files.hypotheses import read_nulls, refuse_certain_hypothesis, refuse_true_nulls
 from ray_ssd.files.labels import Labels
+from ray_ssd.files.scenarios import read_scenarios
 from ray_ssd.files.study import Study, read_study
 from ray_ssd.files.tables import located, pick
 from ray_ssd.files.toml import read_toml
+from ray_ssd.planning.evaluation.scenarios import Scenario
 from ray_ssd.schema import KeyProblem, fold_keys, show, suggest
 from ray_ssd.trials.problem import Problem
 
 _REQUIRED = ("model", "criterion")
-_TABLES = ("model", "design", "prior", "history", "criterion", "looks", "null", "report", "study")
+_TABLES = ("model", "design", "prior", "history", "criterion", "looks", "null", "scenarios", "report", "study")
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class Design:
     study: Study | None = None
     source: str = field(default="design", compare=False)
     labels: Labels = field(default_factory=Labels)
+    scenarios: tuple[Scenario, ...] = ()
+    given: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """The tables as they were written."""
+    folder: Path = field(default=Path(), compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The tables as plain objects, with every default filled in. `load` reads them back."""
@@ -41,6 +47,8 @@ class Design:
         tables |= criterion.tables()
         if nulls := [null.model_dump(mode="json", exclude_none=True)["design"] for null in self.nulls]:
             tables["null"] = nulls if len(nulls) > 1 else nulls[0]
+        if self.scenarios:
+            tables["scenarios"] = [scenario.to_dict() for scenario in self.scenarios]
         if labels := self.labels.model_dump(exclude_none=True):
             tables["report"] = labels
         return tables | ({"study": self.study.to_dict()} if self.study else {})
@@ -65,13 +73,13 @@ def load(source: Source, *, study: bool = True) -> Design:
     if isinstance(source, Design):
         return source
     if isinstance(source, Mapping):
-        return _sound(read_design(source, "design", Path(), study))
+        return sound(read_design(source, "design", Path(), study))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A design is a path or a dictionary of tables, not {show(source)}.")
-    return _sound(read_design(read_toml(Path(source)), os.fspath(source), Path(source).parent, study))
+    return sound(read_design(read_toml(Path(source)), os.fspath(source), Path(source).parent, study))
 
 
-def _sound(design: Design) -> Design:
+def sound(design: Design) -> Design:
     refuse_certain_hypothesis(design.problem, design.source)
     refuse_true_nulls(design.nulls, design.problem, design.source)
     return design
@@ -103,4 +111,5 @@ def read_design(given: Mapping[str, Any], source: str, folder: Path, with_study:
     study = read_study(tables["study"], problem.model, source) if with_study and "study" in tables else None
     with located(source, "report"):
         labels = Labels.model_validate(tables.get("report", {}))
-    return Design(problem, nulls, study, source, labels)
+    scenarios = read_scenarios(tables.get("scenarios"), problem.model, source)
+    return Design(problem, nulls, study, source, labels, scenarios, given, folder)

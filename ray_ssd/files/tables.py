@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
-
 from ray_ssd.errors import InputError
-from ray_ssd.schema import KeyProblem, choose, show
+from ray_ssd.messages import in_one_sentence
+from ray_ssd.schema import KeyProblem, choose
 
 Entry = TypeVar("Entry")
 
@@ -20,16 +19,8 @@ def located(source: str, *path: str | int) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except ValidationError as errors:
-        error = errors.errors()[0]
-        cause = error.get("ctx", {}).get("error")
-        if error["type"] == "missing":
-            cause = ValueError("is missing. Add it; `ray-ssd example` has files to copy from.")
-        elif not isinstance(cause, ValueError):
-            cause = ValueError(f"cannot be {show(error['input'])}: {error['msg'].lower()}.")
-        raise _at(source, (*path, *error["loc"]), cause) from None
     except ValueError as error:
-        raise _at(source, path, error) from None
+        raise InputError(f"{source}: {in_one_sentence(error, *path)}") from None
 
 
 def pick(table: dict[str, Any], key: str, registry: Mapping[str, Entry]) -> Entry:
@@ -42,11 +33,3 @@ def pick(table: dict[str, Any], key: str, registry: Mapping[str, Entry]) -> Entr
         return registry[choose(table.pop(key), registry)]
     except ValueError as error:
         raise KeyProblem(key, str(error)) from None
-
-
-def _at(source: str, path: tuple[str | int, ...], cause: ValueError) -> InputError:
-    if isinstance(cause, KeyProblem):
-        path = (*path, cause.key if cause.key.isprintable() and len(cause.key) < 60 else show(cause.key))
-    name = ".".join(part for part in path if isinstance(part, str))
-    entries = "".join(f" (entry {part + 1})" for part in path if isinstance(part, int))
-    return InputError(f"{source}: {name}{entries} {cause}".replace(":  ", ": ", 1))

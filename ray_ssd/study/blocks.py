@@ -1,8 +1,7 @@
-"""Blocks: runs of consecutive replicates of one setting, and what a worker reports of one."""
+"""Blocks: runs of consecutive replicates of one setting."""
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -44,6 +43,14 @@ class Block:
     def __str__(self) -> str:
         return f"replicates {self.replicates[0]:,} to {self.replicates[-1]:,} of {show(self.setting.label)}"
 
+    @property
+    def account(self) -> str:
+        return self.setting.label
+
+    @property
+    def places(self) -> range:
+        return self.replicates
+
     def sampler(self, problem: Problem) -> Sampler:
         return self.setting.method.sampler(problem, self.seed, self.replicates)
 
@@ -64,18 +71,8 @@ def _column(values: object, kind: pa.DataType) -> pa.Array:
     return pa.array(values, kind, from_pandas=True)
 
 
-class Report(NamedTuple):
-    """A worker's answer to one call."""
-
-    share: float
-    """How much of the block is done."""
-    seconds: float
-    rows: bytes | None = None
-    """The finished block. Bare Arrow bytes cost the driver far less to receive than a pickled table."""
-    checkpoint: bytes | None = None
-
-    def table(self) -> pa.Table:
-        return pa.Table.from_batches([pa.ipc.read_record_batch(pa.py_buffer(self.rows), SCHEMA)])
+def read_rows(rows: bytes) -> pa.Table:
+    return pa.Table.from_batches([pa.ipc.read_record_batch(pa.py_buffer(rows), SCHEMA)])
 
 
 def block_size(cost: float, chained: bool, share: int, stretch: float) -> int:

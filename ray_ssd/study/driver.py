@@ -1,20 +1,22 @@
 """One run of a study on Ray: whatever its folder lacks, then the moments of all that the study asks for."""
 
-import logging
 import math
 from collections.abc import Iterator
 
+import pyarrow as pa
+
 from ray_ssd.files.study import Study
 from ray_ssd.methods.base.method import ChainMethod
-from ray_ssd.study import blocks, interrupts, runtime
+from ray_ssd.study import blocks, runtime
 from ray_ssd.study.actors import ActorPool
-from ray_ssd.study.blocks import Block, Report
+from ray_ssd.study.blocks import Block
+from ray_ssd.study.collector import collecting
 from ray_ssd.study.dataset import dataset_moments
 from ray_ssd.study.forecast import Forecast
 from ray_ssd.study.progress import Progress
 from ray_ssd.study.shipping import pack
 from ray_ssd.study.store import StudyFolder
-from ray_ssd.study.tasks import run_tasks
+from ray_ssd.study.tasks import note_losses, run_tasks
 from ray_ssd.study.workers import run_block
 from ray_ssd.study.writer import PartWriter
 from ray_ssd.trials.problem import Problem
@@ -42,18 +44,8 @@ class Driver:
         progress = Progress(
             forecast, self._planned - sum(self._missing.values()), self._planned, show_progress
         )
-        with interrupts.held(), progress, PartWriter(self._folder) as writer:
-
-            def receive(block: Block, report: Report) -> None:
-                progress.record(block, report)
-                if report.rows is not None:
-                    writer.add(block.setting.label, report.table())
-
-            def tick() -> None:
-                interrupts.check()
-                writer.flush_if_due()
-                progress.draw(self._capacity.in_use())
-
+        writer = PartWriter(self._write_part)
+        with collecting(progress, writer, blocks.read_rows, self._capacity.in_use) as (receive, tick):
             # One after the other: actors that held every CPU would starve the tasks, and then the Dataset.
             losses = run_tasks(
                 self._plan(chained=False),
@@ -63,10 +55,10 @@ class Driver:
                 tick,
             )
             losses += ActorPool(self._packed, self._capacity, receive).run(self._plan(chained=True), tick)
-        if losses:
-            logging.getLogger(__name__).warning(
-                f"Blocks lost with a worker, and run again to the same result: {losses:,}."
-            )
+        note_losses(losses)
+
+    def _write_part(self, label: str, tables: list[pa.Table]) -> None:
+        self._folder.write_part(label, pa.concat_tables(tables).combine_chunks())
 
     def _plan(self, chained: bool) -> Iterator[Block]:
         """Each block is sized when it is needed, for the cluster as it then is."""

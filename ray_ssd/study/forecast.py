@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 
-from ray_ssd.study.blocks import Block, Report
+from ray_ssd.study.work import Report, Work
 
 # The pace is that of about this long, so that it follows a cluster that grows or shrinks.
 _RECENT_SECONDS, _RECENT_REPORTS = 60.0, 20
@@ -25,8 +25,8 @@ class Forecast:
         self._spent = 0.0
         self._history: deque[tuple[float, float]] = deque()
 
-    def record(self, block: Block, report: Report, now: float) -> None:
-        account, key = self._accounts[block.setting.label], (block.setting.label, block.replicates.start)
+    def record(self, block: Work, report: Report, now: float) -> None:
+        account, key = self._accounts[block.account], (block.account, block.places.start)
         account.done += (report.share - self._shares.pop(key, 0.0)) * block.seconds
         account.spent += report.seconds
         if report.rows is None:

@@ -63,24 +63,30 @@ def revise(stored: Manifest | None, design: Design, has_parts: Callable[[int], b
     }
 
 
-def note_new_versions(stored: Manifest, revised: Manifest, path: str) -> None:
+def note_new_versions(stored: Manifest, revised: Manifest, path: str, units: str = "replicates") -> None:
     if changes := list(_differences(stored["versions"], revised["versions"], "")):
         logging.getLogger(__name__).warning(
-            f"{path} was last run with other versions: {'; '.join(changes)}. Its replicates are kept, but "
+            f"{path} was last run with other versions: {'; '.join(changes)}. Its {units} are kept, but "
             "running them again might not give the same digits."
         )
 
 
 def _refuse_another_study(stored: Manifest, tables: dict[str, Any], path: str) -> None:
     def changes(old: dict[str, Any]) -> list[str]:
-        before, after = ({**t, "study": {"seed": t["study"]["seed"]}} for t in (old, tables))
-        return list(_differences(before, after, ""))
+        seeds = _differences(old["study"]["seed"], tables["study"]["seed"], "study.seed")
+        return [*design_changes(old, tables), *seeds]
 
     # Loading fills in the defaults of keys that are newer than the stored study.
     if changes(stored["study"]) and (found := changes(stored_design(stored, path).to_dict())):
         raise InputError(
             f"{path}: holds a different study: {'; '.join(found[:3])}. Restore that, or choose another --out."
         )
+
+
+def design_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """In the tables that every trial depends on."""
+    others = dict.fromkeys(("study", "scenarios", "report"))
+    return list(_differences(old | others, new | others, ""))
 
 
 def _differences(old: object, new: object, key: str) -> Iterator[str]:

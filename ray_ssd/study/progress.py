@@ -7,7 +7,7 @@ from typing import Self
 from rich import progress as bars
 from rich.console import Console
 
-from ray_ssd.study.blocks import Block, Report
+from ray_ssd.study.work import Report, Work
 from ray_ssd.study.forecast import Forecast
 
 # A log of a study that runs for hours should show that it is alive.
@@ -15,8 +15,9 @@ _LINE_SECONDS = 300
 
 
 class Progress:
-    def __init__(self, forecast: Forecast, stored: int, replicates: int, shown: bool) -> None:
-        self._forecast, self._finished, self._replicates = forecast, stored, replicates
+    def __init__(self, forecast: Forecast, stored: int, planned: int, shown: bool, units: str = "replicates") -> None:
+        self._forecast, self._finished, self._planned = forecast, stored, planned
+        self._units = units
         self._tenths, self._printed, self._drawn = 0, time.monotonic(), 0.0
         self._cores: int | None = None
         self._console = Console(stderr=True, quiet=not shown, highlight=False)
@@ -24,7 +25,7 @@ class Progress:
         self._bar = bars.Progress(
             bars.BarColumn(), bars.TextColumn("{task.description}"), console=self._console
         )
-        self._task = self._bar.add_task(f"{stored:,} of {replicates:,} replicates", total=1)
+        self._task = self._bar.add_task(f"{stored:,} of {planned:,} {units}", total=1)
 
     def __enter__(self) -> Self:
         if self._live:
@@ -37,10 +38,10 @@ class Progress:
         if self._live:
             self._bar.stop()
 
-    def record(self, block: Block, report: Report) -> None:
+    def record(self, block: Work, report: Report) -> None:
         self._forecast.record(block, report, time.monotonic())
         if report.rows is not None:
-            self._finished += len(block.replicates)
+            self._finished += len(block.places)
 
     def draw(self, cores: int | None) -> None:
         """A change in the cores gets a line of its own: a cluster that fails to grow gives no other sign."""
@@ -48,8 +49,8 @@ class Progress:
         if now - self._drawn < 0.2:
             return
         self._drawn = now
-        done, left = (1.0, 0.0) if self._finished == self._replicates else self._forecast.outlook(now)
-        text = f"{int(100 * done):3d}%  {self._finished:,} of {self._replicates:,} replicates"
+        done, left = (1.0, 0.0) if self._finished == self._planned else self._forecast.outlook(now)
+        text = f"{int(100 * done):3d}%  {self._finished:,} of {self._planned:,} {self._units}"
         resized, self._cores = cores != self._cores, cores
         if cores is not None:
             text += f" on {cores:,} core{'' if cores == 1 else 's'}"

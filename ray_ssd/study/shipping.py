@@ -8,7 +8,7 @@ from ray_ssd.errors import InputError
 from ray_ssd.trials.problem import Problem
 
 
-def pack(problem: Problem) -> bytes:
+def pack(problem: object) -> bytes:
     try:
         return cloudpickle.dumps(problem)
     except Exception as error:  # Pickling runs the user's code, which may raise anything.

@@ -5,14 +5,10 @@ asks for, so a result never depends on what was run there before.
 """
 
 import json
-import logging
 import os
-import re
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -25,15 +21,9 @@ from ray_ssd.files.study import Setting
 from ray_ssd.limits import MAX_REPLICATES
 from ray_ssd.study import manifest, parts
 from ray_ssd.study.blocks import SCHEMA
-from ray_ssd.study.disk import Disk
+from ray_ssd.study.folder import Folder
 from ray_ssd.study.manifest import Manifest
-from ray_ssd.study.storage import LOCK, FileInUse, Storage
 
-_SET_ASIDE = "set-aside"
-# Parts fetched at once, which hides the latency of S3.
-_READERS = 16
-# What file browsers and file systems put into a folder that its owner thinks empty.
-_LITTER = (LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found")
 
 
 @dataclass
@@ -46,10 +36,9 @@ class _Holding:
     """The replicates that the study asks for and that no part held when the folder was opened."""
 
 
-class StudyFolder:
+class StudyFolder(Folder):
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._storage = _open_storage(path)
-        self.path = self._storage.path
+        super().__init__(path)
         self._manifest: Manifest | None = None
         self._holdings: dict[str, _Holding] | None = None
         self.unused = 0
@@ -94,15 +83,9 @@ class StudyFolder:
     def stored_design(self) -> Design:
         return manifest.stored_design(self.manifest(), self.path)
 
-    def write(self, name: str, content: bytes) -> None:
-        """Write a file of the report, whole or not at all. One that is in use can be written again later."""
-        try:
-            self._storage.write(name, content)
-        except FileInUse as error:
-            logging.getLogger(__name__).warning(
-                f"{error} It is out of date, but the results are stored. "
-                f'To renew it, run: ray-ssd report "{self.path}"'
-            )
+    @property
+    def _renewal(self) -> str:
+        return f'run: ray-ssd report "{self.path}"'
 
     def write_part(self, label: str, rows: pa.Table) -> None:
         holding = self._holding(label)
@@ -134,7 +117,7 @@ class StudyFolder:
         return self.manifest()["study"]["study"]["replicates"]
 
     def _revise(self, design: Design) -> tuple[Manifest | None, Manifest]:
-        names = [name for name in self._storage.names() if name not in _LITTER and not _is_draft(name)]
+        names = self._names()
         if names and manifest.NAME not in names:
             raise InputError(f"{self.path}: holds something else. Choose a new or empty --out folder.")
         stored = manifest.parse(self._storage.read(manifest.NAME), self.path) if names else None
@@ -150,9 +133,7 @@ class StudyFolder:
         """Check every part. Only the holder of the lock may `repair`; a reader just leaves bad parts out."""
         asked = {method["label"] for method in self.manifest()["study"]["study"]["methods"]}
         filed: dict[int | None, list[str]] = {}
-        for name in sorted(self._storage.names(parts.FOLDER)):
-            if repair and _is_draft(name):
-                self._storage.remove(f"{parts.FOLDER}/{name}")
+        for name in self._part_names(parts.FOLDER, repair):
             filed.setdefault(parts.number_in(name), []).append(name)
         holdings, bad, self.unused = {}, [], 0
         for label, number in manifest.numbers(self.manifest()).items():
@@ -176,47 +157,11 @@ class StudyFolder:
             holding.gaps = list(map(range, edges[::2], edges[1::2]))
             self.unused += int(np.count_nonzero(held[wanted:]))
         if bad:
-            self._reject(bad, repair)
+            self._reject(parts.FOLDER, bad, repair)
         return holdings
 
-    def _reject(self, names: list[str], repair: bool) -> None:
-        fate = f"Moved to {_SET_ASIDE}/; what is then missing is run again." if repair else "Left out."
-        listed = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
-        logging.getLogger(__name__).warning(
-            f"{self.path}/{parts.FOLDER}: damaged, or repeating another part: {listed}. {fate}"
-        )
-        if repair:
-            first = len(self._storage.names(_SET_ASIDE))
-            for index, name in enumerate(names, first):
-                self._storage.write(
-                    f"{_SET_ASIDE}/{index}-{name}", self._storage.read(f"{parts.FOLDER}/{name}") or b""
-                )
-                self._storage.remove(f"{parts.FOLDER}/{name}")
-
     def _fetch(self, names: list[str]) -> Iterator[tuple[str, pa.Table | None]]:
-        with ThreadPoolExecutor(_READERS) as pool:
-            for start in range(0, len(names), _READERS):
-                batch = names[start : start + _READERS]
-                contents = pool.map(self._storage.read, [f"{parts.FOLDER}/{name}" for name in batch])
-                yield from zip(batch, map(parts.decode, contents), strict=True)
-
-
-def _open_storage(path: str | os.PathLike[str]) -> Storage:
-    text = os.fspath(path)
-    if text.lower().startswith("s3://"):
-        try:
-            from ray_ssd.study.bucket import Bucket  # Late: boto3 is optional.
-        except ImportError:
-            raise InputError(f"{text}: S3 needs boto3. Run: pip install boto3") from None
-        return Bucket(text)
-    # pathlib turns s3://bucket into s3:/bucket, which would otherwise become a local folder named "s3:".
-    if not text or "\0" in text or re.match(r"[a-zA-Z][a-zA-Z0-9+]+:/", text):
-        raise InputError(f"{text!r} cannot hold a study. Give a folder, or s3://bucket/prefix as plain text.")
-    return Disk(Path(text).expanduser())
-
-
-def _is_draft(name: str) -> bool:
-    return name.startswith(".") and name.endswith(".draft")
+        return ((name, parts.decode(content)) for name, content in self._contents(parts.FOLDER, names))
 
 
 def _mark(held: Bools, rows: pa.Table) -> Bools | None:

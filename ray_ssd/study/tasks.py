@@ -1,12 +1,15 @@
 """Runs jobs as Ray tasks, a bounded window of them at a time."""
 
+import logging
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import ray
+from ray import cloudpickle
 
 from ray_ssd.study.faults import Lost, answer, finished
 from ray_ssd.study.runtime import Capacity
+from ray_ssd.study.shipping import pack
 
 Job = TypeVar("Job")
 
@@ -41,3 +44,20 @@ def run_tasks(
         for reference in pending:
             # A compiled loop never looks for a polite cancellation.
             ray.cancel(reference, force=True)
+
+
+def note_losses(losses: int) -> None:
+    if losses:
+        logging.getLogger(__name__).warning(
+            f"Blocks lost with a worker, and run again to the same result: {losses:,}."
+        )
+
+
+def submit_packed(job: object) -> ray.ObjectRef:
+    """For a job that holds all that its `run` needs."""
+    return _run_packed.remote(pack(job))
+
+
+@ray.remote(num_cpus=1, max_retries=0)
+def _run_packed(job: bytes) -> Any:
+    return cloudpickle.loads(job).run()

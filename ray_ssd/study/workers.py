@@ -8,7 +8,8 @@ import ray
 from ray import cloudpickle
 
 from ray_ssd.methods.base.method import ChainMethod
-from ray_ssd.study.blocks import Block, Report
+from ray_ssd.study.blocks import Block
+from ray_ssd.study.work import Report
 from ray_ssd.study.shipping import unpack
 
 

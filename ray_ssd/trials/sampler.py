@@ -30,6 +30,16 @@ class Visit(NamedTuple):
     successes: int
 
 
+def chunk_of(problem: Problem) -> int:
+    """How many trials to simulate at once. The allocator is readied for them too."""
+    # Once glibc has freed a block this large, it keeps the memory of smaller ones instead of
+    # returning it to the system after every chunk. Page faults would otherwise double a trial's cost.
+    np.empty(16 * 2**20, np.uint8)
+    looks = problem.model.schedule.count if problem.model.schedule else 1
+    at_once = problem.budget.at_once
+    return max(at_once // looks if at_once else _CHUNK_WORDS // problem.weight, _FEWEST // looks, 1)
+
+
 class Sampler:
     """Trials for a block of replicates, each known by its row.
 
@@ -48,12 +58,7 @@ class Sampler:
         self.endings = np.zeros(2 * self.model.schedule.count + 1, np.int64) if tally else None
         """How many trials had each score of `signs_only`, from the lowest."""
         self._dimension = problem.dimension
-        looks = self.model.schedule.count if self.model.schedule else 1
-        at_once = problem.budget.at_once
-        self.chunk = max(at_once // looks if at_once else _CHUNK_WORDS // problem.weight, _FEWEST // looks, 1)
-        # Once glibc has freed a block this large, it keeps the memory of smaller ones instead of
-        # returning it to the system after every chunk. Page faults would otherwise double a trial's cost.
-        np.empty(16 * 2**20, np.uint8)
+        self.chunk = chunk_of(problem)
 
     @property
     def size(self) -> int:

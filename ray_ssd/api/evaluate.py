@@ -1,0 +1,105 @@
+"""The operating characteristics of a design at one n."""
+
+import json
+import logging
+import os
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from ray_ssd.api.arguments import about, argument
+from ray_ssd.errors import RunError
+from ray_ssd.files.design import Design, Source, load
+from ray_ssd.files.study import DEFAULT_SEED, read_seed
+from ray_ssd.limits import MAX_DRAWS, MAX_WORKERS
+from ray_ssd.methods.auto.method import Auto
+from ray_ssd.planning.evaluation import Evaluation, Plan
+from ray_ssd.planning.nulls import every_null
+from ray_ssd.planning.recommend import recommend
+from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.planning.search import Search
+from ray_ssd.planning.thresholds import refuse_overspending, refuse_unresolvable
+from ray_ssd.report.evaluation import evaluation_csv, evaluation_frame
+from ray_ssd.schema import whole
+from ray_ssd.study import interrupts
+from ray_ssd.study.evaluation_driver import EvaluationDriver
+from ray_ssd.study.evaluation_store import EvaluationFolder
+from ray_ssd.study.support import require_ray
+from ray_ssd.trials.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_log = logging.getLogger(__name__)
+
+
+def evaluate(
+    design: Source,
+    n: int | None = None,
+    *,
+    draws: int | None = None,
+    seed: int = DEFAULT_SEED,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    progress: bool = True,
+) -> "pd.DataFrame":
+    """The operating characteristics at n, with a row for the design, each null and each scenario.
+
+    n is solved for if it is left out, and `draws` is the number of trials in a row. `out` names a folder for
+    the tables and a report; a run resumes from it. `workers` or `address` runs the rows on Ray, to the same
+    numbers. `attrs["evaluation"]` says how they were judged, and holds them as plain records.
+
+        ray_ssd.evaluate("design.toml", 100)[["scenario", "probability", "se", "bias"]]
+    """
+    design = load(design, study=False)
+    model = design.problem.model
+    n = None if n is None else argument("n", n, whole(model.min_n, model.max_n))
+    draws = None if draws is None else argument("draws", draws, whole(1, MAX_DRAWS))
+    seed = argument("seed", seed, read_seed)
+    workers = None if workers is None else argument("workers", workers, whole(1, MAX_WORKERS))
+    if on_ray := (workers is not None or address is not None):
+        require_ray("`evaluate` with --workers or --address")
+    if folder := (None if out is None else EvaluationFolder(out)):
+        folder.vet(design)
+    model.try_once()
+
+    with interrupts.caught(), ExitStack() as stack:
+        searched = design.problem
+        if on_ray and not searched.budget.extras and (n is None or searched.criterion.alpha):
+            from ray_ssd.study.spread import spread  # Late: it loads Ray.
+
+            searched = stack.enter_context(spread(searched, workers, address))
+        with about(design.source):
+            n, judged, result = _settle(design, searched, n, seed)
+        plan = Plan(design.problem.judged_by(judged.criterion), design.nulls, design.scenarios, n, draws, seed)
+        if folder:
+            stack.enter_context(folder.claimed(design))
+        try:
+            driver = EvaluationDriver(plan, folder, progress)
+            evaluation = driver.on_ray(workers, address) if on_ray else driver.here()
+            if folder:
+                _write(folder, design, evaluation, result)
+        except (KeyboardInterrupt, RunError):
+            if folder:
+                _log.warning(f"What had finished is stored in {folder.path}. Run the same command again to resume.")
+            raise
+    return evaluation_frame(evaluation, result)
+
+
+def _settle(design: Design, problem: Problem, n: int | None, seed: int) -> tuple[int, Problem, Recommendation | None]:
+    """n, and the problem with the thresholds that `solve` would report there."""
+    if n is None:
+        result, judged = recommend(problem, design.nulls, Auto(), seed)
+        if result.n is None:
+            raise RunError(f"{result} To evaluate the design at a size of your own, give --n.")
+        return result.n, judged, result
+    nulls = every_null(problem, design.nulls)
+    refuse_overspending(problem, nulls, seed)
+    judged = Search(problem, nulls, Auto(), seed).with_threshold_at(n)
+    refuse_unresolvable(judged, problem.criterion.alpha, n)
+    return n, judged, None
+
+
+def _write(folder: EvaluationFolder, design: Design, evaluation: Evaluation, result: Recommendation | None) -> None:
+    folder.write("evaluation.json", json.dumps(evaluation.rows, indent=2, allow_nan=False).encode() + b"\n")
+    folder.write("evaluation.csv", evaluation_csv(evaluation.rows).encode())

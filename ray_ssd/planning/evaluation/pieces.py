@@ -1,0 +1,205 @@
+"""The work on one row, in pieces that may run anywhere and in any order.
+
+A row's trials are keyed by the seed and its own design values, and are cut into pieces by their number alone.
+So its results depend neither on the other rows nor on the workers.
+"""
+
+import hashlib
+import json
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ray_ssd.arrays import Floats, Words
+from ray_ssd.errors import RunError
+from ray_ssd.families.base.counts import Counts
+from ray_ssd.families.base.model import RATIO, Trials
+from ray_ssd.planning.evaluation import chances
+from ray_ssd.planning.evaluation.estimates import Estimator, Sums, terms_of
+from ray_ssd.planning.evaluation.outcomes import MOST_OUTCOMES, summed_estimates
+from ray_ssd.planning.evaluation.rows import values_of
+from ray_ssd.trials.exact import curve_of
+from ray_ssd.trials.expectations import depths, placement
+from ray_ssd.trials.problem import Problem
+from ray_ssd.trials.sampler import chunk_of
+from ray_ssd.variates.streams import derive_key, stream_words
+
+Result = dict[str, Any]
+"""What one piece found, as plain objects: `fault` alone, or else counts and sums that add up over pieces."""
+
+# The trials in a piece, where they are cheap and where they are dear; and the most pieces in a row.
+_CHEAP_PIECE, _DEAR_PIECE, _MOST_PIECES = 2**17, 50, 200
+# With no more of a row than this in H1, a success counts as a type I error, as it does under a null.
+_MOST_IN_HYPOTHESIS = 0.001
+
+
+@dataclass(frozen=True)
+class Case:
+    """One row's model, judged by the design's rule."""
+
+    problem: Problem
+    n: int
+    asked_draws: int | None
+    seed: int
+    stated_null: bool
+
+    @cached_property
+    def theta(self) -> float | None:
+        """If it is fixed and known."""
+        thetas = self.problem.model.thetas(self.problem.model.middle_words(2))
+        return None if thetas is None or np.ndim(thetas) else float(thetas)
+
+    @cached_property
+    def h1(self) -> float | None:
+        found = placement(self.problem)
+        return found.mass if found else None
+
+    @property
+    def is_null(self) -> bool:
+        return self.stated_null or (self.h1 is not None and self.h1 <= _MOST_IN_HYPOTHESIS)
+
+    @property
+    def estimator(self) -> Estimator:
+        return Estimator.of(self.problem.criterion)
+
+    @property
+    def ratio(self) -> bool:
+        return self.problem.model.theta_scale == RATIO
+
+    def counts(self) -> Counts | None:
+        """If the estimates, and not only the probability, can be summed."""
+        model = self.problem.model
+        if model.schedule or self.theta is None or (counts := model.every_outcome(self.n)) is None:
+            return None
+        rows, columns, _ = counts.law.extent(self.n)
+        return counts if rows * columns <= MOST_OUTCOMES and curve_of(self.problem).can_sum(self.n) else None
+
+    @cached_property
+    def draws(self) -> int:
+        budget = self.problem.budget
+        usual = budget.calibration if self.is_null and not budget.nets else budget.curve
+        return 0 if self.counts() else self.asked_draws or usual
+
+    @property
+    def measured_finely(self) -> bool:
+        return self.is_null and self.asked_draws is None and self.problem.budget.nets
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of all that its results depend on."""
+        model, criterion = self.problem.model, self.problem.criterion
+        tables = model.family, model.model_dump(mode="json", exclude_none=True), criterion.tables()
+        timing = repr(model.schedule), criterion.stopping.spent_z if criterion.stopping else None
+        content = json.dumps([tables, timing, self.n, self.seed, self.draws, self.measured_finely], sort_keys=True)
+        return hashlib.sha256(content.encode()).hexdigest()[:24]
+
+    def pieces(self) -> list["Piece"]:
+        least = _CHEAP_PIECE if self.problem.budget.nets else _DEAR_PIECE
+        size = max(least, math.ceil(self.draws / _MOST_PIECES))
+        return [Piece(self, range(self.draws)[start : start + size]) for start in range(0, self.draws or 1, size)]
+
+
+@dataclass(frozen=True)
+class Piece:
+    case: Case
+    trials: range
+    """It is empty if the row is summed."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.case.fingerprint}-{self.trials.start}"
+
+    def run(self) -> Result:
+        try:
+            return self._whole_row() | self._simulated()
+        except RunError as error:
+            return {"fault": str(error)}
+
+    def _whole_row(self) -> Result:
+        """What is not counted trial by trial falls to the first piece."""
+        case, result = self.case, {}
+        if self.trials.start:
+            return {}
+        if found := chances.summed(case.problem, case.n):
+            result["chances"] = list(found)
+        elif case.measured_finely:
+            result["chances"] = list(chances.finely_measured(case.problem, case.n, case.seed))
+        if not case.draws:
+            counts = case.counts()
+            assert counts
+            assert case.theta is not None
+            result["estimates"] = [list(summed_estimates(counts, case.n, case.estimator, case.theta, case.ratio))]
+        return result
+
+    def _simulated(self) -> Result:
+        if not self.trials:
+            return {}
+        problem, tally = self.case.problem, _Tally(self.case)
+        key, chunk = derive_key(self.case.seed, {"evaluation": values_of(problem.model)}), chunk_of(problem)
+        for start in self.trials[::chunk]:
+            positions = np.arange(start, min(start + chunk, self.trials.stop), dtype=np.uint32)
+            tally.add(stream_words(key, np.zeros_like(positions), positions, problem.dimension))
+        return tally.result()
+
+
+class _Tally:
+    def __init__(self, case: Case) -> None:
+        self._case, schedule = case, case.problem.model.schedule
+        self._looks = schedule.count if schedule else 1
+        self._rule = case.problem.criterion.signs_only()
+        heedless = chances.heedless(case.problem)
+        self._heedless_rule = heedless.criterion.signs_only() if heedless else None
+        self._endings = np.zeros(2 * self._looks + 1, np.int64)
+        self._estimates = np.zeros((3 if schedule else 1, len(Sums._fields)))
+        """Of all trials, of those that stop early, and of those that succeed early."""
+        self._heedless_successes = self._failures = 0
+        self._true_successes: int | None = None
+        self._failure: str | None = None
+
+    def add(self, words: Words) -> None:
+        case, count = self._case, words.shape[1]
+        trials = case.problem.simulate(np.full(count, float(case.n)), words)
+        scores, posteriors, theta = self._rule.scores(trials), trials.posteriors, self._thetas(trials, words)
+        succeeds = scores >= 0
+        groups: list[Any] = [slice(None)]
+        if trials.looks:
+            ending = scores.astype(np.int64)
+            posteriors = posteriors.take((np.abs(ending) - 1) * count + np.arange(count))
+            early = np.abs(ending) < self._looks
+            groups += [early, early & succeeds]
+        else:
+            ending = 2 * succeeds - 1
+        self._endings += np.bincount(ending + self._looks, minlength=self._endings.size)
+        terms = terms_of(case.estimator(posteriors), theta, case.ratio)
+        with np.errstate(all="ignore"):
+            self._estimates += [Sums.of(terms[:, group]) for group in groups]
+        if self._heedless_rule:
+            self._heedless_successes += int(np.count_nonzero(self._heedless_rule.scores(trials) >= 0))
+        if isinstance(theta, np.ndarray) and (hypothesis := case.problem.criterion.hypothesis):
+            true = depths(case.problem.model, hypothesis, theta) > 0
+            self._true_successes = (self._true_successes or 0) + int(np.count_nonzero(true & succeeds))
+        if trials.failures is not None:
+            self._failures += int(trials.failures.sum())
+            self._failure = self._failure or trials.failure
+
+    def _thetas(self, trials: Trials, words: Words) -> Floats | float | None:
+        if self._case.theta is not None:
+            return self._case.theta
+        model = self._case.problem.model
+        # A trial that fails is drawn again with another θ, which its words do not tell.
+        if trials.theta is None and trials.failures is None:
+            return model.thetas(words[: model.dimension])
+        return trials.theta
+
+    def result(self) -> Result:
+        return {
+            "endings": self._endings.tolist(),
+            "estimates": self._estimates.tolist(),
+            "heedless_successes": self._heedless_successes,
+            "true_successes": self._true_successes,
+            "failures": self._failures,
+            "failure": self._failure,
+        }
