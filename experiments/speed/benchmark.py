@@ -5,7 +5,7 @@ python -m experiments.speed.benchmark [PART]...
 
 import sys
 
-from experiments.speed import counts, looks, parallel, scaling, trials, vectors
+from experiments.speed import counts, evaluation, looks, parallel, scaling, trials, vectors
 
 PARTS = {
     "study": trials.in_a_study,
@@ -16,6 +16,7 @@ PARTS = {
     "families": trials.in_each_family,
     "counts": counts.against_imports,
     "looks": looks.beside_rpact,
+    "evaluation": evaluation.over_scenarios,
 }
 
 

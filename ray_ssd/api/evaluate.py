@@ -71,7 +71,9 @@ def evaluate(
             searched = stack.enter_context(spread(searched, workers, address))
         with about(design.source):
             n, judged, result = _settle(design, searched, n, seed)
-        plan = Plan(design.problem.judged_by(judged.criterion), design.nulls, design.scenarios, n, draws, seed)
+        plan = Plan(
+            design.problem.judged_by(judged.criterion), design.nulls, design.scenarios, n, draws, seed
+        )
         if folder:
             stack.enter_context(folder.claimed(design))
         try:
@@ -81,12 +83,16 @@ def evaluate(
                 _write(folder, design, evaluation, result)
         except (KeyboardInterrupt, RunError):
             if folder:
-                _log.warning(f"What had finished is stored in {folder.path}. Run the same command again to resume.")
+                _log.warning(
+                    f"What had finished is stored in {folder.path}. Run the same command again to resume."
+                )
             raise
     return evaluation_frame(evaluation, result)
 
 
-def _settle(design: Design, problem: Problem, n: int | None, seed: int) -> tuple[int, Problem, Recommendation | None]:
+def _settle(
+    design: Design, problem: Problem, n: int | None, seed: int
+) -> tuple[int, Problem, Recommendation | None]:
     """n, and the problem with the thresholds that `solve` would report there."""
     if n is None:
         result, judged = recommend(problem, design.nulls, Auto(), seed)
@@ -100,6 +106,8 @@ def _settle(design: Design, problem: Problem, n: int | None, seed: int) -> tuple
     return n, judged, None
 
 
-def _write(folder: EvaluationFolder, design: Design, evaluation: Evaluation, result: Recommendation | None) -> None:
+def _write(
+    folder: EvaluationFolder, design: Design, evaluation: Evaluation, result: Recommendation | None
+) -> None:
     folder.write("evaluation.json", json.dumps(evaluation.rows, indent=2, allow_nan=False).encode() + b"\n")
     folder.write("evaluation.csv", evaluation_csv(evaluation.rows).encode())

@@ -21,7 +21,18 @@ from ray_ssd.schema import KeyProblem, fold_keys, show, suggest
 from ray_ssd.trials.problem import Problem
 
 _REQUIRED = ("model", "criterion")
-_TABLES = ("model", "design", "prior", "history", "criterion", "looks", "null", "scenarios", "report", "study")
+_TABLES = (
+    "model",
+    "design",
+    "prior",
+    "history",
+    "criterion",
+    "looks",
+    "null",
+    "scenarios",
+    "report",
+    "study",
+)
 
 
 @dataclass(frozen=True)

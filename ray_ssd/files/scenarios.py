@@ -1,4 +1,4 @@
-"""The `[[scenarios]]` tables. Their keys are checked here; values that make no design get a row that says so."""
+"""`[[scenarios]]`. Keys are checked here; values that make no design get a row that says so."""
 
 from collections.abc import Mapping
 from itertools import islice
@@ -22,14 +22,16 @@ def read_scenarios(given: object, model: Model, source: str) -> tuple[Scenario, 
         with located(source):
             raise KeyProblem(
                 "[[scenarios]]",
-                f"expand into {count:,} scenarios; the limit is {MAX_SCENARIOS:,}. Shorten a list under each.",
+                f"expand into {count:,} scenarios; the limit is {MAX_SCENARIOS:,}. Shorten a list.",
             )
     return tuple(scenarios)
 
 
 def _read(table: object, model: Model, label: str) -> Scenario:
     design = model.design
-    spellings = {fold(key): key for key in (design if isinstance(design, Mapping) else type(design).model_fields)}
+    spellings = {
+        fold(key): key for key in (design if isinstance(design, Mapping) else type(design).model_fields)
+    }
     values = {}
     for key, value in fold_keys(table).items():
         if key != "label" and key not in spellings:

@@ -15,8 +15,22 @@ from ray_ssd.planning.evaluation.records import KEYS, Record
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.report.text_table import TextTable
 
-_NOT_NUMBERS = ("scenario", "design", "looks", "early", "early_success", "kind", "prior", "changed", "status", "message")
-_EARLY = {"early": "Among the trials that stop early", "early_success": "Among those that stop early for efficacy"}
+_NOT_NUMBERS = (
+    "scenario",
+    "design",
+    "looks",
+    "early",
+    "early_success",
+    "kind",
+    "prior",
+    "changed",
+    "status",
+    "message",
+)
+_EARLY = {
+    "early": "Among the trials that stop early",
+    "early_success": "Among those that stop early for efficacy",
+}
 _MEASURES = dict(zip(MEASURES, ("Bias", "RMSE", "Coverage", "Length"), strict=True))
 # A message that this many rows share names the first of them, and counts the others.
 _MOST_NAMED = 3
@@ -43,7 +57,8 @@ class Details:
 
     def __str__(self) -> str:
         lines = [
-            f"n = {self.n:,} ({sum(self.groups):,} in all), seed {self.seed}. The trial succeeds if {self.rule}.",
+            f"n = {self.n:,} ({sum(self.groups):,} in all), seed {self.seed}.",
+            f"The trial succeeds if {self.rule}.",
             f"The estimate is the posterior median, with a {percent(self.level)} {self.interval} interval.",
         ]
         return "\n".join(lines + [f"Caution: {self.caution}"] * bool(self.caution))
@@ -51,7 +66,9 @@ class Details:
 
 def evaluation_frame(evaluation: Evaluation, result: Recommendation | None) -> pd.DataFrame:
     frame = pd.DataFrame(evaluation.rows, columns=KEYS)
-    frame = frame.astype({key: float for key in KEYS if key not in _NOT_NUMBERS and frame[key].dtype == object})
+    frame = frame.astype(
+        {key: float for key in KEYS if key not in _NOT_NUMBERS and frame[key].dtype == object}
+    )
     criterion = evaluation.problem.criterion
     frame.attrs["evaluation"] = Details(
         evaluation.n,
@@ -72,8 +89,13 @@ def evaluation_csv(rows: Sequence[Record]) -> str:
     flat = [dict(_flattened(row)) for row in rows]
     columns = dict.fromkeys(key for row in flat for key in row)
     in_order = sorted(columns, key=lambda column: KEYS.index(column.partition(".")[0]))
-    cells = [{key: _as_text(value) if isinstance(value, str) else value for key, value in row.items()} for row in flat]
-    return pd.DataFrame(cells, columns=in_order).to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    cells = [
+        {key: _as_text(value) if isinstance(value, str) else value for key, value in row.items()}
+        for row in flat
+    ]
+    return pd.DataFrame(cells, columns=in_order).to_csv(
+        index=False, float_format="%.10g", lineterminator="\n"
+    )
 
 
 def _as_text(cell: str) -> str:
@@ -137,7 +159,10 @@ def evaluation_tables(rows: Sequence[Record]) -> list[tuple[str, TextTable]]:
 
     def table(header: Sequence[str], cells: list[list[str]]) -> TextTable:
         kept = [i for i in range(len(header)) if any(line[i] != "-" for line in cells)]
-        lines = [[row["scenario"], changes(row), *(line[i] for i in kept)] for row, line in zip(rows, cells, strict=True)]
+        lines = [
+            [row["scenario"], changes(row), *(line[i] for i in kept)]
+            for row, line in zip(rows, cells, strict=True)
+        ]
         return TextTable(["Scenario", "Differs in", *(header[i] for i in kept)], lines, 2)
 
     sequential = [row for row in rows if row["looks"]]
@@ -145,7 +170,10 @@ def evaluation_tables(rows: Sequence[Record]) -> list[tuple[str, TextTable]]:
     if any(row["futility_ignored"] is not None for row in rows):
         chances |= {"futility_ignored": "Ignoring futility", "type_i_error": "Type I error"}
     success = [
-        [_chance(row, key) if row["status"] == "ok" or key != "probability" else row["status"] for key in chances]
+        [
+            _chance(row, key) if row["status"] == "ok" or key != "probability" else row["status"]
+            for key in chances
+        ]
         for row in rows
     ]
     if not sequential:
@@ -157,12 +185,17 @@ def evaluation_tables(rows: Sequence[Record]) -> list[tuple[str, TextTable]]:
         line += [with_error(row[key], row[f"{key}_se"], 2) for key in sizes]
     tables = [
         ("Success and size", table([*chances.values(), *sizes.values()], success)),
-        ("Estimation, at the look where the trial stops", table(list(_MEASURES.values()), list(map(_measures, rows)))),
+        (
+            "Estimation, at the look where the trial stops",
+            table(list(_MEASURES.values()), list(map(_measures, rows))),
+        ),
     ]
     for key, title in _EARLY.items():
         found = [row[key] for row in rows]
         if any(early and early["probability"] for early in found):
-            cells = [[_chance(each, "probability"), *_measures(each)] if each else ["-"] * 5 for each in found]
+            cells = [
+                [_chance(each, "probability"), *_measures(each)] if each else ["-"] * 5 for each in found
+            ]
             tables.append((title, table(["Share", *_MEASURES.values()], cells)))
     return [*tables, ("Where trials end", _endings(sequential))]
 
@@ -172,7 +205,9 @@ def _endings(rows: Sequence[Record]) -> TextTable:
     for row in rows:
         for number, look in enumerate(row["looks"], 1):
             name = [row["scenario"], changes(row)] if number == 1 else ["", ""]
-            lines.append([*name, str(number), f"{look['n']:,}", _chance(look, "efficacy"), _chance(look, "futility")])
+            lines.append(
+                [*name, str(number), f"{look['n']:,}", _chance(look, "efficacy"), _chance(look, "futility")]
+            )
     return TextTable(["Scenario", "Differs in", "Look", "n", "With success", "Without"], lines, 2)
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import ray
 
 from ray_ssd.study.blocks import Block
-from ray_ssd.study.work import Report
 from ray_ssd.study.faults import Lost, answer, finished
 from ray_ssd.study.runtime import Capacity
+from ray_ssd.study.work import Report
 from ray_ssd.study.workers import ChainActor, Pace
 
 CALL_SECONDS, CHECKPOINT_SECONDS = 0.5, 30.0

@@ -1,4 +1,4 @@
-"""The driver's side of any run: it shows progress, stores what arrives, and stops where that loses nothing."""
+"""The driver's side of any run: it shows progress, stores what arrives, and stops without loss."""
 
 from collections.abc import Callable, Iterator, Sized
 from contextlib import contextmanager

@@ -81,7 +81,9 @@ class EvaluationDriver:
         with runtime.connected(workers, address):
             return self._complete(run, capacity.in_use, long=True)
 
-    def _complete(self, run: Callable[[Collector], None], cores: Callable[[], int | None], long: bool) -> Evaluation:
+    def _complete(
+        self, run: Callable[[Collector], None], cores: Callable[[], int | None], long: bool
+    ) -> Evaluation:
         forecast = Forecast({_ACCOUNT: self._seconds})
         progress = Progress(forecast, self._stored, self._planned, self._show_progress and long, "batches")
         with collecting(progress, PartWriter(self._keep), json.loads, cores) as collector:

@@ -1,6 +1,6 @@
 """An evaluation's folder: its results, and the finished pieces of work from which a run resumes.
 
-A piece is filed under a hash of all that it depends on, so other scenarios, or another n, can share the folder.
+A piece is filed under a hash of all that it depends on, so other scenarios or sizes can share a folder.
 """
 
 import hashlib
@@ -58,7 +58,8 @@ class EvaluationFolder(Folder):
 
     def results(self) -> dict[str, Result]:
         """By the names of their pieces."""
-        found, damaged = {}, []
+        found: dict[str, Result] = {}
+        damaged = []
         for name, content in self._contents(_PARTS, self._part_names(_PARTS, repair=True)):
             if content is not None and name == _name_of(content):
                 found |= json.loads(content)

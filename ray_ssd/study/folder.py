@@ -85,5 +85,3 @@ def _open_storage(path: str | os.PathLike[str]) -> Storage:
 
 def _is_draft(name: str) -> bool:
     return name.startswith(".") and name.endswith(".draft")
-
-

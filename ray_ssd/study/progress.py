@@ -7,15 +7,17 @@ from typing import Self
 from rich import progress as bars
 from rich.console import Console
 
-from ray_ssd.study.work import Report, Work
 from ray_ssd.study.forecast import Forecast
+from ray_ssd.study.work import Report, Work
 
 # A log of a study that runs for hours should show that it is alive.
 _LINE_SECONDS = 300
 
 
 class Progress:
-    def __init__(self, forecast: Forecast, stored: int, planned: int, shown: bool, units: str = "replicates") -> None:
+    def __init__(
+        self, forecast: Forecast, stored: int, planned: int, shown: bool, units: str = "replicates"
+    ) -> None:
         self._forecast, self._finished, self._planned = forecast, stored, planned
         self._units = units
         self._tenths, self._printed, self._drawn = 0, time.monotonic(), 0.0

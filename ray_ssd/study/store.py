@@ -25,7 +25,6 @@ from ray_ssd.study.folder import Folder
 from ray_ssd.study.manifest import Manifest
 
 
-
 @dataclass
 class _Holding:
     """What the folder has of one setting."""

@@ -9,8 +9,8 @@ from ray import cloudpickle
 
 from ray_ssd.methods.base.method import ChainMethod
 from ray_ssd.study.blocks import Block
-from ray_ssd.study.work import Report
 from ray_ssd.study.shipping import unpack
+from ray_ssd.study.work import Report
 
 
 class Pace(NamedTuple):

@@ -2,8 +2,8 @@ import pytest
 
 from ray_ssd.files.study import Setting
 from ray_ssd.study.blocks import Block
-from ray_ssd.study.work import Report
 from ray_ssd.study.forecast import Forecast
+from ray_ssd.study.work import Report
 
 
 def block(label, index):

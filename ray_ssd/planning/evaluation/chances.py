@@ -57,7 +57,10 @@ def finely_measured(problem: Problem, n: int, seed: int) -> Chances:
     def gauge_of(judged: Problem) -> Gauge:
         return Gauge(judged, seed, "errors", Ledger())
 
-    count, gauge = max(checking_of(problem.model, problem.criterion.target).errors, _FEWEST), gauge_of(problem)
+    count, gauge = (
+        max(checking_of(problem.model, problem.criterion.target).errors, _FEWEST),
+        gauge_of(problem),
+    )
     while True:
         success = gauge.measure(n, count)
         endings = gauge.endings(n) if problem.model.schedule else None
@@ -86,4 +89,4 @@ def _chances(
 ) -> Chances:
     other = heedless(problem)
     efficacy, futility = endings or np.empty((2, 0))
-    return Chances(draws, success, other and measure(other), efficacy.tolist(), futility.tolist())
+    return Chances(draws, success, measure(other) if other else None, efficacy.tolist(), futility.tolist())

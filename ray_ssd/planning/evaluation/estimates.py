@@ -74,7 +74,10 @@ class Sums(NamedTuple):
             "bias": (mean.error, error_of(mean.error, mean.error_squared)),
             # By the delta method, from the error of the mean square.
             "rmse": (rmse, error_of(mean.error_squared, mean.error_fourth) / (2 * rmse or 1)),
-            "coverage": (mean.covered, share_of(int(self.covered), int(self.weight)).error if counted else 0.0),
+            "coverage": (
+                mean.covered,
+                share_of(int(self.covered), int(self.weight)).error if counted else 0.0,
+            ),
             "length": (mean.length, error_of(mean.length, mean.length_squared)),
         }
         measures: dict[str, float | None] = {}

@@ -80,5 +80,7 @@ def _lagrange(counts: Floats, masses: Floats, order: int) -> tuple[Floats, Float
     basis, _ = np.linalg.qr(np.sqrt(masses)[:, None] * hermite_e.hermevander((counts - mean) / sd, order - 1))
     nodes = np.clip(np.linalg.eigvalsh(basis.T @ (counts[:, None] * basis)), counts[0], counts[-1])
     others = [np.delete(nodes, node) for node in range(order)]
-    polynomials = [np.prod((counts[:, None] - rest) / (x - rest), axis=1) for x, rest in zip(nodes, others, strict=True)]
+    polynomials = [
+        np.prod((counts[:, None] - rest) / (x - rest), axis=1) for x, rest in zip(nodes, others, strict=True)
+    ]
     return nodes, np.transpose(polynomials)

@@ -7,6 +7,8 @@ So its results depend neither on the other rows nor on the workers.
 import hashlib
 import json
 import math
+import re
+import secrets
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -93,13 +95,20 @@ class Case:
         model, criterion = self.problem.model, self.problem.criterion
         tables = model.family, model.model_dump(mode="json", exclude_none=True), criterion.tables()
         timing = repr(model.schedule), criterion.stopping.spent_z if criterion.stopping else None
-        content = json.dumps([tables, timing, self.n, self.seed, self.draws, self.measured_finely], sort_keys=True)
+        content = json.dumps(
+            [tables, timing, self.n, self.seed, self.draws, self.measured_finely], sort_keys=True
+        )
+        # A Python object shows only as its type, so its results must pass for no other's.
+        if re.search(r'"<\w+>"', content):
+            return secrets.token_hex(12)
         return hashlib.sha256(content.encode()).hexdigest()[:24]
 
     def pieces(self) -> list["Piece"]:
         least = _CHEAP_PIECE if self.problem.budget.nets else _DEAR_PIECE
         size = max(least, math.ceil(self.draws / _MOST_PIECES))
-        return [Piece(self, range(self.draws)[start : start + size]) for start in range(0, self.draws or 1, size)]
+        return [
+            Piece(self, range(self.draws)[start : start + size]) for start in range(0, self.draws or 1, size)
+        ]
 
 
 @dataclass(frozen=True)
@@ -131,7 +140,9 @@ class Piece:
             counts = case.counts()
             assert counts
             assert case.theta is not None
-            result["estimates"] = [list(summed_estimates(counts, case.n, case.estimator, case.theta, case.ratio))]
+            result["estimates"] = [
+                list(summed_estimates(counts, case.n, case.estimator, case.theta, case.ratio))
+            ]
         return result
 
     def _simulated(self) -> Result:

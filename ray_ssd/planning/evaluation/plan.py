@@ -41,7 +41,7 @@ class Plan:
         self.problem, self._n, self._seed = problem, n, seed
         self._rows = rows_of(problem, nulls, scenarios, unasked)
         self._cases = [
-            row.model and Case(replace(problem, model=row.model), n, draws, seed, row.kind == "null")
+            Case(replace(problem, model=row.model), n, draws, seed, row.kind == "null") if row.model else None
             for row in self._rows
         ]
 
@@ -62,7 +62,9 @@ class Plan:
         ]
         drifts = any(row.kind == "drift" for row in self._rows)
         drift = self.problem.model.drift() if drifts else None
-        return Evaluation(self.problem, self._n, self._seed, *Estimator.of(self.problem.criterion), drift, records)
+        return Evaluation(
+            self.problem, self._n, self._seed, *Estimator.of(self.problem.criterion), drift, records
+        )
 
 
 def evaluate(

@@ -18,7 +18,14 @@ from ray_ssd.trials.measurement import Probability, share_of
 
 Record = dict[str, Any]
 
-_WITH_ERRORS = (*MEASURES, "expected_n", "expected_n_total", "type_i_error", "futility_ignored", "h1_given_success")
+_WITH_ERRORS = (
+    *MEASURES,
+    "expected_n",
+    "expected_n_total",
+    "type_i_error",
+    "futility_ignored",
+    "h1_given_success",
+)
 KEYS = (
     *("scenario", "design", "n", "probability", "se"),
     *(key for name in _WITH_ERRORS for key in (name, f"{name}_se")),
@@ -27,7 +34,9 @@ KEYS = (
 )
 
 
-def record_of(row: Row, design: dict[str, Any], n: int, case: Case | None, results: Sequence[Result]) -> Record:
+def record_of(
+    row: Row, design: dict[str, Any], n: int, case: Case | None, results: Sequence[Result]
+) -> Record:
     record = dict.fromkeys(KEYS) | {
         "scenario": row.label,
         "design": row.values if case else design | row.values,
@@ -96,7 +105,9 @@ def _pair(name: str, measured: tuple[float, float] | None) -> Record:
 
 def _chances(case: Case, results: Sequence[Result]) -> Chances:
     if "chances" not in results[0]:
-        return chances.counted(case.problem, _total(results, "endings"), int(_total(results, "heedless_successes")))
+        return chances.counted(
+            case.problem, _total(results, "endings"), int(_total(results, "heedless_successes"))
+        )
     draws, success, ignoring, efficacy, futility = results[0]["chances"]
     return Chances(draws, Probability(*success), ignoring and Probability(*ignoring), efficacy, futility)
 

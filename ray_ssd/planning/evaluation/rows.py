@@ -72,7 +72,9 @@ def _drifting(problem: Problem) -> Iterator[Row]:
         thetas.setdefault(float(f"{np.ravel(central)[0]:.12g}"), "design with drift")
     for theta, label in thetas.items():
         for value in drift.values:
-            yield _replacing(model.with_theta(theta) or model, {model.theta_key: theta, drift.key: value}, label, "drift")
+            yield _replacing(
+                model.with_theta(theta) or model, {model.theta_key: theta, drift.key: value}, label, "drift"
+            )
 
 
 def _weakened(row: Row) -> Row:

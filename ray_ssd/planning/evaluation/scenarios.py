@@ -1,4 +1,4 @@
-"""A scenario replaces values of the design, and a grid of them is one scenario with several values to a key."""
+"""A scenario replaces values of the design. With several values to a key, it stands for a grid."""
 
 import math
 from collections.abc import Iterator, Mapping
