@@ -42,8 +42,16 @@ def _run(text: str, n: int, key: str, span: tuple[float, float], scenarios: int)
 def over_scenarios() -> None:
     imports = min(cpu_seconds("-c", "import numpy, scipy.stats") for _ in range(3))
     print(f"The import takes {imports:.2f} s.\n")
-    markdown.header("Design", "100 scenarios, s", "Times the import", "1,000 against 100", "Peak MB, 100 and 1,000")
+    markdown.header(
+        "Design", "100 scenarios, s", "Times the import", "1,000 against 100", "Peak MB, 100 and 1,000"
+    )
     for title, design in DESIGNS.items():
         _run(*design, 10)  # Compiles the kernels.
         (few, few_memory), (many, many_memory) = _run(*design, 100), _run(*design, 1000)
-        markdown.row(title, f"{few:.1f}", f"{few / imports:.1f}", f"{many / few:.1f}", f"{few_memory:.0f} and {many_memory:.0f}")
+        markdown.row(
+            title,
+            f"{few:.1f}",
+            f"{few / imports:.1f}",
+            f"{many / few:.1f}",
+            f"{few_memory:.0f} and {many_memory:.0f}",
+        )

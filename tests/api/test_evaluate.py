@@ -21,7 +21,10 @@ GRID = T_TEST | {"scenarios": [{"label": "grid", "effect": {"each": [0, 0.1, 0.2
         ({"effect": {"each": []}}, "effect .* has nothing under each"),
         ({"effect": {"each": 1}}, "must be a list"),
         ({"effect": {"each": [1], "normal": [0, 1]}}, "has each beside other keys"),
-        ({"effect": {"each": range(101)}, "sigma": {"each": range(100)}}, "10,100 scenarios; the limit is 10,000"),
+        (
+            {"effect": {"each": range(101)}, "sigma": {"each": range(100)}},
+            "10,100 scenarios; the limit is 10,000",
+        ),
         ({"effect": {"each": range(10**12)}}, "the limit is 10,000"),
         ({"effect": 0, "label": "a\nb"}, "label .* must be one line"),
         (3, "must be a table"),
@@ -86,7 +89,9 @@ def test_a_run_resumes_extends_and_replaces_what_is_damaged(tmp_path, monkeypatc
 
 
 def test_a_folder_with_anything_else_is_refused(tmp_path):
-    (tmp_path / "manifest.json").write_text(json.dumps({"format": "evaluation 1", "design": ray_ssd.load(T_TEST).to_dict(), "versions": {}}))
+    (tmp_path / "manifest.json").write_text(
+        json.dumps({"format": "evaluation 1", "design": ray_ssd.load(T_TEST).to_dict(), "versions": {}})
+    )
     with pytest.raises(ray_ssd.InputError, match=r"design.sigma was 1.0 and is now 2.0"):
         ray_ssd.evaluate(changed(GRID, design={"sigma": 2}), 20, out=tmp_path)
     (tmp_path / "manifest.json").write_text("{}")

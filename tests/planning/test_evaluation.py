@@ -14,7 +14,11 @@ from tests.designs import T_TEST, changed, problem, starter
 
 Z = stats.norm.ppf(0.975)
 POWER = {"type": "power", "lower": 0, "threshold": 0.975, "target": 0.8}
-MEAN = {"model": {"family": "normal", "known_sigma": True}, "design": {"mean": 0.4, "sigma": 1}, "criterion": POWER}
+MEAN = {
+    "model": {"family": "normal", "known_sigma": True},
+    "design": {"mean": 0.4, "sigma": 1},
+    "criterion": POWER,
+}
 RATES = {"model": {"family": "binomial"}, "design": {"control": 0.3, "treated": 0.5}, "criterion": POWER}
 
 
@@ -49,7 +53,9 @@ def test_a_shrunken_mean_has_its_closed_forms_and_their_errors():
 
 
 def test_a_precision_rule_sets_the_level_and_a_t_interval_has_its_mean_length():
-    design = changed(T_TEST, criterion=None) | {"criterion": {"type": "precision", "length": 1, "level": 0.8, "target": 0.8}}
+    design = changed(T_TEST, criterion=None) | {
+        "criterion": {"type": "precision", "length": 1, "level": 0.8, "target": 0.8}
+    }
     [row] = rows(design, 6, draws=20_000)
     mean_sd = stats.chi(10).mean() / math.sqrt(10)
     assert_near(row, coverage=0.8, length=2 * stats.t.ppf(0.9, 10) * mean_sd * math.sqrt(2 / 6))
@@ -59,7 +65,9 @@ def test_a_design_prior_gives_the_share_of_successes_in_which_h1_is_true():
     [row] = rows(changed(MEAN, design={"mean": {"normal": [-0.1, 0.2]}}), 10)
     total = math.sqrt(0.04 + 0.1)
     success = stats.norm.sf(Z / math.sqrt(10), -0.1, total)
-    both = stats.multivariate_normal([0.1, 0.1], [[0.04, 0.04], [0.04, total**2]]).cdf([0, -Z / math.sqrt(10)])
+    both = stats.multivariate_normal([0.1, 0.1], [[0.04, 0.04], [0.04, total**2]]).cdf(
+        [0, -Z / math.sqrt(10)]
+    )
     assert_near(row, probability=success, h1_given_success=both / success, bias=0, coverage=0.95)
     assert (row["theta"], row["h1"]) == (None, pytest.approx(stats.norm.sf(0.5), abs=1e-3))
 
@@ -93,12 +101,16 @@ def test_estimates_are_taken_where_the_trial_stops():
 @pytest.mark.parametrize("binding", [False, True])
 def test_the_size_threshold_and_type_i_error_are_those_of_solve(binding):
     looks = {"at": [0.5], "efficacy": "spend-pocock", "futility": 0.7, "binding": binding}
-    design = changed(MEAN, criterion={"threshold": None, "type_i_error": 0.025}, looks=looks, null={"mean": 0})
+    design = changed(
+        MEAN, criterion={"threshold": None, "type_i_error": 0.025}, looks=looks, null={"mean": 0}
+    )
     answer = ray_ssd.solve(design)
     details = ray_ssd.evaluate(design, answer.n).attrs["evaluation"]
     null = details.rows[1]
     assert details.threshold == answer.threshold
-    assert null["type_i_error"] == answer.type_i_error == null["probability" if binding else "futility_ignored"]
+    assert (
+        null["type_i_error"] == answer.type_i_error == null["probability" if binding else "futility_ignored"]
+    )
     assert null["probability"] == answer.nulls[0]["futility_obeyed"] < null["futility_ignored"]
     assert null["expected_n"] == pytest.approx(answer.nulls[0]["expected_n"])
     assert binding or rows(design) == details.rows
@@ -111,7 +123,9 @@ def test_one_rate_is_summed():
     mass, posterior = stats.binom.pmf(y, 40, 0.35), stats.beta(y + 0.5, 40.5 - y)
     error, (low, high) = posterior.median() - 0.35, posterior.interval(0.95)
     assert [row[key] for key in ("se", "bias_se", "coverage_se", "draws")] == [0, 0, 0, 0]
-    assert_near(row, probability=mass @ (posterior.sf(0.2) >= 0.975), bias=mass @ error, length=mass @ (high - low))
+    assert_near(
+        row, probability=mass @ (posterior.sf(0.2) >= 0.975), bias=mass @ error, length=mass @ (high - low)
+    )
     assert_near(row, rmse=math.sqrt(mass @ error**2), coverage=mass @ ((low <= 0.35) & (high >= 0.35)))
 
 
@@ -127,7 +141,12 @@ def test_a_ratio_of_counts_is_summed_to_what_f_quantiles_give():
     mass = stats.poisson.pmf(y0, 60) * stats.poisson.pmf(y1, 36)
     x = special.betaincinv(y1 + 0.5, y0 + 0.5, np.reshape([0.5, 0.025, 0.975], (3, 1, 1)))
     median, low, high = x / (1 - x)
-    means = {"bias": median - 0.6, "length": high - low, "coverage": (low <= 0.6) & (high >= 0.6), "probability": high <= 1}
+    means = {
+        "bias": median - 0.6,
+        "length": high - low,
+        "coverage": (low <= 0.6) & (high >= 0.6),
+        "probability": high <= 1,
+    }
     assert_near(row, **{key: np.sum(mass * value) for key, value in means.items()})
 
 
@@ -142,7 +161,9 @@ def test_a_ratio_of_counts_is_summed_to_what_f_quantiles_give():
 )
 def test_interpolated_outcomes_sum_to_what_all_of_them_do(contrast, control, prior):
     ratio = contrast != "difference"
-    design = changed(RATES, model={"contrast": contrast}, design={"control": control}, criterion={"lower": int(ratio)})
+    design = changed(
+        RATES, model={"contrast": contrast}, design={"control": control}, criterion={"lower": int(ratio)}
+    )
     model, estimator = problem(design | {"prior": prior}).model, Estimator(0.95, False)
     counts, theta = model.every_outcome(60), model.thetas(model.middle_words(1))
     y0, y1 = np.indices((61, 61), float).reshape(2, -1)
@@ -173,14 +194,18 @@ def test_each_starter_succeeds_as_its_curve_says(name):
     assert row["coverage"] > 0.85
 
 
-def simulate(n, rng, Mean, fails=0):  # noqa: N803
+def simulate(n, rng, Mean, fails=0):
     if rng.random() < fails:
         raise ArithmeticError("no fit")
     return rng.normal(Mean, n**-0.5) + stats.norm.ppf(np.arange(0.5, 400) / 400) * n**-0.5
 
 
 def test_a_model_that_fails_loses_one_row_and_an_unknown_theta_is_not_made_up():
-    design = {"model": {"family": "custom", "simulate": simulate}, "design": {"Mean": 0.4, "fails": 0}, "criterion": POWER}
+    design = {
+        "model": {"family": "custom", "simulate": simulate},
+        "design": {"Mean": 0.4, "fails": 0},
+        "criterion": POWER,
+    }
     first, rarely, often, always = rows(design, 25, [{"fails": {"each": [0.01, 0.2, 1]}}], draws=400)
     assert [first[key] for key in ("bias", "rmse", "coverage", "theta")] == [None] * 4
     assert first["length"] == pytest.approx(2 * Z / 5, rel=0.02)
@@ -227,7 +252,12 @@ def test_borrowing_has_the_type_i_errors_of_schmidlis_design(control, errors):
 
 
 def test_borrowing_adds_drift_and_a_weak_prior_under_the_same_threshold():
-    design = changed(RATES, prior={"control": [12, 28]}, criterion={"threshold": None, "type_i_error": 0.025}, null={"effect": 0})
+    design = changed(
+        RATES,
+        prior={"control": [12, 28]},
+        criterion={"threshold": None, "type_i_error": 0.025},
+        null={"effect": 0},
+    )
     details = ray_ssd.evaluate(design, 30).attrs["evaluation"]
     borrowing, weak = ([row for row in details.rows if row["prior"] == prior] for prior in ("design", "weak"))
     assert [row["design"] for row in borrowing] == [row["design"] for row in weak]

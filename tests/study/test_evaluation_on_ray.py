@@ -13,7 +13,11 @@ def simulate(n, rng, effect):
         raise ValueError("too large")
     return rng.normal(effect, n**-0.5) + rng.normal(0, n**-0.5, 100)
 """
-CUSTOM = changed(T_TEST, model={"family": "custom", "simulate": "model.py:simulate", "source": SOURCE, "theta": "effect"}, design={"sigma": None})
+CUSTOM = changed(
+    T_TEST,
+    model={"family": "custom", "simulate": "model.py:simulate", "source": SOURCE, "theta": "effect"},
+    design={"sigma": None},
+)
 
 
 @pytest.mark.parametrize(("design", "draws"), [(T_TEST, 140_000), (CUSTOM, 120)])

@@ -70,14 +70,15 @@ def test_without_ray_a_study_says_why_it_cannot_run_and_a_stored_one_replays(tmp
 
 
 def test_without_ray_and_pyarrow_a_design_is_solved_and_reported(tmp_path):
-    n, sizes, study = run_without(
+    n, sizes, rows, study = run_without(
         {"ray", "pyarrow"},
         tmp_path,
         f"solve(r'{EXAMPLES}/study.toml', out='report').n",
         f"curve(r'{EXAMPLES}/study.toml', [50, 70])['n'].tolist()",
+        f"len(evaluate(r'{EXAMPLES}/study.toml', 20, draws=100, out='report'))",
         f"run_study(r'{EXAMPLES}/study.toml', 'out')",
     )
-    assert (n, sizes) == (64, [50, 70])
+    assert (n, sizes, rows) == (64, [50, 70], 1)
     versions = json.loads((tmp_path / "report" / "recommendation.json").read_text())["versions"]
     assert set(versions) == {"ray-ssd", "numpy", "scipy", "numba", "python"}
     assert study.startswith("PyArrow is not installed, and a study needs it.")
