@@ -100,7 +100,7 @@ def _settle(
             raise RunError(f"{result} To evaluate the design at a size of your own, give --n.")
         return result.n, judged, result
     nulls = every_null(problem, design.nulls)
-    refuse_overspending(problem, nulls, seed)
+    refuse_overspending(problem, nulls, seed, n)
     judged = Search(problem, nulls, Auto(), seed).with_threshold_at(n)
     refuse_unresolvable(judged, problem.criterion.alpha, n)
     return n, judged, None

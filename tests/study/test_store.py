@@ -30,7 +30,9 @@ def test_more_replicates_and_settings_run_only_what_is_new(folder):
 
 def test_scenarios_and_a_title_do_not_make_it_another_study(folder):
     described = ray_ssd.load(study()).to_dict() | {"scenarios": [{"effect": 0}], "report": {"title": "Mine"}}
-    assert fill_here(ray_ssd.load(described), folder) == fill_here(study(), folder) == {"search": 0, "chain": 0}
+    assert (
+        fill_here(ray_ssd.load(described), folder) == fill_here(study(), folder) == {"search": 0, "chain": 0}
+    )
 
 
 def test_a_smaller_study_scores_what_it_asks_for_and_keeps_the_rest(folder, tmp_path_factory, caplog):

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from ray_ssd.arrays import Floats, Words
+from ray_ssd.arrays import Words
 from ray_ssd.errors import RunError
 from ray_ssd.families.base.counts import Counts
-from ray_ssd.families.base.model import RATIO, Trials
+from ray_ssd.families.base.model import RATIO
 from ray_ssd.planning.evaluation import chances
 from ray_ssd.planning.evaluation.estimates import Estimator, Sums, terms_of
 from ray_ssd.planning.evaluation.outcomes import MOST_OUTCOMES, summed_estimates
@@ -173,7 +173,8 @@ class _Tally:
     def add(self, words: Words) -> None:
         case, count = self._case, words.shape[1]
         trials = case.problem.simulate(np.full(count, float(case.n)), words)
-        scores, posteriors, theta = self._rule.scores(trials), trials.posteriors, self._thetas(trials, words)
+        scores, posteriors = self._rule.scores(trials), trials.posteriors
+        theta = trials.theta if case.theta is None else case.theta
         succeeds = scores >= 0
         groups: list[Any] = [slice(None)]
         if trials.looks:
@@ -195,15 +196,6 @@ class _Tally:
         if trials.failures is not None:
             self._failures += int(trials.failures.sum())
             self._failure = self._failure or trials.failure
-
-    def _thetas(self, trials: Trials, words: Words) -> Floats | float | None:
-        if self._case.theta is not None:
-            return self._case.theta
-        model = self._case.problem.model
-        # A trial that fails is drawn again with another θ, which its words do not tell.
-        if trials.theta is None and trials.failures is None:
-            return model.thetas(words[: model.dimension])
-        return trials.theta
 
     def result(self) -> Result:
         return {

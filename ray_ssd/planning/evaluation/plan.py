@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ray_ssd.families.base.model import Drift, Model
+from ray_ssd.families.base.mixtures import Drift
+from ray_ssd.families.base.model import Model
 from ray_ssd.planning.evaluation.estimates import Estimator
 from ray_ssd.planning.evaluation.pieces import Case, Piece, Result
 from ray_ssd.planning.evaluation.records import Record, record_of
