@@ -8,12 +8,18 @@ from contextlib import ExitStack
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from ray_ssd.cli import main
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+    # Shrinking one failed solve can take longer than all the other tests together.
+    phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("seeded")
 

@@ -3,12 +3,13 @@
 import json
 import math
 
+import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ray_ssd
 from ray_ssd.methods.base.outcomes import Status
-from tests.designs import ROOT, starter
+from tests.designs import ROOT, problem, starter, words
 
 STARTERS = sorted((ROOT / "ray_ssd" / "examples").glob("*.toml"))
 
@@ -150,6 +151,37 @@ BRIEF = st.sampled_from(
 @given(OTHERS, ONE_SIDED | PRECISION, BRIEF)
 def test_so_does_a_design_of_any_other_family(tables, criterion, method):
     assert_answer_or_status(ray_ssd.solve({**tables, "criterion": criterion}, method[0], **method[1]))
+
+
+LOOKS = st.builds(
+    lambda place, rules: place | rules,
+    st.lists(st.integers(1, 99), min_size=1, max_size=4, unique=True).map(
+        lambda at: {"at": np.sort(at) / 100}
+    ),
+    st.sampled_from(
+        [
+            {"efficacy": "obrien-fleming", "futility": 0.2},
+            {"efficacy": 0.999, "predictive_futility": 0.1},
+            {"predictive_efficacy": 0.99},
+        ]
+    ),
+)
+
+
+@settings(max_examples=25)
+@given(LINEAR | OTHERS, ONE_SIDED, LOOKS, st.integers(1, 7))
+def test_every_trial_with_looks_has_a_finite_score_and_one_ending_that_agrees_with_it(
+    tables, criterion, looks, power
+):
+    task = problem(
+        {**tables, "criterion": criterion | {"lower": min(criterion["lower"], 0.9)}, "looks": looks}
+    )
+    n = np.full(40, float(min(task.model.min_n * 4 ** (power - 1), 2000)))
+    scores = task.score(n, words(task.dimension, 40)).scores
+    endings = task.judged_by(task.criterion.signs_only()).score(n, words(task.dimension, 40)).scores
+    assert np.isfinite(scores).all()
+    assert np.array_equal(scores >= 0, endings > 0)
+    assert set(np.abs(endings)) <= set(np.flatnonzero(task.model.stages(n).held[:, 0]) + 1)
 
 
 JUNK = st.recursive(

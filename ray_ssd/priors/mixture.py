@@ -98,8 +98,10 @@ class Mixture:
         return math.sqrt(weights @ (variances + (means - self.mean) ** 2))
 
     def __str__(self) -> str:
-        form = {"beta": "Beta({:g}, {:g})", "gamma": "Gamma(shape {:g}, rate {:g})"}
-        texts = [form.get(self.kind, "Normal({:g}, SD {:g})").format(a, b) for _, a, b in self.parts]
+        form = {"beta": "Beta({:.10g}, {:.10g})", "gamma": "Gamma(shape {:.10g}, rate {:.10g})"}
+        texts = [form.get(self.kind, "Normal({:.10g}, SD {:.10g})").format(a, b) for _, a, b in self.parts]
         if len(texts) == 1:
             return texts[0]
-        return " + ".join(f"{part.weight:g} × {text}" for part, text in zip(self.parts, texts, strict=True))
+        return " + ".join(
+            f"{part.weight:.10g} × {text}" for part, text in zip(self.parts, texts, strict=True)
+        )

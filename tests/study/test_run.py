@@ -7,6 +7,7 @@ import pytest
 
 import ray_ssd
 from tests.designs import PRECISION, changed
+from tests.looks import KNOWN_SIGMA
 
 pytestmark = pytest.mark.usefixtures("local_ray")
 
@@ -73,3 +74,19 @@ def test_the_manifest_holds_the_resolved_study(result):
     assert manifest["format_version"] == 1
     assert manifest["study"]["study"]["methods"][0]["bins"] == 10
     assert ray_ssd.load(manifest["study"]) == ray_ssd.load(STUDY)
+
+
+def test_a_study_with_looks_keeps_the_thresholds_that_it_spent(undrawn, tmp_path):
+    looks, methods = (
+        {"at": [0.5], "efficacy": "spend-pocock"},
+        [{"name": "auto", "label": "auto", "draws": 4000}],
+    )
+    study = changed(
+        KNOWN_SIGMA, design={"effect": 1}, looks=looks, study={"replicates": 6, "methods": methods}
+    )
+    rows = ray_ssd.run_study(study, tmp_path).recommendations()
+    # Lan and DeMets's boundaries for two looks of Pocock's type are z = 2.157 and 2.201.
+    assert json.loads((tmp_path / "manifest.json").read_text())["spent_z"] == pytest.approx(
+        [2.157, 2.201], abs=0.02
+    )
+    assert ray_ssd.replay(tmp_path, "auto", 4).root == rows["root"][4]

@@ -46,9 +46,12 @@ def drifted(prior: Mixture, to_design: Callable = np.asarray) -> list[float]:
 
 def history_cautions(model: Model, control: float, name: str, has_prior: bool) -> list[str]:
     """`control` is the design's value of the parameter that the history speaks of."""
-    if model.borrowed is None or model.history is None or model.history.discount is not None:
+    if model.borrowed is None or model.history is None:
         return []
-    cautions = [
+    cautions = list(model.borrowed.cautions)
+    if model.history.discount is not None:
+        return cautions
+    cautions += [
         f"The entry of [prior] for {name} is not used, because [history] gives that prior."
     ] * has_prior
     if not 0.025 <= model.borrowed.mixture.cdf(control) <= 0.975:

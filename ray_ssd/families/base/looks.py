@@ -4,6 +4,7 @@ A trial with looks is simulated whole, as if it never stopped; the criterion the
 Every array here is (looks, trials), the last look included. One that all trials share has a single column.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -67,6 +68,13 @@ class Schedule:
         planned = self.planned(n)
         sizes = np.vstack([np.where((planned < min_n) | (planned > n), n, planned), n])
         return np.minimum.accumulate(sizes[::-1])[::-1].copy()
+
+    @property
+    def step(self) -> float:
+        """In units of n, the SD of what rounding does to a curve, if each look sets an equal part of it."""
+        if self.times:
+            return 0.0
+        return math.hypot(*(1 / share for share in self.shares)) / (self.count * math.sqrt(12))
 
     def in_words(self, whole: str) -> str:
         """As "at 50% of the size"."""
@@ -143,5 +151,12 @@ def flat(values: Floats | float, shape: tuple[int, ...]) -> Floats:
 
 
 def stage_words(words: Words, interim: Words) -> Words:
-    """Words as (each, looks, trials). The last rows of a trial's own words serve its last look."""
-    return np.concatenate([interim, words[-len(interim) :, None]], axis=1)
+    """The last rows of a trial's own words and all the interim ones, as (each, looks, trials).
+
+    The first of each look's words matters most, so these take the best Sobol' coordinates, last look first.
+    """
+    each, looks = len(interim), interim.shape[1] + 1
+    rows = np.arange(each * looks).reshape(each, looks)[:, ::-1].argsort(axis=None)
+    out = np.empty((each * looks, words.shape[1]), np.uint32)
+    out[rows[:each]], out[rows[each:]] = words[-each:], interim.reshape(-1, words.shape[1])
+    return out.reshape(each, looks, -1)

@@ -96,7 +96,8 @@ class Auto(Method):
             if may_stop and self._suffices(answer):
                 flag = None
                 break
-        outcomes.record(row, answer.root, answer.interval, axis, flag)
+        interval = answer.interval if may_stop else _with_steps(answer, sampler.model)
+        outcomes.record(row, answer.root, interval, axis, flag)
 
     def _suffices(self, answer: Answer) -> bool:
         """Whether the tolerance is met or, without one, n is settled."""
@@ -106,3 +107,15 @@ class Auto(Method):
         least = root + _SETTLED * (low - root)
         most = root + _SETTLED * (high - root)
         return math.ceil(least) == math.ceil(most)
+
+
+def _with_steps(answer: Answer, model: Model) -> tuple[float, float]:
+    """Looks that are rounded up leave the curve in steps about the smooth one that was fitted.
+
+    A narrow interval comes from sizes next to the root, where the fit follows the steps.
+    """
+    if not (model.schedule and model.schedule.step):
+        return answer.interval
+    root, (low, high), allowance = answer.root, answer.interval, 1.96 * model.schedule.step
+    below, above = (math.hypot(reach, min(reach, allowance)) for reach in (root - low, high - root))
+    return max(root - below, model.min_n), min(root + above, model.max_n)
