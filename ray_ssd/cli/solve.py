@@ -1,11 +1,17 @@
 """`ray-ssd solve`."""
 
-from typing import Annotated, Any
+import re
+import tomllib
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import ray_ssd
-from ray_ssd.cli.shared import File, Json, Seed, print_json
+from ray_ssd.cli.shared import File, Json, Seed, print_json, print_table
+
+if TYPE_CHECKING:
+    from ray_ssd.report.answers import Answer
 
 
 def solve(
@@ -17,7 +23,10 @@ def solve(
     seed: Seed = "1",
     json: Json = False,
     out: Annotated[
-        str | None, typer.Option(metavar="DIR", help="Write a report for a protocol here.")
+        str | None,
+        typer.Option(
+            metavar="DIR", help="Write a report for a protocol here; or the table, if there is one."
+        ),
     ] = None,
     workers: Annotated[
         str | None, typer.Option(metavar="K", help="Spread a dear model's trials over K processes.")
@@ -25,9 +34,27 @@ def solve(
     address: Annotated[
         str | None, typer.Option(metavar="A", help="Spread them over this Ray cluster.")
     ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TABLE.KEY=A,B", help="Answer for each of these values. It may be repeated."),
+    ] = None,
+    unknown: Annotated[
+        str, typer.Option("--for", metavar="WHAT", help="n; or effect, the θ that --n can detect.")
+    ] = "n",
+    n: Annotated[str | None, typer.Option("--n", metavar="N", help="The size, with --for effect.")] = None,
+    csv: Annotated[str | None, typer.Option(metavar="FILE", help="Write the table of answers here.")] = None,
 ) -> None:
-    """Recommend a sample size."""
+    """Recommend a sample size, or find the effect that one can detect."""
     options: dict[str, Any] = {"seed": seed, "out": out, "workers": workers, "address": address}
+    if values := _grid(vary or [], unknown, n):
+        from ray_ssd.api.vary import answers
+
+        found = answers(file, values, method, _parameters(settings or []), csv=csv, **options)
+        return _print_answers(found, json, alone=not vary and len(found) == 1)
+    if csv is not None:
+        raise ray_ssd.InputError(
+            "--csv writes a table of answers. Add --vary or --for effect, or use --json."
+        )
     result = ray_ssd.solve(file, method, **options, **_parameters(settings or []))
     if json:
         print_json(result.to_dict())
@@ -35,6 +62,68 @@ def solve(
         print(f"{result}\nReport: {out}/report.html" if out else result)
     if result.n is None:
         raise ray_ssd.RunError(str(result))
+
+
+def _print_answers(answers: list["Answer"], json: bool, alone: bool) -> None:
+    from ray_ssd.report.answers import as_json, as_table
+
+    first = answers[0]
+    if alone and json:
+        print_json(first.result.to_dict())
+    elif json:
+        print(as_json(answers))
+    elif not alone:
+        table, notes = as_table(answers)
+        print_table(table)
+        print(*(f"\n{note}" for note in notes), sep="", end="\n" * bool(notes))
+    elif first.found:
+        print(first.result)
+    if not any(answer.found for answer in answers):
+        raise ray_ssd.RunError(str(first.result) if alone else "No combination has an answer.")
+
+
+def _grid(vary: list[str], unknown: str, n: str | None) -> dict[str, list[Any]]:
+    """With --for effect, it has the key n."""
+    values: dict[str, list[Any]] = {}
+    for option in vary + ([] if n is None else [f"n={n}"]):
+        key, equals, text = (part.strip() for part in option.partition("="))
+        if not (key and equals):
+            raise ray_ssd.InputError(f"--vary {option}: write TABLE.KEY=A,B, such as design.effect=0.4,0.5.")
+        if key.lower() in values:
+            raise ray_ssd.InputError(f"{key} is given twice. Give all its values together, as A,B.")
+        values[key.lower()] = [_value(piece) for piece in _pieces(text) if piece]
+    if (unknown := unknown.strip().lower()) not in ("n", "effect"):
+        raise ray_ssd.InputError(f"--for cannot be {unknown!r}. Choose from: n, effect.")
+    if unknown == "effect" and "n" not in values:
+        raise ray_ssd.InputError("--for effect needs the size. Add --n 100, or --vary n=50,100.")
+    if unknown == "n" and "n" in values:
+        raise ray_ssd.InputError(
+            "n is what solve finds. Add --for effect; or for power at n, use `ray-ssd curve`."
+        )
+    return values
+
+
+def _pieces(text: str) -> list[str]:
+    """Split at the commas that lie outside brackets and quotes."""
+    pieces, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.S):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token == "," and depth <= 0:
+            pieces.append("")
+        else:
+            pieces[-1] += token
+    return [piece.strip() for piece in pieces]
+
+
+def _value(text: str) -> Any:
+    """As a file would hold it, but that text needs no quotes."""
+    with suppress(ValueError, RecursionError):
+        value = tomllib.loads(f"value = {text}")["value"]
+        if isinstance(value, str | int | float | list | dict):
+            return value
+    with suppress(ValueError):
+        return float(text)
+    return text
 
 
 def _parameters(settings: list[str]) -> dict[str, Any]:
