@@ -13,7 +13,7 @@ from ray_ssd.methods.auto.method import Auto
 from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.methods.base.runs import Run
 from ray_ssd.phrases import chance, chance_beside, percent
-from ray_ssd.planning.cautions import _of_errors, _of_failed_trials, _of_skipped_looks, join
+from ray_ssd.planning.cautions import join, of_answer
 from ray_ssd.planning.check import Check
 from ray_ssd.planning.effect_search import Crossing, EffectSearch, path_of
 from ray_ssd.planning.nulls import every_null, measure_errors
@@ -69,6 +69,14 @@ class Detectable(Recommendation):
         ]
 
 
+class _GivenSize(Checked):
+    """Nothing is in doubt about an n that was not sought."""
+
+    @property
+    def settled(self) -> bool:
+        return True
+
+
 def refuse_without_theta(problem: Problem) -> None:
     if problem.criterion.hypothesis is None:
         raise InputError("a precision criterion has no effect to detect. Use a power criterion.")
@@ -105,17 +113,14 @@ def detect(stated: Problem, stated_nulls: Sequence[Model], n: int, seed: int) ->
     gauge = Gauge(problem, seed, "check", checking)
     probability = gauge.measure(n, effort.check[0])
     errors = measure_errors(problem, nulls, n, effort.errors, seed)
-    message = join(
-        *_of_effect(search, crossing, probability),
-        *_of_errors(errors, stated),
-        _of_skipped_looks(problem, n),
-        *model.cautions(),
-        _of_failed_trials(search=search.ledger, check=checking, nulls=errors.ledger),
-    )
 
+    spent = search.ledger
+    run = Run(
+        Status.OK, float(n), draws=spent.draws, failures=spent.failures, first_failure=spent.first_failure
+    )
     reading = Reading(gauge.lean(probability), probability)
-    checked = Checked(
-        Found(Run(Status.OK, float(n)), claims_n=False),
+    checked = _GivenSize(
+        Found(run, claims_n=False),
         problem,
         Check(problem.criterion.target, reading, reading),
         teeth=False,
@@ -130,10 +135,11 @@ def detect(stated: Problem, stated_nulls: Sequence[Model], n: int, seed: int) ->
         root=None,
         interval=(low, high),
         settled=not (crossing.error or probability.error),
-        draws=search.ledger.draws if crossing.error else 0,
-        failed_trials=search.ledger.failures,
+        draws=spent.draws if crossing.error else 0,
         check_draws=at_n.other_draws + checking.draws + errors.ledger.draws,
-        message=message,
+        message=join(
+            *_of_effect(search, crossing, probability), of_answer(checked, errors, stated, checking)
+        ),
     )
 
 
