@@ -58,7 +58,7 @@ class Details:
     def __str__(self) -> str:
         lines = [
             f"n = {self.n:,} ({sum(self.groups):,} in all), seed {self.seed}.",
-            f"The trial succeeds if {self.rule}.",
+            f"The final analysis succeeds if {self.rule}.",
             f"The estimate is the posterior median, with a {percent(self.level)} {self.interval} interval.",
         ]
         return "\n".join(lines + [f"Caution: {self.caution}"] * bool(self.caution))
@@ -126,13 +126,14 @@ def with_error(value: float | None, error: float | None, decimals: int | None = 
         decimals = max(-math.floor(math.log10(size)), 0)
         if value and not 1e-10 < size < 1e4:
             return f"{value:.3g}" + (f" ({error:.1g})" if error else "")
-    shown = f"{value:z,.{decimals if value or error else 0}f}"
+    shown = f"{value:z,.{decimals}f}"
     # An error never rounds to none, which would claim a sum.
     return f"{shown} ({max(error, 10**-decimals):,.{decimals}f})" if error else shown
 
 
 def _chance(record: Record, key: str) -> str:
-    return with_error(record[key], record["se" if key == "probability" else f"{key}_se"], 4)
+    value, error = record[key], record["se" if key == "probability" else f"{key}_se"]
+    return with_error(value, error, 6 if value and value < 0.001 else 4)
 
 
 def _measures(record: Record) -> list[str]:

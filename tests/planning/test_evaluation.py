@@ -8,8 +8,8 @@ import pytest
 from scipy import special, stats
 
 import ray_ssd
+from ray_ssd.planning.evaluation import evaluate
 from ray_ssd.planning.evaluation.estimates import Estimator, Sums, terms_of
-from ray_ssd.planning.evaluation.outcomes import summed_estimates
 from tests.designs import T_TEST, changed, problem, starter
 
 Z = stats.norm.ppf(0.975)
@@ -129,6 +129,36 @@ def test_one_rate_is_summed():
     assert_near(row, rmse=math.sqrt(mass @ error**2), coverage=mass @ ((low <= 0.35) & (high >= 0.35)))
 
 
+def test_counts_are_estimated_at_the_look_where_they_stop():
+    """With a uniform prior the trial stops at 10 patients if 6 or more respond, and otherwise goes to 20."""
+    design = changed(
+        RATES, criterion={"lower": 0.3}, prior={"rate": [1, 1]}, looks={"at": [0.5], "efficacy": 0.95}
+    )
+    row = rows(design | {"design": {"rate": 0.5}}, 20, draws=20_000)[0]
+    first, second = np.indices((11, 11))
+    mass, stops = stats.binom.pmf(first, 10, 0.5) * stats.binom.pmf(second, 10, 0.5), first >= 6
+    y, n = np.where(stops, first, first + second), np.where(stops, 10, 20)
+    error = stats.beta.median(1 + y, 1 + n - y) - 0.5
+    assert row["se"] == row["expected_n_se"] == 0
+    assert_near(row, bias=np.sum(mass * error), expected_n=np.sum(mass * n))
+    assert_near(row["early"], bias=np.average(error[stops], weights=mass[stops]))
+
+
+def test_rows_with_other_exposures_share_no_estimates():
+    """With unequal priors the posterior at given counts depends on the exposure."""
+    prior = {"control": [2, 1], "treated": [1, 0]}
+    design = {
+        "model": {"family": "poisson"},
+        "design": {"control": 1, "effect": 1, "exposure": 1},
+        "prior": prior,
+    }
+    found = rows(design | {"criterion": POWER | {"lower": 1}}, 3, [{"exposure": 2}])
+    for row in found[:2]:
+        y0, y1, time = *np.indices((50, 50)), 3 * row["design"]["exposure"]
+        median = stats.betaprime.median(y1 + 1, y0 + 2) * (time + 1) / time
+        assert_near(row, bias=np.sum(stats.poisson.pmf(y0, time) * stats.poisson.pmf(y1, time) * median) - 1)
+
+
 def test_a_ratio_of_counts_is_summed_to_what_f_quantiles_give():
     design = {
         "model": {"family": "poisson"},
@@ -164,15 +194,16 @@ def test_interpolated_outcomes_sum_to_what_all_of_them_do(contrast, control, pri
     design = changed(
         RATES, model={"contrast": contrast}, design={"control": control}, criterion={"lower": int(ratio)}
     )
-    model, estimator = problem(design | {"prior": prior}).model, Estimator(0.95, False)
+    judged = problem(design | {"prior": prior})
+    model, estimator = judged.model, Estimator(0.95, False)
     counts, theta = model.every_outcome(60), model.thetas(model.middle_words(1))
     y0, y1 = np.indices((61, 61), float).reshape(2, -1)
     mass = stats.binom.pmf(y0, 60, control) * stats.binom.pmf(y1, 60, 0.5)
     kept = mass > 1e-12
     estimates = estimator(counts.posteriors(np.full(kept.sum(), 60.0), y0[kept], y1[kept]))
     plain = Sums.of(terms_of(estimates, theta, ratio), mass[kept]).measures(exact=True)
-    found = summed_estimates(counts, 60, estimator, theta, ratio).measures(exact=True)
-    assert found == pytest.approx(plain, rel=1e-5, abs=2e-6)
+    found = evaluate(judged, (), (), 60, seed=1, unasked=False).rows[0]
+    assert {key: found[key] for key in plain} == pytest.approx(plain, rel=1e-5, abs=2e-6)
 
 
 def test_ratios_with_no_events_are_flagged_and_what_is_not_finite_is_left_out():

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.polynomial import hermite_e
 
 from ray_ssd.arrays import Floats
-from ray_ssd.families.base.counts import Counts
-from ray_ssd.planning.evaluation.estimates import Estimator, Sums, terms_of
+from ray_ssd.planning.evaluation.estimates import Sums, terms_of
+from ray_ssd.planning.evaluation.memory import Remembered
+from ray_ssd.priors.predictive.law import Law
 
 # A larger grid of outcomes takes longer to sum than a simulation does.
 MOST_OUTCOMES = 1e6
@@ -28,26 +29,23 @@ _TOLERANCE = 3e-5
 _SAFETY = 4
 
 
-def summed_estimates(counts: Counts, n: int, estimator: Estimator, theta: float, ratio: bool) -> Sums:
-    grid = counts.law.grid(n)
+def summed_estimates(law: Law, n: int, in_full: Remembered, theta: float, ratio: bool) -> Sums:
+    grid = law.grid(n)
     rows, columns = np.nonzero(grid.masses > _RAREST)
     masses = grid.masses[rows, columns]
     controls = grid.first_row + np.arange(grid.masses.shape[0], dtype=float)
     treateds = grid.first_column + np.arange(grid.masses.shape[1], dtype=float)
 
-    def in_full(control: Floats, treated: Floats) -> Floats:
-        return estimator(counts.posteriors(np.full(control.size, float(n)), control, treated))
-
     def interpolated(order: int) -> Floats:
         control, by_control = _lagrange(controls, grid.masses.sum(axis=1), order)
         treated, by_treated = _lagrange(treateds, grid.masses.sum(axis=0), order)
-        known = in_full(control.repeat(treated.size), np.tile(treated, control.size))
+        known = in_full(n, control.repeat(treated.size), np.tile(treated, control.size))
         to_smooth, back = _scales(ratio)
         known = to_smooth(known).reshape(3, control.size, treated.size)
         return back((by_control @ known @ by_treated.T)[:, rows, columns])
 
     if masses.size <= _FEW:
-        estimates = in_full(controls[rows], treateds[columns])
+        estimates = in_full(n, controls[rows], treateds[columns])
     else:
         with np.errstate(all="ignore"):
             estimates = interpolated(_FINE)
@@ -60,7 +58,7 @@ def summed_estimates(counts: Counts, n: int, estimator: Estimator, theta: float,
             # With no events, or nothing but events, a ratio can leap. Such outcomes lie on the grid's edge.
             sure &= (rows % max(controls.size - 1, 1) > 0) & (columns % max(treateds.size - 1, 1) > 0)
         if not sure.all():
-            estimates[:, ~sure] = in_full(controls[rows[~sure]], treateds[columns[~sure]])
+            estimates[:, ~sure] = in_full(n, controls[rows[~sure]], treateds[columns[~sure]])
     return Sums.of(terms_of(estimates, theta, ratio), masses)
 
 
@@ -71,15 +69,15 @@ def _scales(ratio: bool) -> tuple[Callable[[Floats], Floats], Callable[[Floats],
 def _lagrange(counts: Floats, masses: Floats, order: int) -> tuple[Floats, Floats]:
     """Nodes, and the matrix (counts, nodes) that takes values at them to the polynomial's at every count.
 
-    They are the Gauss nodes of the counts' own distribution, so the polynomial is best where it matters.
+    They are the counts nearest to their distribution's Gauss nodes, so it is best where it matters.
     """
-    if np.count_nonzero(masses > _RAREST) <= order:
+    if np.count_nonzero(masses > _RAREST) <= _FINE:
         return counts[masses > _RAREST], np.eye(counts.size)[:, masses > _RAREST]
     mean = np.average(counts, weights=masses)
     sd = np.sqrt(np.average((counts - mean) ** 2, weights=masses))
     basis, _ = np.linalg.qr(np.sqrt(masses)[:, None] * hermite_e.hermevander((counts - mean) / sd, order - 1))
-    nodes = np.clip(np.linalg.eigvalsh(basis.T @ (counts[:, None] * basis)), counts[0], counts[-1])
-    others = [np.delete(nodes, node) for node in range(order)]
+    nodes = np.unique(np.rint(np.abs(np.linalg.eigvalsh(basis.T @ (counts[:, None] * basis)))))
+    others = [np.delete(nodes, node) for node in range(nodes.size)]
     polynomials = [
         np.prod((counts[:, None] - rest) / (x - rest), axis=1) for x, rest in zip(nodes, others, strict=True)
     ]

@@ -15,12 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from ray_ssd.arrays import Words
+from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.errors import RunError
 from ray_ssd.families.base.counts import Counts
-from ray_ssd.families.base.model import RATIO
+from ray_ssd.families.base.model import RATIO, Trials
 from ray_ssd.planning.evaluation import chances
 from ray_ssd.planning.evaluation.estimates import Estimator, Sums, terms_of
+from ray_ssd.planning.evaluation.memory import Remembered
 from ray_ssd.planning.evaluation.outcomes import MOST_OUTCOMES, summed_estimates
 from ray_ssd.planning.evaluation.rows import values_of
 from ray_ssd.trials.exact import curve_of
@@ -140,8 +141,9 @@ class Piece:
             counts = case.counts()
             assert counts
             assert case.theta is not None
+            in_full = Remembered(case.problem.model, counts.posteriors, case.estimator)
             result["estimates"] = [
-                list(summed_estimates(counts, case.n, case.estimator, case.theta, case.ratio))
+                list(summed_estimates(counts.law, case.n, in_full, case.theta, case.ratio))
             ]
         return result
 
@@ -173,19 +175,20 @@ class _Tally:
     def add(self, words: Words) -> None:
         case, count = self._case, words.shape[1]
         trials = case.problem.simulate(np.full(count, float(case.n)), words)
-        scores, posteriors = self._rule.scores(trials), trials.posteriors
+        scores = self._rule.scores(trials)
         theta = trials.theta if case.theta is None else case.theta
         succeeds = scores >= 0
         groups: list[Any] = [slice(None)]
         if trials.looks:
             ending = scores.astype(np.int64)
-            posteriors = posteriors.take((np.abs(ending) - 1) * count + np.arange(count))
+            estimates = self._estimates_at(trials, np.abs(ending) - 1)
             early = np.abs(ending) < self._looks
             groups += [early, early & succeeds]
         else:
             ending = 2 * succeeds - 1
+            estimates = case.estimator(trials.posteriors)
         self._endings += np.bincount(ending + self._looks, minlength=self._endings.size)
-        terms = terms_of(case.estimator(posteriors), theta, case.ratio)
+        terms = terms_of(estimates, theta, case.ratio)
         with np.errstate(all="ignore"):
             self._estimates += [Sums.of(terms[:, group]) for group in groups]
         if self._heedless_rule:
@@ -196,6 +199,17 @@ class _Tally:
         if trials.failures is not None:
             self._failures += int(trials.failures.sum())
             self._failure = self._failure or trials.failure
+
+    def _estimates_at(self, trials: Trials, looks: Ints) -> Floats:
+        """At one look of each trial."""
+        assert trials.looks
+        case, every = self._case, np.arange(looks.size)
+        if (seen := trials.looks.counts) is None:
+            return case.estimator(trials.posteriors.take(looks * looks.size + every))
+        n = np.broadcast_to(seen.sizes[0], seen.events[0].shape)[looks, every]
+        events = [group[looks, every] for group in seen.events]
+        control = events[0] if len(events) > 1 else 0.0
+        return Remembered(case.problem.model, seen.posteriors, case.estimator)(n, control, events[-1])
 
     def result(self) -> Result:
         return {
