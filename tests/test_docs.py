@@ -19,7 +19,9 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if page.stem in ("README", "tutorial", "interim")], ids=lambda p: p.name
+    "page",
+    [page for page in PAGES if page.stem in ("README", "tutorial", "interim", "earlier")],
+    ids=lambda p: p.name,
 )
 def test_commands_print_what_the_page_shows(page, tmp_path):
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}

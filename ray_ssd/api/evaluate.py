@@ -111,3 +111,7 @@ def _write(
 ) -> None:
     folder.write("evaluation.json", json.dumps(evaluation.rows, indent=2, allow_nan=False).encode() + b"\n")
     folder.write("evaluation.csv", evaluation_csv(evaluation.rows).encode())
+    from ray_ssd.api.protocol import evaluation_files  # Late: it loads Matplotlib.
+
+    for name, content in evaluation_files(design, evaluation, result).items():
+        folder.write(name, content)

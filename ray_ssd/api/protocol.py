@@ -1,22 +1,28 @@
-"""The folder that `solve` writes for a protocol: what it computes, and its way to the disk."""
+"""The report of `solve` or `evaluate`: what is computed for it, and its way to the disk."""
 
 import json
 import os
 from pathlib import Path
 
-import numpy as np
-
 from ray_ssd.errors import InputError, RunError
 from ray_ssd.files.design import Design
 from ray_ssd.methods.base.method import Method
+from ray_ssd.planning.alternatives import COMPARED, design_priors, simpler_designs, varied_assumptions
+from ray_ssd.planning.evaluation import Evaluation, evaluate
+from ray_ssd.planning.given import as_answer
+from ray_ssd.planning.profiles import against_effect, against_size
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.sensitivity import sensitivity
 from ray_ssd.report.protocol import protocol_files
-from ray_ssd.trials.measurement import estimate_probability
+from ray_ssd.report.protocol.findings import Findings
 from ray_ssd.trials.problem import Problem
 from ray_ssd.versions import versions
 
 _RECORD = "recommendation.json"
+# A new title or unit makes no new design.
+_UNLABELLED = {"report": None}
+# `solve` leaves a larger grid to `evaluate`, which shows progress and can resume.
+_MOST_SCENARIOS = 100
 
 
 def check_folder(out: str | os.PathLike[str], design: Design) -> None:
@@ -24,7 +30,8 @@ def check_folder(out: str | os.PathLike[str], design: Design) -> None:
     path = Path(out)
     try:
         if path.exists() and any(path.iterdir()):
-            if json.loads((path / _RECORD).read_bytes())["design"] != design.to_dict():
+            stored = json.loads((path / _RECORD).read_bytes())["design"]
+            if stored | _UNLABELLED != design.to_dict() | _UNLABELLED:
                 raise InputError(f"{path}: holds the report of another design. Choose another --out folder.")
         elif not os.access(
             next(folder for folder in (path, *path.absolute().parents) if folder.exists()), os.W_OK
@@ -41,26 +48,58 @@ def write_protocol(
 ) -> None:
     """`problem` has the threshold that `result` was found with."""
     assert result.n is not None
-    model, n = problem.model, result.n
-    # An exact curve shows its teeth only if the sizes near n are all there.
-    count = problem.budget.report_sizes if result.draws else 61
-    spread = np.rint(n * np.linspace(0.4, 1.6, count))
-    if result.met_early:
-        spread = np.rint(np.geomspace(max(result.met_early[0] / 2, 1), 1.6 * n, 2 * count))
-    near = [n] if result.draws else range(n - 10, min(result.n_stable or n, n + 40) + 10)
-    sizes = np.unique(np.clip([*spread, *near], model.min_n, model.max_n)).astype(int).tolist()
-    draws = problem.budget.report_curve
-    curve = np.array([(size, *estimate_probability(problem, size, draws, result.seed)) for size in sizes])
     record = {
         "recommendation": result.to_dict(),
         "design": design.to_dict(),
         "method": setting.content(),
         "versions": versions(),
     }
-    files = protocol_files(design, result, record, curve, sensitivity(problem, n, result.seed))
+    evaluation = None
+    asked = sum(scenario.count for scenario in design.scenarios)
+    if problem.budget.extras and (problem.model.borrows or asked) and asked <= _MOST_SCENARIOS:
+        evaluation = evaluate(problem, design.nulls, design.scenarios, result.n, seed=result.seed)
+    files = protocol_files(_findings(design, problem, result, evaluation, setting))
     try:
         for name, content in {_RECORD: json.dumps(record, indent=2).encode(), **files}.items():
             (Path(out) / name).parent.mkdir(parents=True, exist_ok=True)
             (Path(out) / name).write_bytes(content)
     except OSError as error:
         raise RunError(f"{out}: the report cannot be written: {error.strerror}.\n{result}") from None
+
+
+def evaluation_files(
+    design: Design, evaluation: Evaluation, result: Recommendation | None
+) -> dict[str, bytes]:
+    """`result` is None where n was given. There is no report if the design itself could not be measured."""
+    result = result or as_answer(evaluation, design.problem)
+    return protocol_files(_findings(design, evaluation.problem, result, evaluation, None)) if result else {}
+
+
+def _findings(
+    design: Design,
+    problem: Problem,
+    result: Recommendation,
+    evaluation: Evaluation | None,
+    setting: Method | None,
+) -> Findings:
+    """`setting` is given by `solve`, whose report is about n. A dear model gets only its command's part."""
+    assert result.n is not None
+    n, seed, cheap = result.n, result.seed, problem.budget.extras
+    about_n, in_full = cheap or setting is not None, cheap and evaluation is not None
+    priors = design_priors(problem) if in_full else []
+    return Findings(
+        design,
+        problem,
+        result,
+        versions(),
+        method=setting.content() if setting else None,
+        curve=against_size(problem, result) if about_n else None,
+        effects=against_effect(problem, n, seed) if cheap or evaluation else None,
+        sensitivity=sensitivity(problem, n, seed) if about_n and result.root is not None else None,
+        simpler=list(simpler_designs(design.problem, problem, design.nulls, result)),
+        evaluation=evaluation,
+        varied=varied_assumptions(problem, n, seed) if in_full else None,
+        design_priors=evaluate(problem, (), priors, n, draws=COMPARED, seed=seed, unasked=False)
+        if priors
+        else None,
+    )

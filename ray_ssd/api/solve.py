@@ -43,7 +43,7 @@ def solve(
     with located(f"method {method}"):
         setting = read_method({**fold_keys(parameters), "name": method}, design.problem.model)
     if out is not None:
-        from ray_ssd.api import protocol  # Late: it loads Matplotlib and pandas.
+        from ray_ssd.api import protocol  # Late: it loads Matplotlib.
 
         protocol.check_folder(out, design)
     design.problem.model.try_once()

@@ -34,4 +34,4 @@ def evaluate(
         print_table(table)
     print("", *evaluation_notes(details.rows), sep="\n")
     if out:
-        print(f"Results: {out}")
+        print(f"Results and report: {out}")

@@ -23,6 +23,7 @@ from ray_ssd.families.base.mixtures import (
 from ray_ssd.families.base.model import Model, Observed, Options, Trials
 from ray_ssd.families.base.tables import KnownSigma, Values
 from ray_ssd.families.base.variations import Variation, multiplied
+from ray_ssd.families.base.wording import Wording
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.gaussian import Gaussian
 from ray_ssd.posteriors.student import Student
@@ -34,6 +35,7 @@ from ray_ssd.priors.design import (
     draw_values,
 )
 from ray_ssd.schema import KeyProblem, Positive, Real, Table
+from ray_ssd.terms import Terms, Unit
 from ray_ssd.variates.quantiles import chi_squares, normals
 from ray_ssd.variates.stage_squares import stage_chi_squares
 
@@ -121,6 +123,16 @@ class Normal(Model):
     @property
     def estimand(self) -> str:
         return "the mean"
+
+    def estimand_in(self, terms: Terms) -> str:
+        return terms.with_unit(f"the mean{terms.of_outcome(' {}')}", Unit.OUTCOME)
+
+    @property
+    def wording(self) -> dict[str, Wording]:
+        return {
+            "mean": Wording("the mean", Unit.OUTCOME),
+            "sigma": Wording("the standard deviation", Unit.OUTCOME),
+        }
 
     @property
     def likelihood(self) -> str:

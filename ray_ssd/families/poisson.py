@@ -13,11 +13,13 @@ from ray_ssd.families.base.model import Observed, Trials
 from ray_ssd.families.base.rate_ratio import TINY, Group, RateRatio
 from ray_ssd.families.base.tables import Values
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
+from ray_ssd.families.base.wording import Wording
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.priors.design import DesignPrior, PositiveValue, Value, count_uncertain
 from ray_ssd.priors.predictive.group import GroupCount
 from ray_ssd.priors.predictive.sampling import PoissonSampling
 from ray_ssd.priors.predictive.two_groups import TwoGroupLaw, law_with_effect
+from ray_ssd.terms import Terms, Unit
 from ray_ssd.variates.counts import poissons
 
 # With more counts than this in the control group, teeth are slight, and simulating is the quicker.
@@ -68,6 +70,14 @@ class Poisson(RateRatio):
     @property
     def estimand(self) -> str:
         return "the rate ratio, treated against control"
+
+    def estimand_in(self, terms: Terms) -> str:
+        return f"the rate ratio{terms.of_outcome(' of {}')}, treated against control"
+
+    @property
+    def wording(self) -> dict[str, Wording]:
+        units = {"control": Unit.PER_TIME, "treated": Unit.PER_TIME, "exposure": Unit.TIME}
+        return {key: Wording(self.design.names[key], unit) for key, unit in units.items()}
 
     @property
     def likelihood(self) -> str:

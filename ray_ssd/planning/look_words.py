@@ -12,6 +12,7 @@ Fields = dict[str, Any]
 # Nearer to 1 than this, a threshold is written by its distance from 1.
 _FINEST_WRITTEN = 1e-9
 _DIGITS = 5
+TIME = "Time"
 
 
 class LookTable(NamedTuple):
@@ -24,7 +25,7 @@ def threshold_text(look: Fields) -> str:
     if look["threshold"] is None:
         return "-"
     if (tail := float(special.ndtr(-look["z"]))) < _FINEST_WRITTEN:
-        return f"1 − {tail:.2g}"
+        return f"1 − {tail:.2g}" if tail else f"Φ({look['z']:.4g})"
     short = len(repr(look["threshold"])) <= _DIGITS + 8
     return repr(look["threshold"] if short else rounded_threshold(look["threshold"], _DIGITS))
 
@@ -67,7 +68,7 @@ def table(answer: Fields) -> LookTable:
     digits = _digits(looks)
     columns = {"Look": [str(number) for number in range(1, len(looks) + 1)]}
     if "time" in looks[0]:
-        columns["Time"] = [f"{look['time']:.4g}" for look in looks]
+        columns[TIME] = [f"{look['time']:.4g}" for look in looks]
         columns["Events"] = [f"{look['events']:,.1f}" for look in looks]
     columns["n"] = [f"{look['n']:,}" for look in looks]
     columns["Threshold"] = [*map(threshold_text, looks[:-1]), repr(looks[-1]["threshold"])]
@@ -90,10 +91,20 @@ def as_text(content: LookTable) -> list[str]:
 def notes(answer: Fields) -> list[str]:
     null = f", and under the null {answer['under_null']['label']}" if answer["under_null"] else ""
     lines = [f"Success and failure are the chances of ending so at each look, under the design{null}."]
-    if answer["observed"]:
-        given = f", when {answer['observed_given']}" if answer["observed_given"] else ""
-        lines.append(f"The boundaries are values of {answer['observed']}{given}.")
-    return [*lines, expected_size(answer), *filter(None, [beside_one_look(answer)])]
+    return [*lines, *on_boundaries(answer), expected_size(answer), *filter(None, [beside_one_look(answer)])]
+
+
+def on_boundaries(answer: Fields) -> list[str]:
+    if not answer["observed"]:
+        return []
+    looks, given = answer["looks"], f", when {answer['observed_given']}" if answer["observed_given"] else ""
+    lines = [f"The boundaries are values of {answer['observed']}{given}."]
+    unmarked = any(look["efficacy"] and not look["succeeds"] for look in looks) or any(
+        look["futility"] and not look["gives_up"] for look in looks[:-1]
+    )
+    if unmarked:
+        lines.append("Where a look has a chance and no boundary, only other data than these end the trial.")
+    return lines
 
 
 def expected_size(answer: Fields) -> str:

@@ -4,10 +4,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ray_ssd.errors import RunError
+from ray_ssd.families.base.model import Model
 from ray_ssd.families.base.variations import Variation
 from ray_ssd.methods.auto.method import Auto
 from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.planning.diagnosis import find_obstacle
+from ray_ssd.planning.nulls import boundaries
 from ray_ssd.planning.search import Search
 from ray_ssd.trials.problem import Problem
 
@@ -31,13 +33,16 @@ def sensitivity(problem: Problem, n: int, seed: int) -> Sensitivity:
 
     def size(variation: Variation, factor: float) -> Size | str:
         try:
-            varied = replace(problem, model=problem.model.replacing(variation.values(factor)))
+            varied = replace(problem, model=varied_model(problem, variation, factor))
         except (ValueError, ArithmeticError):
             return "not a valid design"
         if obstacle := find_obstacle(varied):
             return obstacle.status.value
+        search = Search(varied, [], setting, seed)
         try:
-            run = Search(varied, [], setting, seed).locate().run
+            run = search.locate().run
+            if run.status is Status.BEYOND_LIMIT and (obstacle := search.ceiling()):
+                return obstacle.status.value
         except RunError:
             return "the model fails"
         if run.status is not Status.OK:
@@ -47,14 +52,27 @@ def sensitivity(problem: Problem, n: int, seed: int) -> Sensitivity:
 
     return {
         variation.name: [Size(n) if factor == 1 else size(variation, factor) for factor in FACTORS]
-        for variation in problem.model.variations()
-        if _varies(variation)
+        for variation in variations_of(problem)
     }
 
 
-def _varies(variation: Variation) -> bool:
+def variations_of(problem: Problem) -> list[Variation]:
+    return [variation for variation in problem.model.variations() if _varies(variation, _staying(problem))]
+
+
+def varied_model(problem: Problem, variation: Variation, factor: float) -> Model:
+    """Raises ValueError or ArithmeticError if the values make no design."""
+    return problem.model.replacing(variation.values(factor, _staying(problem)))
+
+
+def _staying(problem: Problem) -> dict[str | None, list[float]]:
+    """A design prior's point mass on a boundary of H1 is no part of the effect."""
+    return {problem.model.theta_key: boundaries(problem)}
+
+
+def _varies(variation: Variation, staying: dict[str | None, list[float]]) -> bool:
     """An effect of nothing has no multiples, and a row of equal sizes would pass for robustness."""
     try:
-        return variation.values(FACTORS[0]) != variation.values(FACTORS[-1])
+        return variation.values(FACTORS[0], staying) != variation.values(FACTORS[-1], staying)
     except (ValueError, ArithmeticError):
         return True

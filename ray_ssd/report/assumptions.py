@@ -5,17 +5,18 @@ from typing import Any
 
 from ray_ssd.files.design import Design
 from ray_ssd.phrases import value_as_text
-from ray_ssd.report.tables import TextTable
+from ray_ssd.report.text_table import TextTable
 
 
 def assumptions(design: Design) -> TextTable:
     tables = design.to_dict()
     tables.pop("study", None)
     tables["model"].pop("source", None)
-    if isinstance(tables.get("null"), list):
-        tables |= {f"null {index}": null for index, null in enumerate(tables.pop("null"), 1)}
+    stated_prior = "prior" in tables or "history" in tables
+    for name in [name for name, table in tables.items() if isinstance(table, list)]:
+        tables |= {f"{name} {index}": table for index, table in enumerate(tables.pop(name), 1)}
     rows = [list(row) for name, table in tables.items() for row in _rows(name, table)]
-    if "prior" not in tables:
+    if not stated_prior:
         rows.append(["[prior]", "", design.problem.model.prior_in_words])
     return TextTable(["Table", "Key", "Value"], rows, 3)
 

@@ -1,13 +1,20 @@
 """The interim looks, as sentences of a protocol."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
+import numpy as np
+
+from ray_ssd.arrays import Bools
 from ray_ssd.criteria.looks.future_counts import MOST_SD, always_summed
-from ray_ssd.criteria.looks.table import Levels, Stopping
-from ray_ssd.phrases import chance, listing
+from ray_ssd.criteria.looks.table import Levels
+from ray_ssd.files.design import Design
+from ray_ssd.phrases import chance, listing, series
 from ray_ssd.planning import look_words
+from ray_ssd.planning.looks import Record
 from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.report.error_sentences import shown_condition
+from ray_ssd.terms import Terms
 from ray_ssd.trials.problem import Problem
 
 _SHAPES = {
@@ -20,37 +27,31 @@ _SHAPES = {
 _MOST_LISTED = 12
 
 
-def rules(problem: Problem, result: Recommendation) -> Iterator[str]:
-    """`problem` is as stated."""
-    stopping, hypothesis = problem.criterion.stopping, problem.criterion.hypothesis
+def rules(problem: Problem, result: Recommendation, terms: Terms) -> Iterator[str]:
+    """`problem` is as stated. Only the looks that are held at this n are spoken of."""
+    model, stopping = problem.model, problem.criterion.stopping
     assert stopping
-    assert hypothesis
     assert result.looks
-    yield f"The data are also analysed {problem.model.timing()}{_sizes(stopping, result.looks)}."
-    if stopping.efficacy is not None:
-        others = ", and the other rules hold there too" * (len(problem.criterion.parts) > 1)
-        levels = _efficacy(stopping, result.looks)
-        yield (
-            f"At such a look the trial stops with success if the posterior probability that "
-            f"{hypothesis.event} is at least {levels}{others}."
-        )
-        if stopping.shape:
-            yield f"These thresholds {_SHAPES[stopping.shape]}."
-    predicted = "the predictive probability of success at the last look is"
-    if stopping.predictive_efficacy is not None:
-        yield f"It stops early with success if {predicted} at least {_in_turn(stopping.predictive_efficacy)}."
-    if rule := stopping.futility_rule:
-        yield (
-            f"It stops for futility if the posterior probability that {rule.hypothesis.event} is at least "
-            f"{_in_turn(rule.threshold)}."
-        )
-    elif stopping.futility is not None:
-        yield (
-            f"It stops for futility if the posterior probability that {hypothesis.event} is below "
-            f"{_in_turn(stopping.futility)}."
-        )
-    if stopping.predictive_futility is not None:
-        yield f"It stops for futility if {predicted} below {_in_turn(stopping.predictive_futility)}."
+    held = model.stages(np.array([result.n], float)).held[:-1, 0]
+    interim = result.looks[:-1]
+    if not interim:
+        yield "At this size, none of the planned interim looks is held."
+        return
+    if held.all():
+        sizes = "" if stopping.sizes or len(interim) > _MOST_LISTED else f", that is at {_places(interim)}"
+        yield f"The data are also analysed {model.timing(terms)}{sizes}."
+    else:
+        which = "that" if len(interim) == 1 else "those"
+        yield f"Of the planned interim looks, only {which} at {_places(interim)} can be held."
+    if model.model.dropout:
+        yield "The sizes at the looks, and the expected sizes, count only the patients who are analysed."
+    subject = "At an interim look, the trial"
+    for outcome, condition, levels in _stops(problem, interim, held):
+        if any(levels):
+            yield f"{subject} stops {outcome} if {condition.format(_in_turn(levels))}."
+            subject = "It"
+    if stopping.shape:
+        yield f"The thresholds for success {_SHAPES[stopping.shape]}."
     if stopping.predicts:
         yield prediction(problem, result)
     if stopping.stops_for_futility:
@@ -61,32 +62,58 @@ def rules(problem: Problem, result: Recommendation) -> Iterator[str]:
         )
 
 
-def _sizes(stopping: Stopping, looks: tuple[dict[str, Any], ...]) -> str:
-    interim = looks[:-1]
-    if stopping.sizes or not 0 < len(interim) <= _MOST_LISTED:
-        return ""
+class _Stop(NamedTuple):
+    outcome: str
+    condition: str
+    """With a place for the levels."""
+    levels: list[str | None]
+    """At each interim look that is held. None where the rule can never be met."""
+
+
+def _stops(problem: Problem, interim: Sequence[Record], held: Bools) -> Iterator[_Stop]:
+    stopping, hypothesis = problem.criterion.stopping, problem.criterion.hypothesis
+    assert stopping
+    assert hypothesis
+
+    def written(levels: Levels, never: float) -> list[str | None]:
+        each = np.broadcast_to(never if levels is None else levels, held.shape)[held]
+        return [None if level == never else f"{level:.15g}" for level in each]
+
+    of_h1 = f"the posterior probability that {hypothesis.event} is"
+    predicted = "the predictive probability of success at the last look is"
+    others = ", and the other rules hold there too" * (len(problem.criterion.parts) > 1)
+    if stopping.shape:
+        efficacy = [look["threshold"] and look_words.threshold_text(look) for look in interim]
+    else:
+        efficacy = written(stopping.efficacy, 1)
+    yield _Stop("with success", f"{of_h1} at least {{}}{others}", efficacy)
+    yield _Stop("with success", f"{predicted} at least {{}}", written(stopping.predictive_efficacy, 1))
+    if rule := stopping.futility_rule:
+        against = f"the posterior probability that {rule.hypothesis.event} is"
+        yield _Stop("for futility", f"{against} at least {{}}", written(rule.threshold, 1))
+    else:
+        yield _Stop("for futility", f"{of_h1} below {{}}", written(stopping.futility, 0))
+    yield _Stop("for futility", f"{predicted} below {{}}", written(stopping.predictive_futility, 0))
+
+
+def _places(interim: Sequence[Record]) -> str:
     if "events" in interim[0]:
-        return f" ({listing(format(look['events'], ',.1f') for look in interim)} events)"
-    return f", that is at n = {listing(format(look['n'], ',') for look in interim)}"
+        return f"about {listing(format(look['events'], ',.0f') for look in interim)} events"
+    sizes = [look["n"] for look in interim]
+    return f"n = {series([f'{size:,}' for size in sizes], sizes)}"
 
 
-def _efficacy(stopping: Stopping, looks: tuple[dict[str, Any], ...]) -> str:
-    if stopping.shape is None:
-        return _in_turn(stopping.efficacy)
-    texts = [look_words.threshold_text(look) if look["threshold"] else "1" for look in looks[:-1]]
-    return _listed(texts or ["its threshold"])
-
-
-def _in_turn(levels: Levels) -> str:
-    return _listed([f"{level:.15g}" for level in (levels if isinstance(levels, tuple) else [levels])])
-
-
-def _listed(texts: list[str]) -> str:
+def _in_turn(levels: list[str | None]) -> str:
+    numbers = [number for number, level in enumerate(levels, 1) if level]
+    texts = list(filter(None, levels))
+    where = ""
+    if len(texts) < len(levels):
+        where = f" (at look{'s' * (len(texts) > 1)} {series(list(map(str, numbers)), numbers)} only)"
     if len(set(texts)) == 1:
-        return texts[0]
+        return texts[0] + where
     if len(texts) > _MOST_LISTED:
-        return f"a level that goes from {texts[0]} at the first look to {texts[-1]} at the last interim one"
-    return f"{listing(texts)} in turn"
+        return f"a level that goes from {texts[0]} at first to {texts[-1]} at last{where}"
+    return f"{listing(texts)} in turn{where}"
 
 
 def prediction(problem: Problem, result: Recommendation) -> str:
@@ -103,16 +130,18 @@ def prediction(problem: Problem, result: Recommendation) -> str:
     )
 
 
-def consequences(result: Recommendation) -> Iterator[str]:
+def consequences(design: Design, result: Recommendation) -> Iterator[str]:
     assert result.looks
-    fields = result.to_dict()
     success, futility = (sum(look[key] for look in result.looks[:-1]) for key in ("efficacy", "futility"))
     early = [
-        f"{how} in {chance((probability, 0))} of trials"
+        f"{how} in {chance((probability, 0))} of cases"
         for how, probability in (("with success", success), ("for futility", futility))
         if probability
     ]
     if early:
-        yield f"Under the design, it stops early {listing(early)}."
-    yield look_words.expected_size(fields)
-    yield from filter(None, [look_words.beside_one_look(fields)])
+        yield f"Under the design's assumptions, an interim look ends the trial {listing(early)}."
+    expected = f"The expected size is {result.expected_n_total:,.1f} in total under the design"
+    if null := result.under_null:
+        expected += f", and {null['expected_n_total']:,.1f} {shown_condition(design, result)}"
+    yield f"{expected}."
+    yield from filter(None, [look_words.beside_one_look(result.to_dict())])

@@ -76,6 +76,8 @@ def test_a_run_resumes_extends_and_replaces_what_is_damaged(tmp_path, monkeypatc
         return run(piece)
 
     monkeypatch.setattr(Piece, "run", interrupted_once)
+    # The report runs pieces of its own.
+    monkeypatch.setattr("ray_ssd.api.protocol.evaluation_files", lambda *_: {})
     with pytest.raises(KeyboardInterrupt):
         ray_ssd.evaluate(GRID, 20, draws=100, out=tmp_path)
     [part] = (tmp_path / "batches").iterdir()

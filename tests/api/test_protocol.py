@@ -2,7 +2,11 @@ import html
 import json
 import math
 import re
+import subprocess
+import sys
+from dataclasses import replace
 
+import docx
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -10,7 +14,7 @@ from scipy import optimize, stats
 import ray_ssd
 from ray_ssd.planning.sensitivity import sensitivity
 from ray_ssd.priors.design import DesignPrior, mean_of, with_mean
-from ray_ssd.report.paragraph import paragraph
+from ray_ssd.report.paragraph import paragraphs
 from tests.designs import T_TEST, changed, starter
 
 DESIGN = changed(T_TEST, model={"dropout": 0.2}, null={"effect": 0})
@@ -53,12 +57,18 @@ def test_the_paragraph_states_the_rule_the_sizes_and_the_seed(folder):
         "seed 5",
     ):
         assert part in text
-    assert text in html.unescape((folder / "report.html").read_text())
+    page = html.unescape((folder / "report.html").read_text())
+    in_word = [each.text for each in docx.Document(folder / "report.docx").paragraphs]
+    assert all(part in page and part in in_word for part in text.split("\n\n"))
 
 
 def test_an_unsettled_n_is_not_said_to_meet_the_target(tmp_path):
     ray_ssd.solve(T_TEST, "bisection", upper=200, out=tmp_path)
-    assert "about 80%" in (tmp_path / "paragraph.txt").read_text()
+    text = (tmp_path / "paragraph.txt").read_text()
+    assert ("which is short of the target" in text, "meets the target" in text) == (True, False)
+    design, result = ray_ssd.load(T_TEST), replace(ray_ssd.solve(T_TEST), settled=False)
+    text = " ".join(paragraphs(design, result, "1"))
+    assert ("about 80%" in text, "meets the target" in text) == (True, False)
 
 
 def test_the_record_repeats_the_result(folder):
@@ -125,7 +135,7 @@ def paragraph_of(folder, design, *method, **keys):
 def test_the_paragraph_carries_every_caution_and_the_measured_power(tmp_path):
     text = paragraph_of(tmp_path, T_TEST, "robbins-monro", variant="bolstered", c=20, b=1, n0=45)
     assert "46 per group" in text
-    assert "probability of success of 66.0" in text
+    assert "a power of 66.0" in text
     assert ("stalled" in text, "Do not rely" in text, "about 80%" in text) == (True, True, False)
 
 
@@ -138,11 +148,11 @@ def test_the_paragraph_gives_a_threshold_near_one_in_full(tmp_path):
 def test_the_paragraph_keeps_the_values_that_the_prior_does_not_supply():
     values = {"from_prior": True, "accrual": 24, "follow_up": 12, "dropout_hazard": 0.01}
     tables = {**starter("survival"), "design": values, "prior": {"control": [60, 1000], "treated": [3, 100]}}
-    text = paragraph(ray_ssd.load(tables), ray_ssd.solve(tables, draws=2000), "1")
+    text = " ".join(paragraphs(ray_ssd.load(tables), ray_ssd.solve(tables, draws=2000), "1"))
     for part in (
-        "accrual is 24",
-        "follow-up after it is 12",
-        "hazard is 0.01",
+        "at an even rate over 24 time units",
+        "follow-up goes on for 12 time units",
+        "loss to follow-up is 0.01 per unit of time",
         "exponential",
         "from the analysis prior",
     ):
@@ -152,3 +162,16 @@ def test_the_paragraph_keeps_the_values_that_the_prior_does_not_supply():
 def test_an_effect_of_nothing_has_no_row():
     design = ray_ssd.load(changed(T_TEST, design={"effect": 0}, criterion={"lower": -0.5}))
     assert list(sensitivity(design.problem, 64, 1)) == ["sigma"]
+
+
+def test_a_new_title_may_replace_a_report(tmp_path):
+    for title in ("First", "Second"):
+        ray_ssd.solve({**starter("binomial"), "report": {"title": title}}, out=tmp_path)
+    assert "<h1>Second</h1>" in (tmp_path / "report.html").read_text()
+
+
+def test_the_short_report_loads_no_pandas(tmp_path):
+    program = (
+        f"import ray_ssd, sys; ray_ssd.solve({T_TEST}, out=sys.argv[1]); assert 'pandas' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", program, tmp_path], check=True)

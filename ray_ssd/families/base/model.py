@@ -14,11 +14,14 @@ from ray_ssd.families.base.counts import Counts
 from ray_ssd.families.base.looks import Looks, Schedule, Stages
 from ray_ssd.families.base.mixtures import Drift, Marginal, MixedTables
 from ray_ssd.families.base.variations import Variation
+from ray_ssd.families.base.wording import Wording
 from ray_ssd.limits import MAX_N
 from ray_ssd.posteriors.base import Posteriors
+from ray_ssd.priors.design import DesignPrior
 from ray_ssd.priors.history import Borrowed, History
 from ray_ssd.priors.size import elir
 from ray_ssd.schema import KeyProblem, Table, lost_share
+from ray_ssd.terms import UNNAMED, Terms, Unit
 
 # Seconds. However cheap an analysis is, drawing a look's data and folding its scores take this long.
 _LEAST_LOOK_COST = 5e-8
@@ -82,6 +85,10 @@ class Scale(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     no_effect: float | None = None
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.low == 0 and self.high == math.inf
 
 
 RATIO = Scale(0.0, math.inf, no_effect=1.0)
@@ -301,7 +308,7 @@ class Model(Table):
         """Whatever else says when each look falls, by the name that results give it."""
         return {}
 
-    def timing(self) -> str:
+    def timing(self, terms: Terms = UNNAMED) -> str:
         """A clause that completes "The data are also analysed"."""
         return self.schedule.in_words("the control group's size" if len(self.groups(2)) > 1 else "the size")
 
@@ -360,6 +367,10 @@ class Model(Table):
     def estimand(self) -> str:
         """θ in words, such as "the hazard ratio"."""
 
+    def estimand_in(self, terms: Terms) -> str:
+        """The same, with the outcome's name and unit."""
+        return terms.with_unit(self.estimand + terms.of_outcome(" for {}"), self.theta_unit)
+
     @property
     @abstractmethod
     def likelihood(self) -> str:
@@ -370,10 +381,37 @@ class Model(Table):
     def prior_in_words(self) -> str:
         """The analysis prior with its distributions named, such as "Beta(1, 1) for the rate"."""
 
-    def assumptions(self) -> dict[str, str]:
+    @property
+    def wording(self) -> dict[str, Wording]:
+        """By key, for the design values that have a unit, or that their plain name does not serve."""
+        return {}
+
+    def unit_of(self, key: str | None) -> Unit:
+        return self.wording[key].unit if key in self.wording else Unit.NONE
+
+    @property
+    def theta_unit(self) -> Unit:
+        return self.unit_of(self.theta_key)
+
+    def assumptions(self, terms: Terms = UNNAMED) -> dict[str, str]:
         """A clause for each design value, such as "the hazard ratio is 0.65", by its key."""
-        return self.design.clauses()
+        wording = self.wording
+        return {
+            key: wording[key].clause(getattr(self.design, key), terms) if key in wording else plain
+            for key, plain in self.design.clauses().items()
+        }
+
+    @property
+    def has_design_prior(self) -> bool:
+        """Whether any design value is drawn anew for each trial."""
+        return bool(self.design.from_prior) or _draws(self.design)
 
     def cautions(self) -> list[str]:
         """Sentences on whatever in the model's own tables may make an answer mislead."""
         return []
+
+
+def _draws(value: object) -> bool:
+    if isinstance(value, Table):
+        return any(_draws(entry) for _, entry in value)
+    return any(map(_draws, value)) if isinstance(value, tuple) else isinstance(value, DesignPrior)

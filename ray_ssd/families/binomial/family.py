@@ -28,6 +28,7 @@ from ray_ssd.families.base.model import NO_DRAWING_FROM_MIXTURES, RATIO, Cost, M
 from ray_ssd.families.base.rate_priors import BetaPrior, Pair, RatePriors
 from ray_ssd.families.base.tables import Values
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
+from ray_ssd.families.base.wording import Wording
 from ray_ssd.families.binomial.contrasts import CONTRASTS, Contrast, shrinkage
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.beta import Beta, Repeated
@@ -49,6 +50,7 @@ from ray_ssd.priors.predictive.one_rate import OneRateLaw
 from ray_ssd.priors.predictive.sampling import BinomialSampling
 from ray_ssd.priors.predictive.two_groups import TwoGroupLaw, law_with_effect
 from ray_ssd.schema import KeyProblem, Table, one_of
+from ray_ssd.terms import Terms, Unit
 from ray_ssd.variates.counts import binomials
 
 _JEFFREYS = (0.5, 0.5)
@@ -211,6 +213,17 @@ class Binomial(Model):
         if len(self._keys) == 1:
             return "the rate"
         return f"{self._contrast.estimand}, treated against control"
+
+    def estimand_in(self, terms: Terms) -> str:
+        if len(self._keys) == 1:
+            return f"the rate{terms.of_outcome(' of {}')}"
+        against = "against" if self.theta_scale.is_ratio else "less"
+        return f"{self._contrast.estimand}{terms.of_outcome(' of {}')}, treated {against} control"
+
+    @property
+    def wording(self) -> dict[str, Wording]:
+        rates = {key: Wording(name, Unit.SHARE) for key, name in self.design.names.items()}
+        return rates | {"effect": Wording(self._contrast.estimand)}
 
     @property
     def likelihood(self) -> str:

@@ -28,6 +28,7 @@ from ray_ssd.limits import MAX_FILE_BYTES
 from ray_ssd.posteriors.draws import UserPosteriors, checked, checked_each
 from ray_ssd.priors.design import DesignPrior, Value, read_if_prior, value_in_words, write_value
 from ray_ssd.schema import KeyProblem, Size
+from ray_ssd.terms import UNNAMED, Terms
 from ray_ssd.variates.streams import stream_words
 
 _MAX_ATTEMPTS = 8
@@ -167,7 +168,11 @@ class Custom(Model):
     def likelihood(self) -> str:
         return "The data and their analysis are those of the model's function."
 
-    def assumptions(self) -> dict[str, str]:
+    @property
+    def has_design_prior(self) -> bool:
+        return bool(self._uncertain)
+
+    def assumptions(self, terms: Terms = UNNAMED) -> dict[str, str]:
         others = {key: f"{key} is {_plain(value)}" for key, value in self.design.items()}
         return others | {key: value_in_words(key, value) for key, value in self._numbers.items()}
 

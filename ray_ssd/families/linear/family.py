@@ -20,6 +20,7 @@ from ray_ssd.families.base.mixtures import Drift, Marginal, tables_of
 from ray_ssd.families.base.model import Model, Observed, Scale, Trials
 from ray_ssd.families.base.tables import KnownSigma, Regression
 from ray_ssd.families.base.variations import Variation, multiplied
+from ray_ssd.families.base.wording import Wording
 from ray_ssd.families.linear.analysis import analyse, of_means
 from ray_ssd.families.linear.kernel import COVARIATES, EFFECT, INTERCEPT, SIGMA
 from ray_ssd.families.linear.looks import accumulate, bridge_means
@@ -35,6 +36,7 @@ from ray_ssd.priors.design import (
 )
 from ray_ssd.priors.history import Borrowed
 from ray_ssd.schema import KeyProblem
+from ray_ssd.terms import Terms, Unit
 from ray_ssd.variates.quantiles import chi_squares, normals
 
 
@@ -128,6 +130,19 @@ class Linear(Model):
     @property
     def estimand(self) -> str:
         return "the difference in means, treated less control"
+
+    def estimand_in(self, terms: Terms) -> str:
+        difference = f"the difference in mean {terms.outcome}" if terms.outcome else "the difference in means"
+        return f"{terms.with_unit(difference, Unit.OUTCOME)}, treated less control"
+
+    @property
+    def wording(self) -> dict[str, Wording]:
+        adjusted = bool(self.design.covariates)
+        return {
+            "effect": Wording("the difference in means", Unit.OUTCOME),
+            "sigma": Wording(f"the {'residual ' * adjusted}standard deviation", Unit.OUTCOME),
+            "intercept": Wording("the intercept" if adjusted else "the control mean", Unit.OUTCOME),
+        }
 
     @property
     def likelihood(self) -> str:

@@ -25,6 +25,7 @@ from ray_ssd.posteriors.gaussian import Gaussian
 from ray_ssd.priors.design import DesignPrior, Value, count_uncertain, draw_values
 from ray_ssd.priors.mixture import Mixture, Part
 from ray_ssd.schema import Listed, Positive, Real, Table
+from ray_ssd.terms import Terms
 from ray_ssd.variates.quantiles import normals
 from ray_ssd.variates.sobol import even_words
 from ray_ssd.variates.streams import stream_words
@@ -95,6 +96,9 @@ class Logistic(Model):
     @property
     def estimand(self) -> str:
         return "the log odds ratio, treated against control"
+
+    def estimand_in(self, terms: Terms) -> str:
+        return f"the log odds ratio{terms.of_outcome(' of {}')}, treated against control"
 
     @property
     def likelihood(self) -> str:

@@ -14,11 +14,13 @@ from ray_ssd.families.base.model import Cost, Observed, Trials
 from ray_ssd.families.base.rate_ratio import TINY, Group, RateRatio
 from ray_ssd.families.base.tables import Values
 from ray_ssd.families.base.variations import Variation, multiplied, on_log_scale
+from ray_ssd.families.base.wording import Wording
 from ray_ssd.families.survival.groups import Timing, draw_group, patient_moments
 from ray_ssd.families.survival.looks import WORDS_PER_PERIOD, dates_of, draw_looks, entered_by, risk_by
 from ray_ssd.phrases import listing
 from ray_ssd.priors.design import NonNegativeValue, PositiveValue, Value, count_uncertain
 from ray_ssd.schema import KeyProblem
+from ray_ssd.terms import UNNAMED, Terms, Unit
 from ray_ssd.variates.sobol import even_words
 from ray_ssd.variates.streams import stream_words
 
@@ -31,6 +33,26 @@ _REFINEMENTS = 2
 # A one-look trial's four words are too few for a last period. Two of them seed the rest with this key.
 _LAST_KEY = (5, 5)
 _FARTHEST_LOG = 20.0
+
+
+_WORDING = {
+    "control_median": Wording("the median time to the event in the control group", Unit.TIME),
+    "accrual": Wording(
+        "the period of even accrual",
+        Unit.TIME,
+        fixed="patients enter at an even rate over {}",
+        zero="all patients enter at once",
+    ),
+    "follow_up": Wording(
+        "the follow-up after accrual",
+        Unit.TIME,
+        fixed="follow-up goes on for {} after the last has entered",
+        zero="the trial ends when the last has entered",
+    ),
+    "dropout_hazard": Wording(
+        "the hazard of loss to follow-up", Unit.PER_TIME, zero="no patient is censored before the trial ends"
+    ),
+}
 
 
 class SurvivalDesign(Values):
@@ -92,6 +114,13 @@ class Survival(RateRatio):
     @property
     def estimand(self) -> str:
         return "the hazard ratio, treated against control"
+
+    def estimand_in(self, terms: Terms) -> str:
+        return f"the hazard ratio{terms.of_outcome(' for {}')}, treated against control"
+
+    @property
+    def wording(self) -> dict[str, Wording]:
+        return _WORDING
 
     @property
     def likelihood(self) -> str:
@@ -206,10 +235,10 @@ class Survival(RateRatio):
         dates = dates_of(self._times, self._middle[2])
         return {"time": dates[:, 0], "events": n * self._events_by(self._times)}
 
-    def timing(self) -> str:
-        dates = [f"{date:.4g}" for date in self.look_details(1)["time"][:-1]]
+    def timing(self, terms: Terms = UNNAMED) -> str:
+        *earlier, last = (float(f"{date:.4g}") for date in self.look_details(1)["time"][:-1])
         shares = self.schedule.in_words("the events that the design expects").removeprefix("at ")
-        when = f"at time {dates[0]}" if len(dates) == 1 else f"at times {listing(dates)}"
+        when = f"at {listing([*(f'{date:.10g}' for date in earlier), terms.amount(last, Unit.TIME)])}"
         if count_uncertain([self.design.accrual, self.design.follow_up]):
             times = listing(f"{100 * time:.4g}%" for time in self.schedule.times)
             return f"at {times} of the trial's duration, when {shares} should have occurred"

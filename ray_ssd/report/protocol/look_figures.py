@@ -1,12 +1,17 @@
 """The boundaries of a trial with looks, and where it stops."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from ray_ssd.planning.recommendation import Recommendation
-from ray_ssd.report.drawing import GREY, PALETTE, PANEL_INCHES, Picture, save, styled
+from ray_ssd.report.document.blocks import Figure
+from ray_ssd.report.drawing import PALETTE, Picture, for_document, styled
+from ray_ssd.report.error_sentences import shown_condition
+from ray_ssd.report.protocol import charts
+from ray_ssd.report.protocol.findings import Findings
 
 _SUCCESS, _FAILURE = PALETTE[0], PALETTE[1]
 # With more looks than this, markers and a tick for each would crowd.
@@ -15,9 +20,15 @@ _FEW_LOOKS = 12
 _MARGIN = 0.25
 
 
-def look_pictures(result: Recommendation) -> list[Picture]:
-    with styled():
-        return [*([_boundaries(result)] if _ends(result) else []), _stopping(result)]
+def look_figures(found: Findings) -> list[Figure]:
+    result, figures = found.result, []
+    null = f" The null is the case {shown_condition(found.design, result)}." if result.under_null else ""
+    with styled(for_page=True):
+        if _ends(result):
+            caption = f"The values of {result.observed} that end the trial at each look."
+            figures.append(Figure(caption, _boundaries(result)))
+        caption = f"The probability that the trial has ended in success, or in failure, by each look.{null}"
+        return [*figures, Figure(caption, _stopping(result))]
 
 
 def _ends(result: Recommendation) -> list[float]:
@@ -46,8 +57,8 @@ def _timeline(axes: Axes, result: Recommendation) -> np.ndarray:
 def _boundaries(result: Recommendation) -> Picture:
     assert result.looks
     assert result.observed
-    figure = Figure(figsize=PANEL_INCHES)
-    axes, ends = figure.subplots(), _ends(result)
+    figure, (axes,) = charts.panels()
+    ends = _ends(result)
     places = _timeline(axes, result)
     margin = _MARGIN * ((max(ends) - min(ends)) or abs(ends[0]) or 1)
     whole = all(end == round(end) and end >= 0 for end in ends)
@@ -68,18 +79,15 @@ def _boundaries(result: Recommendation) -> Picture:
             marks = [(place, end) for place, *pair in bars for end in pair if bottom < end < top]
             axes.plot(*zip(*marks, strict=True), "o", color=colour, markersize=6 if few else 2)
     name = result.observed.removeprefix("the ")
-    axes.set(title="What ends the trial", ylabel=name[0].upper() + name[1:], ylim=(bottom, top))
+    axes.set(ylabel=textwrap.fill(name[0].upper() + name[1:], 34), ylim=(bottom, top))
     axes.yaxis.set_major_locator(MaxNLocator(integer=whole))
-    figure.legend(loc="outside lower center", ncols=2)
-    return Picture(
-        "boundaries", f"The values of {result.observed} that end the trial at each look", save(figure, "svg")
-    )
+    charts.legend_below(figure, axes)
+    return for_document(figure, "boundaries", "The boundaries at each look")
 
 
 def _stopping(result: Recommendation) -> Picture:
     assert result.looks
-    figure = Figure(figsize=PANEL_INCHES)
-    axes = figure.subplots()
+    figure, (axes,) = charts.panels()
     places = _timeline(axes, result)
     truths = [
         ("design", result.looks, "-"),
@@ -90,8 +98,7 @@ def _stopping(result: Recommendation) -> Picture:
             by_then = np.cumsum([look[key] for look in looks])
             steps = [0, *places, axes.get_xlim()[1]], [0, *by_then, by_then[-1]]
             axes.step(*steps, line, where="post", color=colour, linewidth=1.3, label=f"{name}, {truth}")
-    axes.set(title="Where it ends", ylabel="Probability of having ended so", ylim=(-0.02, 1.02))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.grid(axis="y", color=GREY, alpha=0.15)
-    figure.legend(loc="outside lower center", ncols=2)
-    return Picture("stopping", "The probability of success and of failure by each look", save(figure, "svg"))
+    axes.set_ylim(-0.02, 1.02)
+    charts.probability_axis(axes, "Probability of having ended so")
+    charts.legend_below(figure, axes)
+    return for_document(figure, "stopping", "The probability of success and of failure by each look")

@@ -1,0 +1,82 @@
+"""A size that was given, in the form of an answer. It has no root, and is never `settled`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ray_ssd.methods.base.outcomes import Status
+from ray_ssd.methods.base.runs import Run
+from ray_ssd.planning import cautions
+from ray_ssd.planning.check import Check
+from ray_ssd.planning.evaluation import Evaluation
+from ray_ssd.planning.evaluation.records import Record
+from ray_ssd.planning.evaluation.rows import values_of
+from ray_ssd.planning.looks import LookPlan
+from ray_ssd.planning.nulls import Errors, NullError, Stops, _label, measure_errors
+from ray_ssd.planning.recommend import _answer, _with_errors, _with_looks
+from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.planning.search import Checked, Found
+from ray_ssd.planning.thresholds import resolves
+from ray_ssd.trials.budget import checking_of
+from ray_ssd.trials.endings import Endings
+from ray_ssd.trials.measurement import Ledger, Probability, Reading, Side
+from ray_ssd.trials.problem import Problem
+
+
+def as_answer(evaluation: Evaluation, stated: Problem) -> Recommendation | None:
+    """From the rows of the design and its nulls. None if one of them could not be measured."""
+    problem, n, seed = evaluation.problem, evaluation.n, evaluation.seed
+    own = [row for row in evaluation.rows if row["kind"] in ("design", "null") and row["prior"] == "design"]
+    if any(row["status"] != "ok" for row in own):
+        return None
+    design, errors = own[0], _errors(evaluation, own[1:])
+    reading = Reading(Side.UNDECIDED, Probability(design["probability"], design["se"]))
+    checked = Checked(
+        Found(Run(Status.OK, float(n), None), claims_n=False),
+        problem,
+        Check(problem.criterion.target, reading, reading),
+        teeth=False,
+        surveyed=False,
+        endings=_endings(evaluation, design) if design["looks"] else None,
+    )
+    message = cautions.join(
+        *cautions._of_errors(errors, stated),
+        None if resolves(problem) else cautions._TOO_FINE,
+        cautions._of_skipped_looks(problem, n),
+        *stated.model.cautions(),
+        *(row["message"] for row in own if row["failed_trials"]),
+    )
+    result = replace(_with_errors(_answer(checked, "given", seed), errors), root=None, message=message)
+    return _with_looks(result, checked, errors) if checked.endings else result
+
+
+def _errors(evaluation: Evaluation, nulls: list[Record]) -> Errors:
+    """A dear model is not run on H1's boundary unasked."""
+    problem, design = evaluation.problem, evaluation.rows[0]["design"]
+
+    def error_of(row: Record) -> NullError:
+        ignored = obeyed = Probability(row["probability"], row["se"])
+        if row["futility_ignored"] is not None:
+            ignored = Probability(row["futility_ignored"], row["futility_ignored_se"])
+        stops = Stops(_endings(evaluation, row), obeyed, ignored) if row["looks"] else None
+        error = Probability(row["type_i_error"], row["type_i_error_se"])
+        return NullError(row["design"], _label(row["design"], design), error, stops)
+
+    errors = list(map(error_of, nulls))
+    on_boundary = None
+    if problem.budget.extras:
+        count = checking_of(problem.model, problem.criterion.target).errors
+        on_boundary = measure_errors(problem, (), evaluation.n, count, evaluation.seed).on_boundary
+    if on_boundary and (moved := problem.model.with_theta(on_boundary.theta)):
+        # One case should not have two figures.
+        for same in (error for error in errors if error.design == values_of(moved)):
+            on_boundary = on_boundary._replace(probability=same.probability, stops=same.stops)
+    return Errors(errors, on_boundary, Ledger())
+
+
+def _endings(evaluation: Evaluation, row: Record) -> Endings:
+    """A row lists only the looks that are held."""
+    plan = LookPlan(evaluation.problem, evaluation.n)
+    chances = np.zeros((2, len(plan.sizes)))
+    chances[:, plan.held] = np.transpose([(look["efficacy"], look["futility"]) for look in row["looks"]])
+    return Endings(*chances)

@@ -1,0 +1,65 @@
+"""The type I error, as sentences of a protocol."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ray_ssd.files.design import Design
+from ray_ssd.phrases import chance, listing
+from ray_ssd.planning.nulls import every_null
+from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.report.naming import terms_of
+
+
+def null_conditions(design: Design) -> list[str]:
+    """For each null, what it changes, as "when the hazard ratio is 1"."""
+    terms = terms_of(design)
+    assumed = design.problem.model.assumptions(terms).values()
+
+    def condition(clauses: list[str]) -> str:
+        changed = [clause for clause in clauses if clause not in assumed] or clauses
+        return f"when {listing(changed)}" if changed else "under the null"
+
+    nulls = every_null(design.problem, design.nulls)
+    return [condition(list(null.assumptions(terms).values())) for null in nulls]
+
+
+def boundary_condition(design: Design, result: Recommendation) -> str:
+    assert result.boundary is not None
+    theta = terms_of(design).amount(result.boundary, design.problem.model.theta_unit)
+    return f"when θ is {theta}"
+
+
+def shown_condition(design: Design, result: Recommendation) -> str:
+    """That of `under_null`."""
+    assert result.under_null
+    if not result.nulls:
+        return boundary_condition(design, result)
+    labels = [null["label"] for null in result.nulls]
+    return null_conditions(design)[labels.index(result.under_null["label"])]
+
+
+def error_sentences(design: Design, result: Recommendation) -> Iterator[str]:
+    """One for each null, and one for the boundary of H1 unless a null has already given its figure."""
+    nulls = result.nulls or ()
+    for null, condition in zip(nulls, null_conditions(design), strict=False):
+        error = chance((null["probability"], null["se"]))
+        yield f"The type I error is {error} {condition}{_by_futility(result, null)}."
+    if result.boundary is None:
+        return
+    if not any(math.isclose(null["probability"], result.boundary_error or 0) for null in nulls):
+        error = chance((result.boundary_error or 0, result.boundary_error_se or 0))
+        hypothesis = design.problem.criterion.hypothesis
+        where = f"{boundary_condition(design, result)}, on the boundary of the hypothesis that {hypothesis}"
+        futility = _by_futility(result, None if nulls else result.under_null)
+        yield f"{'It' if nulls else 'The type I error'} is {error} {where}{futility}."
+
+
+def _by_futility(result: Recommendation, null: dict[str, Any] | None) -> str:
+    if result.binding is None:
+        return ""
+    counted, other = ("obeyed", "ignored") if result.binding else ("ignored", "obeyed")
+    if null is None:
+        return f", if futility is {counted}"
+    error = chance((null[f"futility_{other}"], null[f"futility_{other}_se"]))
+    return f", if futility is {counted}, and {error} if it is {other}"

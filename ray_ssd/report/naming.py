@@ -1,0 +1,51 @@
+"""What a report calls things. The answers depend on the design."""
+
+from ray_ssd.families.base.model import Model
+from ray_ssd.files.design import Design
+from ray_ssd.phrases import listing
+from ray_ssd.terms import Terms
+from ray_ssd.trials.expectations import placement
+from ray_ssd.trials.problem import Problem
+
+
+def terms_of(design: Design) -> Terms:
+    labels = design.labels
+    return Terms(labels.outcome, labels.unit, labels.time_unit)
+
+
+def capital(text: str) -> str:
+    """A leading θ stays as it is."""
+    return text[:1].upper() + text[1:] if text[:1].isascii() else text
+
+
+def heading(name: str) -> str:
+    """As "Control rate", from "the control rate"."""
+    return capital(name.removeprefix("the "))
+
+
+def success_name(problem: Problem) -> str:
+    """A power needs a fixed design that is known to lie in H1."""
+    if problem.model.has_design_prior:
+        return "assurance"
+    found = placement(problem)
+    return "power" if found and found.mass == 1 else "probability of success"
+
+
+def size_name(model: Model) -> str:
+    control, *others = model.groups(max(model.min_n, 1000))
+    if not others:
+        return "sample size"
+    return "sample size per group" if set(others) == {control} else "size of the control group"
+
+
+def prior_worth(model: Model) -> str | None:
+    """The prior's effective sample size in each group that has one."""
+    sizes = model.prior_size or ()
+    places = [""] if len(sizes) == 1 else [" in the control group", " in the treated group"]
+    known = [(size, place) for size, place in zip(sizes, places, strict=False) if size is not None]
+    if len(known) == 2 and known[0][0] == known[1][0]:
+        known = [(known[0][0], " in each group")]
+    texts = [
+        (f"{size:,.1f}".removesuffix(".0") if size >= 1 else f"{size:.2g}") + place for size, place in known
+    ]
+    return listing(texts) if texts else None
