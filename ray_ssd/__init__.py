@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ray_ssd.api.solve import solve
     from ray_ssd.api.study import StudyResult, report_study, run_study
     from ray_ssd.api.theory import Theory, predict_mcsd
+    from ray_ssd.api.vary import detectable, vary
     from ray_ssd.files.design import Design, load
     from ray_ssd.planning.recommendation import Recommendation
 
@@ -29,6 +30,7 @@ __all__ = [
     "Theory",
     "curve",
     "design_from_pilot",
+    "detectable",
     "evaluate",
     "load",
     "predict_mcsd",
@@ -36,12 +38,14 @@ __all__ = [
     "report_study",
     "run_study",
     "solve",
+    "vary",
 ]
 
 _HOMES = {
     "files.design": ("Design", "load"),
     "planning.recommendation": ("Recommendation",),
     "api.solve": ("solve",),
+    "api.vary": ("detectable", "vary"),
     "api.theory": ("Theory", "predict_mcsd"),
     "api.curve": ("curve",),
     "api.evaluate": ("evaluate",),

@@ -122,9 +122,9 @@ def with_error(value: float | None, error: float | None, decimals: int | None = 
     if value is None:
         return "-"
     if decimals is None:
-        size = max(abs(value) / 1000, error or 0, 1e-300)
+        size = max(abs(value) / 1000, error or 0) or 1
         decimals = max(-math.floor(math.log10(size)), 0)
-        if value and not 1e-10 < size < 1e4:
+        if not 1e-10 < size < 1e4:
             return f"{value:.3g}" + (f" ({error:.1g})" if error else "")
     shown = f"{value:z,.{decimals}f}"
     # An error never rounds to none, which would claim a sum.
@@ -222,7 +222,7 @@ def evaluation_notes(rows: Sequence[Record]) -> list[str]:
         notes.append(f"Monte Carlo standard errors are in brackets, from {amount} simulated trials a row.")
     if any(not row["probability_draws"] for row in measured):
         notes.append("A number with no standard error is summed over the outcomes, and not simulated.")
-    if any(row["theta"] is None and row["bias"] is None and row["coverage"] is None for row in measured):
+    if any(row["coverage"] is None and row["h1"] is None and not row["message"] for row in measured):
         notes.append("Bias, RMSE and coverage need the true θ. Name its key as theta in [model].")
     if any(row["prior"] == "weak" for row in rows):
         notes.append("Under the weak prior, the size and the thresholds are still the design's.")

@@ -8,6 +8,7 @@ import pytest
 
 import ray_ssd
 from ray_ssd.planning.evaluation.pieces import Piece
+from ray_ssd.report.evaluation import with_error
 from tests.designs import ROOT, T_TEST, changed
 
 GRID = T_TEST | {"scenarios": [{"label": "grid", "effect": {"each": [0, 0.1, 0.2, 0.3]}}]}
@@ -42,6 +43,19 @@ def test_scenarios_are_read_back_and_come_as_a_frame_of_numbers():
     assert list(frame["scenario"]) == ["design"] + ["grid"] * 4
     assert list(frame["expected_n_total"]) == [40] * 5
     assert math.isnan(frame["h1_given_success"][0])
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "shown"),
+    [
+        (0, 0, "0"),
+        (0.25, 0.013, "0.25 (0.01)"),
+        (-1e-5, 0.02, "0.00 (0.02)"),
+        (3.2e20, 1e19, "3.2e+20 (1e+19)"),
+    ],
+)
+def test_a_number_has_the_digits_that_its_error_allows(value, error, shown):
+    assert with_error(value, error) == shown
 
 
 def test_a_design_with_no_answer_asks_for_a_size():

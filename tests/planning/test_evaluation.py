@@ -208,7 +208,8 @@ def test_interpolated_outcomes_sum_to_what_all_of_them_do(contrast, control, pri
 
 def test_ratios_with_no_events_are_flagged_and_what_is_not_finite_is_left_out():
     design = changed(RATES, model={"contrast": "ratio"}, criterion={"lower": 1})
-    usual, rare = rows(design, 60, [{"control": 0.02}])
+    usual, rare, never = rows(design, 60, [{"control": {"each": [0.02, 0]}}])
+    assert (never["theta"], never["bias"], never["probability"]) == (None, None, pytest.approx(1))
     assert usual["message"] is None
     assert "no events" in rare["message"]
     [vague] = rows(changed(design, design={"control": 0.02}, prior={"control": [0.001, 0.001]}), 60)

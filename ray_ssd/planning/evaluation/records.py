@@ -18,6 +18,8 @@ from ray_ssd.trials.measurement import Probability, share_of
 
 Record = dict[str, Any]
 
+# A family gives a ratio beyond this where its denominator is 0.
+_INFINITE_RATIO = 1e11
 _WITH_ERRORS = (
     *MEASURES,
     "expected_n",
@@ -50,7 +52,15 @@ def record_of(
     record |= {"theta": case.theta, "h1": case.h1}
     if fault := _fault(case, results):
         return record | {"status": "failed", "message": fault}
-    return record | {"status": "ok"} | _measured(case, results)
+    record |= {"status": "ok"} | _measured(case, results)
+    return _without_truth(record) if case.ratio and (case.theta or 0) > _INFINITE_RATIO else record
+
+
+def _without_truth(record: Record) -> Record:
+    unknown = dict.fromkeys(key for name in ("bias", "rmse", "coverage") for key in (name, f"{name}_se"))
+    early = {key: record[key] and record[key] | unknown for key in ("early", "early_success")}
+    message = "θ is a ratio with no finite value here, so there is no bias, RMSE or coverage."
+    return record | unknown | early | {"theta": None, "message": message}
 
 
 def _total(results: Sequence[Result], key: str) -> Any:
