@@ -1,6 +1,7 @@
 """The report of `solve` or `evaluate`: what is computed for it, and its way to the disk."""
 
 import json
+import logging
 import os
 from pathlib import Path
 
@@ -70,9 +71,12 @@ def write_protocol(
 def evaluation_files(
     design: Design, evaluation: Evaluation, result: Recommendation | None
 ) -> dict[str, bytes]:
-    """`result` is None where n was given. There is no report if the design itself could not be measured."""
+    """`result` is None where n was given."""
     result = result or as_answer(evaluation, design.problem)
-    return protocol_files(_findings(design, evaluation.problem, result, evaluation, None)) if result else {}
+    if result is None:
+        logging.getLogger(__name__).warning("There is no report: the design or a null failed.")
+        return {}
+    return protocol_files(_findings(design, evaluation.problem, result, evaluation, None))
 
 
 def _findings(

@@ -16,8 +16,8 @@ _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 _NEGATIVE = re.compile(r"(?<![^\s(])-(?=\d)")
 # The mean width of a character in a table, and in its bold header, as a share of the font's size.
 _EM, _BOLD_EM = 0.54, 0.58
-# A short word may be all wide letters.
-_SLACK = 0.8
+# In characters: what a column has to spare, and what a capital adds.
+_SLACK, _CAPITAL = 0.6, 0.3
 # A longer word is broken, and a table of no more rows than this stays on one page.
 _LONGEST_WORD, _SHORT_TABLE = 18, 14
 _TWIPS_PER_POINT = 20
@@ -85,8 +85,8 @@ def _widths(content: TextTable) -> Floats:
     """In points, filling the text's width. Each column gets its longest word, then a share of the rest."""
 
     def needed(texts: Sequence[str], em: float) -> Floats:
-        word = max((len(word) for text in texts for word in text.split(" ")), default=0)
-        characters = np.array([min(word, _LONGEST_WORD), max(map(len, texts), default=0)])
+        word = max((_length(word) for text in texts for word in text.split(" ")), default=0)
+        characters = np.array([min(word, _LONGEST_WORD), max(map(_length, texts), default=0)])
         return em * TABLE_POINTS * (characters + _SLACK) + 2 * CELL_MARGIN_POINTS
 
     head = np.array([needed([name], _BOLD_EM) for name in content.header])
@@ -100,3 +100,7 @@ def _widths(content: TextTable) -> Floats:
         widths = widths + wanted * min(spare / max(wanted.sum(), 1), 1)
     widths = widths + max(TEXT_WIDTH.pt - widths.sum(), 0) / widths.size
     return widths * TEXT_WIDTH.pt / widths.sum()
+
+
+def _length(text: str) -> float:
+    return len(text) + _CAPITAL * sum(map(str.isupper, text))

@@ -122,8 +122,8 @@ def simpler(found: Findings) -> Iterator[Block | Covers]:
     calibrated = ", each with a threshold chosen for it" * bool(found.design.problem.criterion.alpha)
     note = (
         f"The sizes meet the target of {percent(criterion.target)}{calibrated}; those of simpler designs "
-        f"are not checked on new trials. The probabilities are all at n = {result.n:,}, with this design's "
-        f"rule at the last look."
+        f"are not checked on new trials. The probabilities are all at n = {result.n:,}, with the remaining "
+        "rules as they are."
     )
     yield table_of("The design beside simpler ones.", columns, note)
     yield Covers(Item.SIMPLER)

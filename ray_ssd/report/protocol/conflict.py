@@ -72,6 +72,7 @@ def _drift(found: Findings, evaluation: Evaluation) -> Iterator[Block]:
         }
         note = "Bias, RMSE, coverage and width are under the design's own prior."
         yield table_of(f"Drift, with θ = {theta:.6g}.", columns, note, words=0)
+    yield from characteristics.cautions(own)
 
 
 def error_range(found: Findings) -> str | None:

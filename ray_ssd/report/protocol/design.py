@@ -87,7 +87,7 @@ def model_and_rules(found: Findings) -> Iterator[Block | Covers]:
     if assumed := model.assumptions(found.terms):
         rows = [[capital(clause), key] for key, clause in assumed.items()]
         caption = "The assumptions that generate the trials."
-        yield Table(caption, TextTable(["Assumption", "In the design file"], rows, 2))
+        yield Table(caption, TextTable(["Assumption", "Key"], rows, 2))
     yield Heading("Decision rules")
     interim = look_sentences.rules(found.design.problem, result, found.terms) if result.looks else ()
     hypothesis = found.problem.criterion.hypothesis

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from scipy import special
 
+from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.phrases import chance
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.priors.history import Borrowed
@@ -30,6 +31,8 @@ def analysis_prior(found: Findings) -> Iterator[Block | Covers]:
     sentences = list(_induced(found, of_theta)) if of_theta else []
     if worth:
         sentences.append(f"The effective sample size, by the expected local information ratio, is {worth}.")
+    if worth and None in (model.prior_size or ()):
+        sentences.append("For the other group it is not defined.")
     if sentences:
         yield Paragraph(" ".join(sentences))
     yield Covers(
@@ -51,8 +54,14 @@ def _induced(found: Findings, prior: Posteriors) -> Iterator[str]:
     median, start, end = (amount(value, scale=scale) for value in (float(prior.median()[0]), low, high))
     yield f"The prior on θ has median {median}, and its central 95% runs from {start} to {end}."
     if hypothesis := found.problem.criterion.hypothesis:
-        mass = chance((float(special.ndtr(hypothesis.score(prior)[0])), 0))
-        yield f"Before any data, the probability that {hypothesis.event} is {mass}."
+        # Outside two bounds, a rule asks for either side by itself.
+        regions = (
+            list(map(Hypothesis.beyond, hypothesis.bounds)) if len(hypothesis.spans) == 2 else [hypothesis]
+        )
+        masses = (
+            f"that {each} is {chance((float(special.ndtr(each.score(prior)[0])), 0))}" for each in regions
+        )
+        yield f"Before any data, the probability {', and '.join(masses)}."
 
 
 def _history(found: Findings, borrowed: Borrowed) -> Iterator[Block]:
