@@ -93,6 +93,9 @@ def priors_figure(found: Findings, of_theta: Posteriors | None) -> Figure:
     if of_theta:
         parts.append(f"the prior on θ{', on the log scale' * ratio}")
     more = f" The first {len(shown)} parameters are shown." * (0 < len(shown) < len(marginals))
+    # A conjugate normal prior scales with σ, which θ's has integrated out unless it is known.
+    if sigmas := [each.unit for each in shown if each.mixture.kind == "normal" and each.group is not None]:
+        more += f" The blue densities are those given σ = {sigmas[0]:.4g}."
     return Figure(f"The density of {', and of '.join(parts)}, over the central {_SHOWN:.0%}.{more}", picture)
 
 
