@@ -9,6 +9,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from hypothesis.internal.conjecture import providers
 
 from ray_ssd.cli import main
 
@@ -22,6 +23,8 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whichever modules are loaded, so examples would vary with the order.
+providers._get_local_constants = lambda: providers._local_constants
 
 SHARED_RAY = "shared-ray"
 # These groups start first, so that no core waits for one at the end. `pytest --durations 20` finds them.
