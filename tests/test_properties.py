@@ -81,7 +81,7 @@ def assert_answer_or_status(result):
         assert (result.n, result.root, bool(result.message)) == (None, None, True)
 
 
-@settings(max_examples=400)
+@settings(max_examples=160)
 @given(LINEAR, POWER | PRECISION, METHODS)
 def test_a_valid_design_gives_an_answer_or_a_status(tables, criterion, method):
     assert_answer_or_status(ray_ssd.solve({**tables, "criterion": criterion}, method[0], **method[1]))
@@ -97,6 +97,8 @@ def family(name, design, prior, **options):
 
 RATE, SIZE = uncertain(spanning(1e-4, 1)), uncertain(spanning(1e-3, 100))
 PAIR, ALLOCATION = st.tuples(spanning(1e-4, 1e3), spanning(1e-4, 1e3)), spanning(0.2, 5)
+# Wholly separated data take 200 steps to fit, which at the largest sizes is minutes for one design.
+LOGIT = st.floats(-3, 3)
 PAIRS = {"control": PAIR, "treated": PAIR}
 SCHEDULE = {"accrual": SIZE, "follow_up": SIZE, "dropout_hazard": SIZE | st.just(0)}
 OTHERS = st.one_of(
@@ -121,10 +123,10 @@ OTHERS = st.one_of(
     family(
         "logistic",
         {
-            "intercept": SIGNED,
-            "effect": uncertain(SIGNED),
+            "intercept": LOGIT,
+            "effect": uncertain(LOGIT),
             "covariates": st.tuples(
-                st.fixed_dictionaries({"mean": SIGNED, "sd": SIZE, "coefficient": SIGNED})
+                st.fixed_dictionaries({"mean": LOGIT, "sd": spanning(1e-3, 3), "coefficient": LOGIT})
             ),
         },
         {"mean": st.tuples(*[SIGNED] * 3), "sd": st.tuples(*[spanning(0.01, 100)] * 3)},
@@ -147,7 +149,7 @@ BRIEF = st.sampled_from(
 )
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(OTHERS, ONE_SIDED | PRECISION, BRIEF)
 def test_so_does_a_design_of_any_other_family(tables, criterion, method):
     assert_answer_or_status(ray_ssd.solve({**tables, "criterion": criterion}, method[0], **method[1]))

@@ -65,7 +65,7 @@ def _errors(evaluation: Evaluation, nulls: list[Record]) -> Errors:
     errors = list(map(error_of, nulls))
     on_boundary = None
     if problem.budget.extras:
-        count = checking_of(problem.model, problem.criterion.target).errors
+        count = checking_of(problem.model, problem.criterion).errors
         on_boundary = measure_errors(problem, (), evaluation.n, count, evaluation.seed).on_boundary
     if on_boundary and (moved := problem.model.with_theta(on_boundary.theta)):
         # One case should not have two figures.

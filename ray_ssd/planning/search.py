@@ -77,7 +77,7 @@ class Search:
         """`roughly` spares the finest count."""
         self.problem, self.setting, self.seed = problem, setting, seed
         self.calibration = calibration_of(problem, nulls, seed)
-        self.effort = checking_of(problem.model, problem.criterion.target, setting.cap)
+        self.effort = checking_of(problem.model, problem.criterion, setting.cap)
         if roughly:
             self.effort = replace(self.effort, check=self.effort.check[:1])
         self.checking = Ledger()
@@ -163,7 +163,7 @@ class Search:
         if setting.sums and run.draws == 0:
             return Found(run, claims_n=True, met_early=run.met_early, exact=True)
         if not setting.open_ended:
-            self.effort = checking_of(self.problem.model, self.problem.criterion.target, run.draws)
+            self.effort = checking_of(self.problem.model, self.problem.criterion, run.draws)
             if run.status in _GAVE_UP or (run.status is Status.OK and not self.effort.surveys):
                 return Found(run, claims_n=False)
         if run.status is not Status.OK:
@@ -277,7 +277,7 @@ class Search:
 
 def past_any_dip(problem: Problem) -> Problem:
     """The problem with its floor above any early stretch, so that a plain run of `auto` finds the answer."""
-    look = Survey(Gauge(problem, 0, "survey", Ledger()), checking_of(problem.model, problem.criterion.target))
+    look = Survey(Gauge(problem, 0, "survey", Ledger()), checking_of(problem.model, problem.criterion))
     return replace(problem, floor=look.last_miss) if look.last_crossing and look.met_early() else problem
 
 

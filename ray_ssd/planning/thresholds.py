@@ -73,7 +73,7 @@ def refuse_overspending(problem: Problem, nulls: Sequence[Model], seed: int, n: 
             Gauge(replace(problem, model=null, criterion=early), seed, "overspending", Ledger())
             for null in nulls
         )
-        count = checking_of(problem.model, criterion.target).check[0]
+        count = checking_of(problem.model, criterion).check[0]
         spent = max(gauge.measure(size, count) for gauge in gauges)
         return spent if spent.value + BEYOND_DOUBT * spent.error * problem.budget.nets > alpha else None
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from ray_ssd.criteria.base import Criterion
 from ray_ssd.families.base.model import Model
 
 
@@ -110,15 +111,19 @@ _CHEAP_CHECK = Checking(
 _CHEAP_LOOKS_CHECK = replace(_CHEAP_CHECK, check=(2**17, 2**20))
 _MIDDLING_CHECK = replace(_CHEAP_CHECK, glances=(2**7, 2**11, 2**14), check=(2**16, 2**19), errors=2**17)
 _SLOW_CHECK = replace(_CHEAP_CHECK, glances=(2**7, 2**11, 2**13), check=(2**15, 2**17), errors=2**15)
+# An interval that is itself searched for takes a dozen integrals or so.
+_SEARCHED_CHECK = replace(_CHEAP_CHECK, glances=(2**6, 2**9, 2**11), check=(2**12, 2**15), errors=2**13)
 # A dear search of fewer trials than this would cost less than its survey.
 _WORTH_A_SURVEY = 2_000
 # The last glance expects the rarer outcome at least this often.
 _LEAST_RARE = 25
 
 
-def checking_of(model: Model, target: float, searched: int | None = None) -> Checking:
+def checking_of(model: Model, criterion: Criterion, searched: int | None = None) -> Checking:
     """With a target near 0 or 1, a glance needs more trials before it can tell anything."""
-    effort = _usual_checking(model, searched)
+    effort, target = _usual_checking(model, searched), criterion.target
+    if model.searches_quantiles and not all(rule.monotone for rule in criterion.parts):
+        effort = _SEARCHED_CHECK
     glances = list(effort.glances)
     while glances[-1] * min(target, 1 - target) < _LEAST_RARE and 4 * glances[-1] < effort.check[0]:
         glances.append(4 * glances[-1])

@@ -198,6 +198,11 @@ class Model(Table):
         """The smallest probability that the model's posteriors can tell from none."""
         return 0.0
 
+    @property
+    def searches_quantiles(self) -> bool:
+        """Whether a quantile of θ's posterior costs many tail probabilities."""
+        return self.discrete and self.prior_parts > 1
+
     def every_outcome(self, n: int) -> Counts | None:
         """The law of the counts and the posteriors at given counts, if summing is cheap up to this n."""
         return None

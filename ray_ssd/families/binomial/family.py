@@ -197,6 +197,10 @@ class Binomial(Model):
         return super().resolution if len(self._keys) == 1 else RESOLUTION
 
     @property
+    def searches_quantiles(self) -> bool:
+        return len(self._keys) == 2 or super().searches_quantiles
+
+    @property
     def analysis_cost(self) -> Cost:
         return Cost(2e-6 + self.design.drawing_seconds)
 

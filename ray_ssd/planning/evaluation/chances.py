@@ -58,7 +58,7 @@ def finely_measured(problem: Problem, n: int, seed: int) -> Chances:
         return Gauge(judged, seed, "errors", Ledger())
 
     count, gauge = (
-        max(checking_of(problem.model, problem.criterion.target).errors, _FEWEST),
+        max(checking_of(problem.model, problem.criterion).errors, _FEWEST),
         gauge_of(problem),
     )
     while True:
