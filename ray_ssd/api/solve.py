@@ -47,7 +47,7 @@ def solve(
 
         protocol.check_folder(out, design)
     design.problem.model.try_once()
-    with _spread(design.problem, workers, address) as problem:
+    with spread_if_dear(design.problem, workers, address) as problem:
         with about(design.source):
             result, problem = recommend(problem, design.nulls, setting, seed)
         if out is not None and result.n is not None:
@@ -55,7 +55,9 @@ def solve(
     return result
 
 
-def _spread(problem: Problem, workers: int | None, address: str | None) -> AbstractContextManager[Problem]:
+def spread_if_dear(
+    problem: Problem, workers: int | None, address: str | None
+) -> AbstractContextManager[Problem]:
     if workers is None and address is None:
         return nullcontext(problem)
     if problem.budget.extras:

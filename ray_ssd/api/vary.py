@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ray_ssd.api.arguments import about, argument
-from ray_ssd.api.solve import _spread
+from ray_ssd.api.solve import spread_if_dear
 from ray_ssd.errors import InputError, RunError
 from ray_ssd.files.design import Design, Source, load
 from ray_ssd.files.grid import SIZE, combinations, with_values
@@ -107,7 +107,7 @@ def answers(
         except InputError as error:
             outcomes.append(error)
     _raise_if_all_fail(outcomes)
-    with _spread(design.problem, workers, address) as host:
+    with spread_if_dear(design.problem, workers, address) as host:
         for row, question in enumerate(outcomes):
             try:
                 outcomes[row] = _result(question, host, seed) if isinstance(question, _Question) else question

@@ -20,7 +20,7 @@ _WELL_ABOVE_RATIO, _WELL_ABOVE_GAP = 1.25, 0.002
 # A shortfall of this much is no matter of a patient or two.
 FAR_SHORT = 0.01
 _MOST_OF_ALPHA = 0.9
-_TOO_FINE = "The threshold is nearer to 1 than the posteriors are computed reliably, so n may be off."
+TOO_FINE = "The threshold is nearer to 1 than the posteriors are computed reliably, so n may be off."
 _UNSETTLED_CALIBRATION = (
     "n is not settled: the simulated power and threshold cannot tell it from its neighbours, so another seed "
     "may give another n. The interval says how far off it may be."
@@ -58,9 +58,9 @@ def of_answer(checked: Checked, errors: Errors, stated: Problem, checking: Ledge
         spent,
         _of_overruling(found.overruled, calibrated=bool(stated.criterion.alpha)),
         of_early_stretch(found.met_early),
-        *_of_errors(errors, stated),
-        None if resolves(checked.problem) else _TOO_FINE,
-        _of_skipped_looks(checked.problem, found.run.n),
+        *of_errors(errors, stated),
+        None if resolves(checked.problem) else TOO_FINE,
+        of_skipped_looks(checked.problem, found.run.n),
         _AT_THE_FLOOR
         if stated.criterion.alpha and stated.criterion.compound and checked.problem.criterion.gamma == 0.5
         else None,
@@ -102,7 +102,7 @@ def _of_little_left(checked: Checked, errors: Errors, stated: Problem) -> str | 
     return None
 
 
-def _of_skipped_looks(problem: Problem, n: int) -> str | None:
+def of_skipped_looks(problem: Problem, n: int) -> str | None:
     model = problem.model
     skipped = np.flatnonzero(~model.stages(np.array([float(n)])).held[:, 0]).tolist()
     if not skipped:
@@ -165,7 +165,7 @@ def _of_overruling(own: Run | None, calibrated: bool) -> str | None:
     return f"The method's own answer, {answer}, {reason}. This n comes from a further search."
 
 
-def _of_errors(errors: Errors, stated: Problem) -> Iterator[str]:
+def of_errors(errors: Errors, stated: Problem) -> Iterator[str]:
     worst, boundary, alpha = errors.worst, errors.on_boundary, stated.criterion.alpha
     if worst is None:
         return

@@ -17,7 +17,7 @@ from ray_ssd.planning.cautions import join, of_answer
 from ray_ssd.planning.check import Check
 from ray_ssd.planning.effect_search import Crossing, EffectSearch, path_of
 from ray_ssd.planning.nulls import every_null, measure_errors
-from ray_ssd.planning.recommend import _answer, _with_errors, _with_looks
+from ray_ssd.planning.recommend import answer_of, with_errors, with_looks
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.search import Checked, Found, Search
 from ray_ssd.planning.thresholds import refuse_overspending, refuse_unresolvable
@@ -127,8 +127,8 @@ def detect(stated: Problem, stated_nulls: Sequence[Model], n: int, seed: int) ->
         surveyed=False,
         endings=gauge.endings(n) if model.schedule else None,
     )
-    trial = _with_errors(_answer(checked, _METHOD, seed), errors)
-    trial = _with_looks(trial, checked, errors) if checked.endings else trial
+    trial = with_errors(answer_of(checked, _METHOD, seed), errors)
+    trial = with_looks(trial, checked, errors) if checked.endings else trial
     low, high = sorted(map(path.theta, crossing.interval))
     return replace(
         Detectable(**vars(trial), effect=path.theta(crossing.distance), estimand=model.estimand),

@@ -12,8 +12,8 @@ from ray_ssd.planning.evaluation import Evaluation
 from ray_ssd.planning.evaluation.records import Record
 from ray_ssd.planning.evaluation.rows import values_of
 from ray_ssd.planning.looks import LookPlan
-from ray_ssd.planning.nulls import Errors, NullError, Stops, _label, measure_errors
-from ray_ssd.planning.recommend import _answer, _with_errors, _with_looks
+from ray_ssd.planning.nulls import Errors, NullError, Stops, label_of, measure_errors
+from ray_ssd.planning.recommend import answer_of, with_errors, with_looks
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.search import Checked, Found
 from ray_ssd.planning.thresholds import resolves
@@ -40,14 +40,14 @@ def as_answer(evaluation: Evaluation, stated: Problem) -> Recommendation | None:
         endings=_endings(evaluation, design) if design["looks"] else None,
     )
     message = cautions.join(
-        *cautions._of_errors(errors, stated),
-        None if resolves(problem) else cautions._TOO_FINE,
-        cautions._of_skipped_looks(problem, n),
+        *cautions.of_errors(errors, stated),
+        None if resolves(problem) else cautions.TOO_FINE,
+        cautions.of_skipped_looks(problem, n),
         *stated.model.cautions(),
         *(row["message"] for row in own if row["failed_trials"]),
     )
-    result = replace(_with_errors(_answer(checked, "given", seed), errors), root=None, message=message)
-    return _with_looks(result, checked, errors) if checked.endings else result
+    result = replace(with_errors(answer_of(checked, "given", seed), errors), root=None, message=message)
+    return with_looks(result, checked, errors) if checked.endings else result
 
 
 def _errors(evaluation: Evaluation, nulls: list[Record]) -> Errors:
@@ -60,7 +60,7 @@ def _errors(evaluation: Evaluation, nulls: list[Record]) -> Errors:
             ignored = Probability(row["futility_ignored"], row["futility_ignored_se"])
         stops = Stops(_endings(evaluation, row), obeyed, ignored) if row["looks"] else None
         error = Probability(row["type_i_error"], row["type_i_error_se"])
-        return NullError(row["design"], _label(row["design"], design), error, stops)
+        return NullError(row["design"], label_of(row["design"], design), error, stops)
 
     errors = list(map(error_of, nulls))
     on_boundary = None

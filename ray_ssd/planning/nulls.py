@@ -93,7 +93,7 @@ def measure_errors(problem: Problem, nulls: Sequence[Model], n: int, count: int,
         return known[key]
 
     design = _values(problem.model)
-    found = [NullError(_values(null), _label(_values(null), design), *error_under(null)) for null in nulls]
+    found = [NullError(_values(null), label_of(_values(null), design), *error_under(null)) for null in nulls]
     moved = [(theta, problem.model.with_theta(theta)) for theta in boundaries(problem)]
     ends = [BoundaryError(theta, *error_under(model)) for theta, model in moved if model]
     largest = max(ends, key=lambda end: end.probability.value, default=None)
@@ -104,6 +104,6 @@ def _values(model: Model) -> dict[str, Any]:
     return model.model_dump(mode="json", exclude_none=True)["design"]
 
 
-def _label(null: dict[str, Any], design: dict[str, Any]) -> str:
+def label_of(null: dict[str, Any], design: dict[str, Any]) -> str:
     changed = {key: value for key, value in null.items() if value != design.get(key)} or null
     return ", ".join(f"{key} = {value_as_text(value)}" for key, value in changed.items())

@@ -51,7 +51,7 @@ def recommend(
     refuse_unresolvable(checked.problem, problem.criterion.alpha, checked.found.run.n)
     errors = measure_errors(checked.problem, nulls, checked.found.run.n, search.effort.errors, seed)
     result = replace(
-        _with_errors(_answer(checked, setting.name, seed), errors),
+        with_errors(answer_of(checked, setting.name, seed), errors),
         check_draws=search.other_draws + errors.ledger.draws,
         message=cautions.join(
             cautions.of_answer(checked, errors, problem, search.checking), cautions.of_loss(search.lost_at)
@@ -60,7 +60,7 @@ def recommend(
     if checked.endings:
         simpler, draws = one_look(problem, nulls, setting, seed)
         result = replace(
-            _with_looks(result, checked, errors), one_look=simpler, check_draws=result.check_draws + draws
+            with_looks(result, checked, errors), one_look=simpler, check_draws=result.check_draws + draws
         )
     return result, checked.problem
 
@@ -72,7 +72,7 @@ def _obstructed(obstacle: Obstacle, early: tuple[int, int] | None, method: str, 
     )
 
 
-def _answer(checked: Checked, method: str, seed: int) -> Recommendation:
+def answer_of(checked: Checked, method: str, seed: int) -> Recommendation:
     run, model = checked.found.run, checked.problem.model
     groups, dropout = model.groups(run.n), model.model.dropout
     enrol = tuple(math.ceil(round(size / (1 - dropout), 9)) for size in groups) if dropout else None
@@ -101,7 +101,7 @@ def _answer(checked: Checked, method: str, seed: int) -> Recommendation:
     )
 
 
-def _with_errors(result: Recommendation, errors: Errors) -> Recommendation:
+def with_errors(result: Recommendation, errors: Errors) -> Recommendation:
     if worst := errors.worst:
         nulls = tuple(
             {
@@ -121,7 +121,7 @@ def _with_errors(result: Recommendation, errors: Errors) -> Recommendation:
     return result
 
 
-def _with_looks(result: Recommendation, checked: Checked, errors: Errors) -> Recommendation:
+def with_looks(result: Recommendation, checked: Checked, errors: Errors) -> Recommendation:
     problem, stopping = checked.problem, checked.problem.criterion.stopping
     assert checked.endings
     assert stopping

@@ -1,21 +1,17 @@
 """A binary outcome in one group or two, with beta priors; θ is the rate, or a contrast of the two rates."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import ValidationInfo, model_validator
-from scipy import special
 
 from ray_ssd.arrays import Floats, Words
-from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.counts import Counts, is_cheap
 from ray_ssd.families.base.drift import drifted, history_cautions
 from ray_ssd.families.base.looks import (
     Looks,
-    SeenCounts,
     Stages,
     flat,
     increments,
@@ -23,23 +19,21 @@ from ray_ssd.families.base.looks import (
     stage_words,
     whole_count,
 )
-from ray_ssd.families.base.mixtures import Drift, Marginal, PriorWriter, mix, prior_reader, tables_of
+from ray_ssd.families.base.mixtures import Drift, Marginal, PriorWriter, prior_reader, tables_of
 from ray_ssd.families.base.model import NO_DRAWING_FROM_MIXTURES, RATIO, Cost, Model, Observed, Scale, Trials
-from ray_ssd.families.base.rate_priors import BetaPrior, Pair, RatePriors
-from ray_ssd.families.base.tables import Values
+from ray_ssd.families.base.rate_priors import RatePriors
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
 from ray_ssd.families.base.wording import Wording
+from ray_ssd.families.binomial import analysis
 from ray_ssd.families.binomial.contrasts import CONTRASTS, Contrast, shrinkage
+from ray_ssd.families.binomial.tables import BinomialDesign, BinomialOptions, BinomialPrior
 from ray_ssd.posteriors.base import Posteriors
-from ray_ssd.posteriors.beta import Beta, Repeated
-from ray_ssd.posteriors.mixed import reweighted
+from ray_ssd.posteriors.beta import Repeated
 from ray_ssd.posteriors.repeats import distinct
-from ray_ssd.posteriors.two_betas import RESOLUTION, TwoBetas
+from ray_ssd.posteriors.two_betas import RESOLUTION
 from ray_ssd.priors.design import (
     MAX_TRUNCATED_MASS,
     DesignPrior,
-    RateValue,
-    RealValue,
     Value,
     count_uncertain,
     draw_values,
@@ -49,7 +43,7 @@ from ray_ssd.priors.predictive.group import GroupCount
 from ray_ssd.priors.predictive.one_rate import OneRateLaw
 from ray_ssd.priors.predictive.sampling import BinomialSampling
 from ray_ssd.priors.predictive.two_groups import TwoGroupLaw, law_with_effect
-from ray_ssd.schema import KeyProblem, Table, one_of
+from ray_ssd.schema import KeyProblem
 from ray_ssd.terms import Terms, Unit
 from ray_ssd.variates.counts import binomials
 
@@ -61,42 +55,6 @@ _ALWAYS_SUMMED, _MOST_ROWS = 2**17, 3_000
 _LEAST_KEPT = 1e-6
 # Evenly spaced quantiles, for each of two design values.
 _EVEN_WORDS = np.tile((np.arange(2048, dtype=np.uint32) << 21) + 2**20, (2, 1))
-
-
-class BinomialOptions(TwoGroups):
-    contrast: Annotated[str, one_of(*CONTRASTS)] = "difference"
-
-
-class BinomialDesign(Values):
-    theta_keys = ("effect", "treated", "rate")
-    names: ClassVar = {
-        "rate": "the rate",
-        "control": "the control rate",
-        "treated": "the treated rate",
-        "effect": "the effect, θ,",
-    }
-
-    control: RateValue | None = None
-    treated: RateValue | None = None
-    effect: RealValue | None = None
-    rate: RateValue | None = None
-
-    @property
-    def theta_key(self) -> str:
-        return "effect" if self.rate is None else "rate"
-
-    def merged(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """A design that is given a rate has none left to draw from the prior."""
-        table = super().merged(values)
-        if "control" in table:
-            table.pop("from_prior", None)
-        return table
-
-
-class BinomialPrior(Table):
-    control: BetaPrior = None
-    treated: BetaPrior = None
-    rate: BetaPrior = None
 
 
 class Binomial(Model):
@@ -318,13 +276,7 @@ class Binomial(Model):
         return [*effect, *multiplied("the control rate", control=design.control)]
 
     def _posteriors(self, sizes: list[Floats], events: list[Floats]) -> Posteriors:
-        def under(prior: tuple[Pair, ...]) -> Posteriors:
-            shapes = [shape for pair in _updated(prior, sizes, events) for shape in pair]
-            return (
-                Beta(*shapes) if len(shapes) == 2 else TwoBetas(np.column_stack(shapes), self._contrast.code)
-            )
-
-        return mix(self._priors.parts, under, lambda prior: _log_marginal(prior, sizes, events))
+        return analysis.posteriors(self._priors, self._contrast, sizes, events)
 
     def _sizes(self, n: Floats) -> list[Floats]:
         return [n, self.model.treated(n)][: len(self._keys)]
@@ -353,12 +305,7 @@ class Binomial(Model):
 
     def _seeing(self, stages: Stages, *events: Floats) -> Trials:
         """The trials with these counts in each group, at each look."""
-        sizes, (prior_weights, priors) = self._sizes(stages.sizes), zip(*self._priors.parts, strict=True)
-
-        def weights() -> Floats:
-            return reweighted(prior_weights, [_log_marginal(prior, sizes, list(events)) for prior in priors])
-
-        counts = SeenCounts(list(events), sizes, priors, weights, self._posteriors_at)
+        counts = analysis.seen(self._priors, self._sizes(stages.sizes), list(events), self._posteriors_at)
         looks = Looks(stages, lambda: shrinkage(counts, self._contrast), counts)
         return Trials(self._shared_posteriors(counts.sizes, counts.events), looks=looks)
 
@@ -402,15 +349,3 @@ class Binomial(Model):
         if len(self._keys) == 1:
             return self._posteriors([n], [treated])
         return self._posteriors(self._sizes(n), [control, treated])
-
-
-def _updated(
-    prior: tuple[Pair, ...], sizes: list[Floats], events: list[Floats]
-) -> list[tuple[Floats, Floats]]:
-    """a and b of each group's posterior."""
-    return [(a + y, b + (n - y)) for (a, b), n, y in zip(prior, sizes, events, strict=True)]
-
-
-def _log_marginal(prior: tuple[Pair, ...], sizes: list[Floats], events: list[Floats]) -> Floats:
-    pairs = zip(_updated(prior, sizes, events), prior, strict=True)
-    return np.sum([special.betaln(*after) - special.betaln(*before) for after, before in pairs], axis=0)
