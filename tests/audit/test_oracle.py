@@ -12,7 +12,7 @@ from experiments.accuracy.audit.comparison import LOOK, STUDY, covers
 from experiments.accuracy.audit.contrasts import CONTRASTS, TwoBetas
 from experiments.accuracy.audit.families import FAMILIES
 from experiments.accuracy.audit.oracle import Oracle
-from experiments.accuracy.audit.posteriors import Beta
+from experiments.accuracy.audit.posteriors import Beta, Mixed, Student
 from tests.families.patients import linear_posteriors
 
 POWER = {"type": "power", "lower": 0.0, "threshold": 0.975, "target": 0.8}
@@ -150,3 +150,22 @@ def test_two_counts_with_looks_sum_to_what_is_simulated(monkeypatch):
     exactly = summed.curve(40, LOOK)
     assert exactly.se == 0
     assert_agrees(simulated.curve(40, STUDY), exactly.value)
+
+
+def test_a_mixture_and_a_point_mass_agree_with_a_grid_of_rates():
+    rates, events = (np.arange(20_000) + 0.5) / 20_000, np.arange(41)
+    density = 0.8 * stats.beta.pdf(rates, 12, 28) + 0.2 * stats.beta.pdf(rates, 2, 1)
+    joint = stats.binom.pmf(events[:, None], 40, rates) * density
+    succeeds = joint @ (rates > 0.4) / joint.sum(axis=1) >= 0.975
+    chances = 0.3 * stats.binom.pmf(events, 40, 0.4) + 0.7 * stats.betabinom.pmf(events, 40, 7, 3)
+    design = {"rate": {"mixture": [{"weight": 0.3, "value": 0.4}, {"weight": 0.7, "beta": [7, 3]}]}}
+    found = oracle("one-rate", design, POWER | {"lower": 0.4}, prior={"rate": [[0.8, 12, 28], [0.2, 2, 1]]})
+    assert_agrees(found.curve(40, LOOK), chances @ succeeds)
+    assert_agrees(found.mass(found.design), 0.7 * stats.beta.sf(0.4, 7, 3))
+
+
+def test_the_quantiles_of_a_mixture_with_two_modes():
+    mixed = Mixed([Student(np.array([-3.0]), 0.5), Student(np.array([2.0]), 1.0)], np.log([[3], [7]]))
+    for p in (0.025, 0.29, 0.975):
+        x = mixed.quantile(p)
+        assert 0.3 * stats.norm.cdf(x, -3, 0.5) + 0.7 * stats.norm.cdf(x, 2) == pytest.approx(p, abs=1e-8)

@@ -1,10 +1,13 @@
 """A slice of the audit: `solve` on the first few random designs of each family."""
 
+import contextlib
 import itertools
+import signal
 
 import pytest
 
 from experiments.accuracy.audit import __main__ as command
+from experiments.accuracy.audit import cases
 from experiments.accuracy.audit.cases import audit, design_of
 from experiments.accuracy.audit.families import FAMILIES
 from experiments.accuracy.audit.judge import Verdict
@@ -33,8 +36,22 @@ def test_every_family_is_audited():
 
 @pytest.mark.parametrize("faults", [[], ["n is wrong"]])
 def test_the_command_prints_faults_and_fails_on_them(faults, monkeypatch, capsys):
-    monkeypatch.setattr(command, "audit", lambda index, name: Verdict(faults, "ok", True, True))
+    monkeypatch.setattr(command, "audit", lambda index, name, limit: Verdict(faults, "ok", True, True))
     assert command.main(["2", "--first", "7", "--family", "normal", "--workers", "1"]) == len(faults)
     printed = capsys.readouterr().out
-    assert f"| normal | 2 | 2 | 2 | 0 | {2 * len(faults)} | 2 of 2 (100.0%) |" in printed
+    assert f"| normal | 2 | 2 | 2 | 0 | 0 | {2 * len(faults)} | 2 of 2 (100.0%) |" in printed
     assert ('Design 8 (normal), ok: {"model"' in printed) == bool(faults)
+
+
+def test_a_design_that_never_ends_is_counted_and_listed(monkeypatch, capsys):
+    def endless(tables, seed):
+        while True:
+            with contextlib.suppress(Exception):
+                sum(range(10_000))
+
+    monkeypatch.setattr(cases.ray_ssd, "solve", endless)
+    assert command.main(["1", "--first", "7", "--family", "normal", "--workers", "1", "--limit", "0.05"]) == 0
+    printed = capsys.readouterr().out
+    assert "| normal | 1 | 0 | 0 | 0 | 1 | 0 | - |" in printed
+    assert "| 7 | normal |" in printed
+    assert signal.getitimer(signal.ITIMER_PROF) == (0, 0)

@@ -69,8 +69,8 @@ class Group(NamedTuple):
     law: Law
     size: float
     values: Floats
-    prior: Sequence[float] = ()
-    """A binomial rate's, from which later counts are predicted."""
+    prior: Sequence[Sequence[float]] = ()
+    """The parts of a binomial rate's, from which later counts are predicted."""
 
     def back_to(self, before: "Group") -> Floats:
         """Pr(earlier count | this one), a row for each of these. The rate cancels, so any will do."""
@@ -84,8 +84,10 @@ class Group(NamedTuple):
 
     def ahead_to(self, last: "Group") -> Floats:
         """The predictive probabilities of the last counts, a row for each of these."""
-        (a, b), events, patients = self.prior, self.values[:, None], last.size - self.size
-        return stats.betabinom.pmf(last.values - events, patients, a + events, b + self.size - events)
+        (weight, a, b), events = np.transpose(self.prior)[..., None, None], self.values[:, None]
+        shares = special.softmax(np.log(weight) + stats.betabinom.logpmf(events, self.size, a, b), axis=0)
+        added, patients = last.values - events, last.size - self.size
+        return (shares * stats.betabinom.pmf(added, patients, a + events, b + self.size - events)).sum(axis=0)
 
 
 class Cells(NamedTuple):
@@ -117,7 +119,8 @@ def counts(law: Law, size: float, rates: Nodes, every: bool = False) -> Counts |
     values, weights = rates.values[kept], rates.weights[kept]
     mean, sd = size * values, np.sqrt(law.variance(size, values))
     # The trapezoid rule is all but exact while the counts at neighbouring nodes overlap.
-    if np.any(np.abs(np.diff(mean)) > 1 + sd[1:]):
+    neighbours = np.diff(np.broadcast_to(rates.part, kept.shape)[kept]) == 0
+    if np.any(neighbours & (np.abs(np.diff(mean)) > 1 + sd[1:])):
         return None
     # By Bernstein's inequality, a count is further than this from its mean with negligible probability.
     exponent = np.log(weights / _TAIL)
@@ -149,7 +152,9 @@ def two_counts(
         if min(control_rates.values.size, effects.values.size) > 1:
             return None
         weights = control_rates.weights * effects.weights
-        treated_rates = Nodes(rate(control_rates.values, effects.values), weights)
+        treated_rates = Nodes(
+            rate(control_rates.values, effects.values), weights, control_rates.part + effects.part
+        )
     else:
         treated_rates = nodes(values["treated"])
     control, treated = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.accuracy.audit.family import Family
 from experiments.accuracy.audit.questions import log_uniform, pick, rounded
-from experiments.accuracy.audit.variates import Tables, Variates
+from experiments.accuracy.audit.variates import Tables
 
 _SHARES = {(0.5,): 5, (0.3,): 1, (0.9,): 1, (1 / 3, 2 / 3): 3, (0.4, 0.45): 1, (0.1, 0.5, 0.75): 1}
 
@@ -17,8 +17,7 @@ def extended(design: Family, n: float, rng: np.random.Generator) -> Tables:
     tables = design.tables
     if rule.reads_intervals:
         return tables
-    thetas = design.thetas(Variates(np.random.default_rng(0), 1, 256))
-    theta = float(np.median(thetas))
+    theta = design.typical_theta()
     edge = min(rule.boundaries, key=lambda x: abs(x - theta))
     one_sided = len(rule.table.keys() & {"lower", "upper"}) == 1
     # The key that bounds H1 at this edge, and the key of the other direction.
@@ -32,7 +31,7 @@ def extended(design: Family, n: float, rng: np.random.Generator) -> Tables:
 
     if "also" in parts:
         # A θ on the rule's boundary must be so to the last digit.
-        on_it = design.theta_key in design.design and np.ndim(thetas) == 0
+        on_it = isinstance(design.design.get(design.theta_key), float)
         way = pick(rng, {0.3: 4, 0.6: 4, 1.0: on_it, 1.3: 0.5})
         options = {
             "relevance": {key: edge + way * (theta - edge), "threshold": pick(rng, {0.5: 3, 0.7: 1})},

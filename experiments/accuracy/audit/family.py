@@ -2,14 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
 from experiments.accuracy.audit.counts import Cells
 from experiments.accuracy.audit.plan import Look, Plan
-from experiments.accuracy.audit.posteriors import Posterior
+from experiments.accuracy.audit.posteriors import Mixed, Posterior
+from experiments.accuracy.audit.priors import Whole, borrowed, multiplied_out
 from experiments.accuracy.audit.questions import Draft
 from experiments.accuracy.audit.variates import Floats, Tables, Variates
 
@@ -34,12 +36,16 @@ class Family(ABC):
     looks_at_sizes = True
     most_looks = 3
     """Of interim ones."""
+    conjugate = ""
+    """The kind of its prior, where that may be a mixture: "beta", "gamma" or "normal"."""
+    reference: ClassVar[list[float]] = []
+    """A rate's prior, where none is given."""
 
     def __init__(self, tables: Tables):
         self.tables = tables
         self.model: Tables = tables["model"]
         self.design: Tables = tables["design"]
-        self.prior: Tables = tables.get("prior", {})
+        self.prior: Tables = {} if isinstance(tables.get("prior"), list) else tables.get("prior", {})
         self.plan = Plan(tables)
         self.stated = self
         """For a null, the design that it was made from."""
@@ -56,6 +62,47 @@ class Family(ABC):
     def predicts(self, n: float, one_sided: bool) -> bool:
         """Whether the oracle has exact predictive probabilities, at about this size."""
         return False
+
+    def borrows(self) -> list[str]:
+        """The forms of its prior: "whole" for `[[prior]]`, "groups" for a rate's, and "history"."""
+        return []
+
+    def mixes_theta(self) -> bool:
+        """Whether the oracle can follow a mixture in `[design]`."""
+        return True
+
+    def prior_near(self, patients: float, shifts: Floats) -> Tables:
+        """A proper prior of this size. Each group's is off the design by so many SDs of one patient."""
+        raise NotImplementedError
+
+    @cached_property
+    def group_priors(self) -> Tables:
+        """Of rates, with any history in place."""
+        if "history" not in self.tables:
+            return self.prior
+        initial = self.prior.get("control", self.reference)
+        return self.prior | {"control": borrowed(self.tables, self.conjugate, initial)}
+
+    @cached_property
+    def priors(self) -> Whole:
+        if isinstance(stated := self.tables.get("prior"), list):
+            return [(table["weight"], table) for table in stated]
+        return multiplied_out(self.group_priors) if self.reference else [(1.0, self.prior)]
+
+    def updated(self, update: Callable[[Tables], tuple[Posterior, Floats]]) -> Posterior:
+        """`update` takes a plain prior to its posterior, and the data's log probability under it."""
+        parts, evidence = zip(*(update(prior) for _, prior in self.priors), strict=True)
+        log_weights = [math.log(w) + each for (w, _), each in zip(self.priors, evidence, strict=True)]
+        return Mixed(list(parts), log_weights) if parts[1:] else parts[0]
+
+    @property
+    def mixed(self) -> bool:
+        """Whether it has a history, or a mixture for any prior."""
+        in_design = any(isinstance(value, dict) and "mixture" in value for value in self.design.values())
+        return in_design or "history" in self.tables or len(self.priors) > 1
+
+    def typical_theta(self) -> float:
+        return float(np.median(self.thetas(Variates(np.random.default_rng(0), 1, 256))))
 
     def looks(self, n: float) -> list[Look]:
         return self.plan.looks(n, self.min_n)

@@ -16,6 +16,7 @@ from experiments.accuracy.audit.rules import Rule
 from experiments.accuracy.audit.variates import Floats, Tables
 
 Faults = Iterator[str]
+TOO_SLOW = "too slow"
 
 # A null with less of its mass in H1 than the first must be accepted, and with more than the second refused.
 _NO_REAL_MASS, _REAL_MASS = 5e-4, 2e-3
@@ -36,6 +37,8 @@ class Verdict:
     settled: bool = False
     covered: bool | None = None
     """Whether the interval covers the root; None without one, or where the oracle cannot tell."""
+    seconds: tuple[float, float] = (0.0, 0.0)
+    """Of CPU time: to solve, and to judge."""
 
 
 class Judge:
@@ -158,8 +161,14 @@ class Judge:
 
     def _limit(self) -> Estimate | None:
         """What H tends to. None if that takes larger trials than the oracle can afford."""
-        mass = self.oracle.mass(self.design, self._regions())
-        if "sizes" in self.plan.table or self.plan.futility_rule or (self.plan.compound and not mass.se):
+        mass, closed = (self.oracle.mass(self.design, self._regions(), each) for each in (False, True))
+        on_boundary = closed.value - mass.value
+        if on_boundary and not (self.plan.compound or self.rule.alpha) and self.design.resolution < 1e-5:
+            # There, the posterior probability of each side tends to be uniform.
+            sides = 2 if self.rule.table.get("lower", math.nan) == self.rule.table.get("upper") else 1
+            return mass._replace(value=mass.value + on_boundary * sides * (1 - self.rule.table["threshold"]))
+        stops_anyway = "sizes" in self.plan.table or self.plan.futility_rule
+        if on_boundary or stops_anyway or (self.plan.compound and not mass.se):
             return self.oracle.curve(self.design.max_n, LOOK)
         return mass
 

@@ -20,6 +20,8 @@ STANDARD_ERRORS = 4.5
 TRIALS = (2**13, 2**16, 2**19, 2**21)
 _BATCHES = 16
 _SMALLEST_BATCH = 8
+# A mixture's quantiles are found by a search.
+_MIXED_INTERVAL_COST = 8
 # What sums leave out, and what splines get wrong.
 _NUMERICAL_ERROR = 2e-6
 # From look to look, a sum costs a product of matrices. These bound a group's counts, and all the cells.
@@ -153,11 +155,12 @@ class Oracle:
             found.append(plan.cutoffs(looks, lowest(alpha, doubt, spent, last=True), spent))
         return found
 
-    def mass(self, design: Family, inside: Sequence[Rule] = ()) -> Estimate:
+    def mass(self, design: Family, inside: Sequence[Rule] = (), closed: bool = False) -> Estimate:
         """The design's probability of H1, or of all these regions. Its standard error is 0 if θ is fixed."""
         theta = design.thetas(Variates(np.random.default_rng(self.seed), _BATCHES, 2**12))
         depth = np.min([rule.depth(theta, theta) for rule in inside or [self.rule]], axis=0)
-        within = depth - 1e-12 * np.abs(theta) > 0
+        rounding = 1e-12 * np.abs(theta)
+        within = depth >= -rounding if closed else depth > rounding
         if np.ndim(theta) == 0:
             return Estimate(float(within), 0.0)
         return _of_batches(within.reshape(_BATCHES, -1).mean(axis=1), within.size)
@@ -179,7 +182,10 @@ class Oracle:
 
     def _simulate(self, design: Family, n: float, effort: int) -> Trials | None:
         looks = design.looks(n)
-        affordable = TRIALS[effort] / design.cost(n) / math.sqrt(len(looks)) / _BATCHES
+        cost = design.cost(n) * len(design.priors)
+        if design.priors[1:] and self.plan.reads_intervals:
+            cost *= _MIXED_INTERVAL_COST
+        affordable = TRIALS[effort] / cost / math.sqrt(len(looks)) / _BATCHES
         if affordable < _SMALLEST_BATCH:
             return None
         size = 2 ** int(math.log2(affordable))

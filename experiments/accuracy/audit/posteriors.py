@@ -13,6 +13,8 @@ LARGEST_SCORE = 37.0
 _GOLDEN = (5**0.5 - 1) / 2
 # asinh(t), at which a t distribution's tail is tabulated.
 _T_NODES = np.linspace(0, 8, 401)
+# A line through the last bracket then errs by about the square of its width.
+_BISECTIONS = 16
 
 
 def probit(p: Floats) -> Floats:
@@ -57,6 +59,30 @@ class Posterior(ABC):
         return self.quantile(best), self.quantile(best + level)
 
 
+class Mixed(Posterior):
+    """The parts' posteriors, with weights that are known up to a factor in each trial."""
+
+    def __init__(self, parts: list[Posterior], log_weights: list[Floats]):
+        self.parts, self.accuracy = parts, parts[0].accuracy
+        self.weights = special.softmax(np.broadcast_arrays(*log_weights), axis=0)
+
+    def score(self, x: Floats) -> Floats:
+        scores = np.array([part.score(x) for part in self.parts])
+        above, below = ((self.weights * special.ndtr(sign * scores)).sum(axis=0) for sign in (1, -1))
+        return np.where(above < below, 1, -1) * probit(np.minimum(above, below))
+
+    def quantile(self, p: Floats) -> Floats:
+        """By bisection, since it lies between those of the parts."""
+        each, wanted = [part.quantile(p) for part in self.parts], -special.ndtri(p)
+        low, high = np.min(each, axis=0), np.max(each, axis=0)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            short = self.score(middle) > wanted
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        first, last = self.score(low), self.score(high)
+        return low + (high - low) * np.clip((first - wanted) / np.maximum(first - last, 1e-300), 0, 1)
+
+
 @dataclass
 class Student(Posterior):
     """Normal if `df` is infinite."""
@@ -84,6 +110,10 @@ class Student(Posterior):
 class Beta(Posterior):
     a: Floats
     b: Floats
+
+    def log_evidence(self, prior: list[float]) -> Floats:
+        """Of the counts that took this prior here, but for a term that no prior changes."""
+        return special.betaln(self.a, self.b) - special.betaln(*prior)
 
     def score(self, x: Floats) -> Floats:
         x = np.clip(x, 0, 1)

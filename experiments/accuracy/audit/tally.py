@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from scipy import stats
 
-from experiments.accuracy.audit.judge import Verdict
+from experiments.accuracy.audit.judge import TOO_SLOW, Verdict
 
 COVERAGE = 0.93
 # The chance of failing intervals that cover just often enough.
@@ -15,7 +15,7 @@ _FALSE_ALARM = 0.01
 class Tally:
     verdicts: list[Verdict]
 
-    TITLES = ("Designs", "With an n", "Settled", "Refused", "Faults", "Intervals that cover")
+    TITLES = ("Designs", "With an n", "Settled", "Refused", "Too slow", "Faults", "Intervals that cover")
 
     @property
     def faults(self) -> int:
@@ -40,6 +40,7 @@ class Tally:
             statuses.count("ok"),
             settled,
             statuses.count("refused"),
+            statuses.count(TOO_SLOW),
             self.faults,
             coverage,
         ]

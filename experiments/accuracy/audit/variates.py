@@ -29,6 +29,20 @@ class Nodes(NamedTuple):
 
     values: Floats
     weights: Floats
+    part: Floats = 0
+    """Of a mixture, for each node."""
+
+
+def _mixed(parts: list[Tables]) -> tuple[list[float], list[Any]]:
+    """A mixture's weights, and its parts as design values."""
+    forms = [{key: given for key, given in part.items() if key != "weight"} for part in parts]
+    return [part["weight"] for part in parts], [form.get("value", form) for form in forms]
+
+
+def typical(value: Any) -> float:
+    """A design value's mean."""
+    found = nodes(value)
+    return float(found.weights @ found.values)
 
 
 def nodes(value: Any) -> Nodes:
@@ -36,6 +50,11 @@ def nodes(value: Any) -> Nodes:
     if not isinstance(value, dict):
         return Nodes(np.array([float(value)]), np.ones(1))
     [(kind, parameters)] = value.items()
+    if kind == "mixture":
+        weights, values = _mixed(parameters)
+        rules = enumerate(zip(weights, map(nodes, values), strict=True))
+        each = [(rule.values, w * rule.weights, np.full(rule.values.size, k)) for k, (w, rule) in rules]
+        return Nodes(*map(np.concatenate, zip(*each, strict=True)))
     density = np.exp(-(_SCORES**2) / 2)
     return Nodes(_DISTRIBUTIONS[kind](special.ndtr(_SCORES), *parameters), density / density.sum())
 
@@ -79,4 +98,8 @@ class Variates:
         if not isinstance(value, dict):
             return float(value)
         [(kind, parameters)] = value.items()
+        if kind == "mixture":
+            weights, values = _mixed(parameters)
+            which = np.searchsorted(np.cumsum(weights)[:-1], special.ndtr(self.normal()))
+            return np.choose(which, [self.value(each) for each in values])
         return _from_score(kind, *parameters)(self.normal())

@@ -6,12 +6,15 @@ rows for its new patients.
 """
 
 import math
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from experiments.accuracy.audit.families.normal import student, variance_prior
 from experiments.accuracy.audit.family import Family
-from experiments.accuracy.audit.posteriors import Student
+from experiments.accuracy.audit.posteriors import Posterior, Student
+from experiments.accuracy.audit.priors import Whole, borrowed, pooled_sd
 from experiments.accuracy.audit.questions import (
     Draft,
     allocation,
@@ -22,7 +25,7 @@ from experiments.accuracy.audit.questions import (
     positive_around,
     prior_patients,
 )
-from experiments.accuracy.audit.variates import Floats, Tables, Variates
+from experiments.accuracy.audit.variates import Floats, Tables, Variates, typical
 
 Row = list[Floats]
 """The intercept's column, the group's, the covariates, and the outcome."""
@@ -37,6 +40,7 @@ class Parameters(NamedTuple):
 class Linear(Family):
     share = 22
     continuous = True
+    conjugate = "normal"
 
     def __init__(self, tables: Tables):
         super().__init__(tables)
@@ -90,6 +94,30 @@ class Linear(Family):
         """`varied` then makes σ known."""
         return one_sided and not self.covariates
 
+    def borrows(self) -> list[str]:
+        return [] if self.plan.predicts else ["whole"] + ["history"] * (not self.covariates)
+
+    def prior_near(self, patients: float, shifts: Floats) -> Tables:
+        sigma, count = typical(self.design["sigma"]), len(self.covariates)
+        means = np.add([self.design["intercept"], self.typical_theta()], sigma * shifts)
+        variances = [1 / patients, 2 / patients] + [1.0] * count
+        return {"mean": means.tolist() + [0.0] * count, "variance": variances} | variance_prior(
+            sigma, patients
+        )
+
+    @cached_property
+    def priors(self) -> Whole:
+        if "history" not in self.tables:
+            return super().priors
+        # The σ at which the control mean's prior is the history's.
+        known = self.design["sigma"] if self.known is True else self.known
+        sigma = known if isinstance(known, float) else pooled_sd(self.tables["history"])
+        mean, variance = self.prior.get("mean", [0.0] * 2), self.prior.get("variance", [math.inf] * 2)
+        return [
+            (weight, self.prior | {"mean": [centre, mean[1]], "variance": [(sd / sigma) ** 2, variance[1]]})
+            for weight, centre, sd in borrowed(self.tables, "normal", [mean[0], sigma * variance[0] ** 0.5])
+        ]
+
     def thetas(self, variates: Variates) -> Floats:
         return self._parameters(variates).coefficients[1]
 
@@ -113,13 +141,13 @@ class Linear(Family):
     def cost(self, n: float) -> float:
         return 2 + 4 * len(self.covariates)
 
-    def simulate(self, sizes: list[float], variates: Variates) -> list[Student]:
+    def simulate(self, sizes: list[float], variates: Variates) -> list[Posterior]:
         parameters, posteriors = self._parameters(variates), []
         rows: list[Row] = []
         groups = [(n, self.treated(n)) for n in sizes]
         for totals, added in zip(groups, np.diff([(0, 0), *groups], axis=0), strict=True):
             rows += self._rows(added, parameters, variates)
-            posteriors.append(self._posterior(list(rows), sum(totals), parameters.sigma))
+            posteriors.append(self.updated(partial(self._update, rows, sum(totals), parameters.sigma)))
         return posteriors
 
     def _rows(self, sizes: Floats, parameters: Parameters, variates: Variates) -> list[Row]:
@@ -142,28 +170,32 @@ class Linear(Family):
             row[-1] = sigma * row[-1] + sum(x * beta for x, beta in zip(row, coefficients, strict=False))
         return rows
 
-    def _posterior(self, rows: list[Row], patients: float, sigma: Floats) -> Student:
-        count = len(self.covariates)
-        # The prior is one more row for each coefficient.
-        for i, variance in enumerate(self.prior.get("variance", [])):
-            row = [0.0] * (count + 2) + [self.prior["mean"][i] / math.sqrt(variance)]
+    def _update(
+        self, rows: list[Row], patients: float, sigma: Floats, prior: Tables
+    ) -> tuple[Student, Floats]:
+        count, rows = len(self.covariates), list(rows)
+        # The prior is one more row for each coefficient, unless it is flat there.
+        proper = [(i, each) for i, each in enumerate(prior.get("variance", [])) if each < math.inf]
+        for i, variance in proper:
+            row = [0.0] * (count + 2) + [prior["mean"][i] / math.sqrt(variance)]
             row[i] = 1 / math.sqrt(variance)
             rows.append(row)
 
         # Least squares by Gram-Schmidt: take every other column out of the group's and the outcome's.
         intercept, group_column, *others, outcome = map(list, zip(*rows, strict=True))
         columns = [intercept, *others, group_column, outcome]
+        # The determinant of the posterior's precision, over that of the prior's.
+        gain: Floats = math.prod(variance for _, variance in proper)
         while len(columns) > 2:
+            gain = gain * _dot(columns[0], columns[0])
             columns = [_residual(column, columns[0]) for column in columns[1:]]
         group_column, outcome = columns
         information = _dot(group_column, group_column)
         location = _dot(group_column, outcome) / information
-        if self.known:
-            return Student(location, (sigma if self.known is True else self.known) / np.sqrt(information))
-        errors = _residual(outcome, group_column)
-        squares = _dot(errors, errors) + 2 * self.prior.get("scale", 0)
-        df = patients + 2 * self.prior["shape"] if self.prior else patients - count - 2
-        return Student(location, np.sqrt(squares / df / information), df)
+        errors, df = _residual(outcome, group_column), patients + len(proper) - count - 2
+        known = sigma if self.known is True else self.known or None
+        posterior, evidence = student(prior, location, information, _dot(errors, errors), df, known)
+        return posterior, evidence - np.log(gain * information) / 2
 
 
 def _dot(first: list[Floats], second: list[Floats]) -> Floats:

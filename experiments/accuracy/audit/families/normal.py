@@ -1,11 +1,12 @@
 """One normal mean, simulated through the sample's mean and sum of squares."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from experiments.accuracy.audit.family import Family
-from experiments.accuracy.audit.posteriors import Student
+from experiments.accuracy.audit.posteriors import Posterior, Student
 from experiments.accuracy.audit.questions import (
     Draft,
     around,
@@ -15,13 +16,32 @@ from experiments.accuracy.audit.questions import (
     positive_around,
     prior_patients,
 )
-from experiments.accuracy.audit.variates import Floats, Tables, Variates
+from experiments.accuracy.audit.variates import Floats, Tables, Variates, typical
+
+
+def variance_prior(sigma: float, patients: float) -> Tables:
+    shape = 1 + min(patients, 60) / 2
+    return {"shape": shape, "scale": shape * sigma**2}
+
+
+def student(
+    prior: Tables, location: Floats, information: Floats, squares: Floats, df: float, sigma: Floats | None
+) -> tuple[Student, Floats]:
+    """θ's posterior, and the residual squares' share of the log evidence. `sigma` is a known one."""
+    if sigma is not None:
+        return Student(location, sigma / np.sqrt(information)), -squares / (2 * sigma**2)
+    shape, scale = prior.get("shape", 0), prior.get("scale", 0)
+    squares, df = squares + 2 * scale, df + 2 * shape
+    constant = shape * math.log(scale) - math.lgamma(shape) if shape else 0.0
+    evidence = constant + math.lgamma(df / 2) - df / 2 * np.log(squares / 2)
+    return Student(location, np.sqrt(squares / df / information), df), evidence
 
 
 class Normal(Family):
     share = 20
     continuous = True
     theta_key = "mean"
+    conjugate = "normal"
 
     def __init__(self, tables: Tables):
         super().__init__(tables)
@@ -68,10 +88,18 @@ class Normal(Family):
     def predicts(self, n: float, one_sided: bool) -> bool:
         return one_sided and bool(self.known)
 
+    def borrows(self) -> list[str]:
+        return [] if self.plan.predicts else ["whole"]
+
+    def prior_near(self, patients: float, shifts: Floats) -> Tables:
+        sigma = typical(self.design["sigma"])
+        prior = {"mean": self.typical_theta() + sigma * shifts[0], "variance": 1 / patients}
+        return prior if self.known else prior | variance_prior(sigma, patients)
+
     def cost(self, n: float) -> float:
         return 2
 
-    def simulate(self, sizes: list[float], variates: Variates) -> list[Student]:
+    def simulate(self, sizes: list[float], variates: Variates) -> list[Posterior]:
         theta, sigma = self._parameters(variates)
         seen, mean, squares, posteriors = 0.0, 0.0, 0.0, []
         for n in sizes:
@@ -81,17 +109,16 @@ class Normal(Family):
                 within = variates.chi_square(added - 1) if added > 1 else 0.0
                 squares = squares + sigma**2 * within + seen * added / n * gap**2
             seen, mean = n, mean + added / n * gap
-            posteriors.append(self._posterior(n, mean, squares, sigma))
+            posteriors.append(self.updated(partial(self._update, n, mean, squares, sigma)))
         return posteriors
 
-    def _posterior(self, n: float, mean: Floats, squares: Floats, sigma: Floats) -> Student:
-        prior_mean = self.prior.get("mean", 0.0)
-        prior_size = 1 / self.prior.get("variance", math.inf)
+    def _update(
+        self, n: float, mean: Floats, squares: Floats, sigma: Floats, prior: Tables
+    ) -> tuple[Student, Floats]:
+        prior_mean, prior_size = prior.get("mean", 0.0), 1 / prior.get("variance", math.inf)
         size = n + prior_size
         location = (n * mean + prior_size * prior_mean) / size
-        if self.known:
-            return Student(location, (sigma if self.known is True else self.known) / math.sqrt(size))
         squares = squares + n * (mean - location) ** 2 + prior_size * (prior_mean - location) ** 2
-        squares += 2 * self.prior.get("scale", 0)
-        df = n + 2 * self.prior["shape"] if self.prior else n - 1
-        return Student(location, np.sqrt(squares / df / size), df)
+        known = sigma if self.known is True else self.known or None
+        posterior, evidence = student(prior, location, size, squares, n - (not prior), known)
+        return posterior, evidence + math.log((prior_size or 1) / size) / 2

@@ -8,15 +8,21 @@ from scipy import special
 
 from experiments.accuracy.audit.counts import BINOMIAL, Cells, Group, counts
 from experiments.accuracy.audit.family import Family
-from experiments.accuracy.audit.posteriors import Beta
+from experiments.accuracy.audit.posteriors import Beta, Posterior
+from experiments.accuracy.audit.priors import parts_of
 from experiments.accuracy.audit.questions import Draft, ask, log_uniform, pick, prior_patients
-from experiments.accuracy.audit.variates import Floats, Variates, nodes
+from experiments.accuracy.audit.variates import Floats, Tables, Variates, nodes, typical
 
 JEFFREYS = [0.5, 0.5]
 
 
 def beta_prior(mean: float, patients: float) -> list[float]:
     return [0.5 + patients * mean, 0.5 + patients * (1 - mean)]
+
+
+def beta_near(rate: float, patients: float, shift: float) -> list[float]:
+    logit_shift = np.clip(shift / math.sqrt(rate * (1 - rate)), -2, 2)
+    return beta_prior(special.expit(special.logit(rate) + logit_shift), patients)
 
 
 def rate_around(rate: float, logit_sd: float) -> Any:
@@ -28,6 +34,7 @@ class OneRate(Family):
     share = 16
     theta_key = "rate"
     theta_range = (0, 1)
+    conjugate, reference = "beta", JEFFREYS
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> Draft:
@@ -55,11 +62,17 @@ class OneRate(Family):
     def cells(self, n: float, every: bool = False) -> Cells | None:
         if (found := counts(BINOMIAL, n, nodes(self._rate), every)) is None:
             return None
-        group = Group(BINOMIAL, n, found.values, self.prior.get("rate", JEFFREYS))
+        group = Group(BINOMIAL, n, found.values, parts_of(self.prior.get("rate", JEFFREYS)))
         return Cells(self._posterior(n, found.values), found.marginal, [group])
 
     def predicts(self, n: float, one_sided: bool) -> bool:
         return n < 300
+
+    def borrows(self) -> list[str]:
+        return ["groups"] if self.plan.predicts else ["groups", "whole"]
+
+    def prior_near(self, patients: float, shifts: Floats) -> Tables:
+        return {"rate": beta_near(typical(self._rate), patients, shifts[0])}
 
     def cost(self, n: float) -> float:
         if self.plan.predicts:
@@ -67,11 +80,15 @@ class OneRate(Family):
         # SciPy's incomplete beta function slows as the counts grow.
         return (4 + math.sqrt(n) / 100) * (10 if self.plan.reads_intervals else 1)
 
-    def simulate(self, sizes: list[float], variates: Variates) -> list[Beta]:
+    def simulate(self, sizes: list[float], variates: Variates) -> list[Posterior]:
         rate = self.thetas(variates)
         added = [variates.rng.binomial(int(each), rate, variates.count) for each in np.diff([0, *sizes])]
         return list(map(self._posterior, sizes, np.cumsum(added, axis=0)))
 
-    def _posterior(self, n: float, events: Floats) -> Beta:
-        a, b = self.prior.get("rate", JEFFREYS)
-        return Beta(a + events, b + n - events)
+    def _posterior(self, n: float, events: Floats) -> Posterior:
+        def update(prior: Tables) -> tuple[Beta, Floats]:
+            a, b = prior.get("rate", JEFFREYS)
+            posterior = Beta(a + events, b + n - events)
+            return posterior, posterior.log_evidence([a, b])
+
+        return self.updated(update)

@@ -1,13 +1,15 @@
 """Two Poisson counts: summed over every pair that matters while those are few, and simulated beyond."""
 
 import math
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from experiments.accuracy.audit.counts import POISSON, Cells, two_counts
 from experiments.accuracy.audit.family import Family
-from experiments.accuracy.audit.posteriors import GammaRatio
+from experiments.accuracy.audit.posteriors import GammaRatio, Posterior
 from experiments.accuracy.audit.questions import (
     Draft,
     allocation,
@@ -43,17 +45,54 @@ def gamma_priors(
     return prior
 
 
-def rate_ratio(prior: Tables, events: list[Floats], times: list[Floats]) -> GammaRatio:
-    """The posterior, from each group's events and time at risk."""
-    control_shape, control_rate = prior.get("control", _JEFFREYS)
-    treated_shape, treated_rate = prior.get("treated", _JEFFREYS)
-    scale = (control_rate + times[0]) / (treated_rate + times[1])
-    return GammaRatio(treated_shape + events[1], control_shape + events[0], scale)
+class RateRatio(Family):
+    """What two groups with gamma priors have in common."""
 
-
-class Poisson(Family):
-    share = 13
     theta_range = (0, math.inf)
+    conjugate, reference = "gamma", _JEFFREYS
+
+    @abstractmethod
+    def _parameters(self, variates: Variates) -> tuple[Floats, Floats]:
+        """The control rate, and θ."""
+
+    @abstractmethod
+    def _time_at_risk(self, rate: float) -> float:
+        """Roughly, of one patient."""
+
+    def thetas(self, variates: Variates) -> Floats:
+        return self._parameters(variates)[1]
+
+    def borrows(self) -> list[str]:
+        return ["groups", "whole", "history"]
+
+    def prior_near(self, patients: float, shifts: Floats) -> Tables:
+        control, theta = map(np.median, self._parameters(Variates(np.random.default_rng(0), 1, 256)))
+        prior = {}
+        for name, rate, shift in zip(("control", "treated"), (control, control * theta), shifts, strict=True):
+            events = rate * self._time_at_risk(rate)
+            shape = 0.5 + patients * events
+            prior[name] = [shape, shape / rate / math.exp(np.clip(shift / math.sqrt(events), -2, 2))]
+        return prior
+
+    def _posterior(self, events: list[Floats], times: list[Floats]) -> Posterior:
+        """From each group's events and time at risk."""
+
+        def update(prior: Tables) -> tuple[GammaRatio, Floats]:
+            shapes, rates, evidence = [], [], 0.0
+            for name, count, time in zip(("control", "treated"), events, times, strict=True):
+                shape, rate = prior.get(name, _JEFFREYS)
+                shapes.append(shape + count)
+                rates.append(rate + time)
+                # An improper prior is the same in every part, so any constant will do for it.
+                evidence += shape * math.log(rate or 1) - math.lgamma(shape)
+                evidence += special.gammaln(shapes[-1]) - shapes[-1] * np.log(rates[-1])
+            return GammaRatio(shapes[1], shapes[0], rates[0] / rates[1]), evidence
+
+        return self.updated(update)
+
+
+class Poisson(RateRatio):
+    share = 13
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> Draft:
@@ -88,33 +127,32 @@ class Poisson(Family):
         return n * exposure, self.treated(n) * exposure
 
     def _parameters(self, variates: Variates) -> tuple[Floats, Floats]:
-        """The control rate, and θ."""
         values = self._values
         control = variates.value(values["control"])
         if "effect" in values:
             return control, variates.value(values["effect"])
         return control, variates.value(values["treated"]) / control
 
-    def thetas(self, variates: Variates) -> Floats:
-        return self._parameters(variates)[1]
+    def _time_at_risk(self, rate: float) -> float:
+        return self.design.get("exposure", 1)
 
     def cells(self, n: float, every: bool = False) -> Cells | None:
         most = _MOST_INTERVAL_CELLS if self.plan.reads_intervals else _MOST_CELLS
         if (table := two_counts(POISSON, self._times(n), self._values, np.multiply, most)) is None:
             return None
         times = list(self._times(n))
-        return table.cells(POISSON, times, lambda events: rate_ratio(self.prior, events, times))
+        return table.cells(POISSON, times, lambda events: self._posterior(events, times))
 
     def cost(self, n: float) -> float:
         criterion = self.tables["criterion"]
         return 500 if "interval" in criterion else 50 if self.plan.reads_intervals else 8
 
-    def simulate(self, sizes: list[float], variates: Variates) -> list[GammaRatio]:
+    def simulate(self, sizes: list[float], variates: Variates) -> list[Posterior]:
         control, theta = self._parameters(variates)
         times = np.array([self._times(n) for n in sizes])
         events, posteriors = np.zeros((2, variates.count)), []
         for total, added in zip(times, np.diff(times, axis=0, prepend=0), strict=True):
             means = control * added[0], control * theta * added[1]
             events = events + [variates.rng.poisson(mean, variates.count) for mean in means]
-            posteriors.append(rate_ratio(self.prior, list(events), list(total)))
+            posteriors.append(self._posterior(list(events), list(total)))
         return posteriors

@@ -6,18 +6,16 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from experiments.accuracy.audit.families.poisson import gamma_priors, hdi_chance, rate_ratio
-from experiments.accuracy.audit.family import Family
+from experiments.accuracy.audit.families.poisson import RateRatio, gamma_priors, hdi_chance
 from experiments.accuracy.audit.plan import Look
-from experiments.accuracy.audit.posteriors import GammaRatio
+from experiments.accuracy.audit.posteriors import Posterior
 from experiments.accuracy.audit.questions import Draft, allocation, ask, log_uniform, pick, positive_around
 from experiments.accuracy.audit.variates import Floats, Variates
 
 
-class Survival(Family):
+class Survival(RateRatio):
     share = 8
     theta_key = "hazard_ratio"
-    theta_range = (0, math.inf)
     looks_at_sizes = False
 
     @classmethod
@@ -56,8 +54,8 @@ class Survival(Family):
             return control, variates.value(self.design["hazard_ratio"])
         return control, variates.value({"gamma": self.prior["treated"]}) / control
 
-    def thetas(self, variates: Variates) -> Floats:
-        return self._parameters(variates)[1]
+    def _time_at_risk(self, rate: float) -> float:
+        return -math.expm1(-rate * (self.design["accrual"] / 2 + self.design["follow_up"])) / rate
 
     @cached_property
     def _dates(self) -> list[float]:
@@ -92,7 +90,7 @@ class Survival(Family):
     def cost(self, n: float) -> float:
         return 2 + (n + self.treated(n)) / 16
 
-    def simulate(self, sizes: list[float], variates: Variates) -> list[GammaRatio]:
+    def simulate(self, sizes: list[float], variates: Variates) -> list[Posterior]:
         control, theta = self._parameters(variates)
         design, rng, n = self.design, variates.rng, sizes[-1]
         dates = [*self._dates, design["accrual"] + design["follow_up"]]
@@ -109,6 +107,6 @@ class Survival(Family):
                 times[look, group] = np.minimum(death, censoring).sum(axis=0)
         posteriors = []
         for seen, at_risk in zip(events, times, strict=True):
-            posteriors.append(rate_ratio(self.prior, list(seen), list(np.maximum(at_risk, 1e-100))))
+            posteriors.append(self._posterior(list(seen), list(np.maximum(at_risk, 1e-100))))
             posteriors[-1].held = at_risk.min(axis=0) > 0
         return posteriors

@@ -1,15 +1,17 @@
 """Two binomial rates and each contrast, summed over every pair of counts that matters."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from experiments.accuracy.audit.contrasts import CONTRASTS, TwoBetas
 from experiments.accuracy.audit.counts import BINOMIAL, Cells, Group, two_counts
-from experiments.accuracy.audit.families.one_rate import JEFFREYS, beta_prior, rate_around
+from experiments.accuracy.audit.families.one_rate import JEFFREYS, beta_near, beta_prior, rate_around
 from experiments.accuracy.audit.family import Family
 from experiments.accuracy.audit.posteriors import Beta
+from experiments.accuracy.audit.priors import parts_of
 from experiments.accuracy.audit.questions import (
     KINDS,
     Draft,
@@ -20,7 +22,7 @@ from experiments.accuracy.audit.questions import (
     prior_patients,
 )
 from experiments.accuracy.audit.rules import Rule
-from experiments.accuracy.audit.variates import Floats, Tables, Variates
+from experiments.accuracy.audit.variates import Floats, Tables, Variates, typical
 
 _MOST_CELLS, _MOST_INTERVAL_CELLS = 600_000, 2_500
 # Intervals of a contrast are slow on both sides, so they are asked of few designs, all small.
@@ -31,6 +33,7 @@ class TwoRates(Family):
     share = 16
     resolution = 1e-6
     reads_lengths = False
+    conjugate, reference = "beta", JEFFREYS
 
     def __init__(self, tables: Tables):
         super().__init__(tables)
@@ -100,13 +103,30 @@ class TwoRates(Family):
         table = two_counts(BINOMIAL, sizes, self._values, self._treated_rate, most, every)
         if table is None:
             return None
-        control = self._posterior("control", sizes[0], table.control)
-        treated = self._posterior("treated", sizes[1], table.treated)
         groups = [
-            Group(BINOMIAL, size, events, self.prior.get(name, JEFFREYS))
+            Group(BINOMIAL, size, events, parts_of(self.group_priors.get(name, JEFFREYS)))
             for name, size, events in zip(("control", "treated"), sizes, table[:2], strict=True)
         ]
-        return Cells(TwoBetas(control, treated, self.contrast), table.weights.ravel(), groups)
+        return Cells(self.updated(partial(self._update, groups)), table.weights.ravel(), groups)
+
+    def borrows(self) -> list[str]:
+        """Predictive rules need counts that are ordered."""
+        if self.plan.reads_intervals or (
+            self.plan.predicts and self.plan.rule.table.keys() >= {"lower", "upper"}
+        ):
+            return []
+        return ["groups", "history"] + ["whole"] * (not self.plan.predicts)
+
+    def mixes_theta(self) -> bool:
+        return isinstance(self.design.get("control"), float)
+
+    def prior_near(self, patients: float, shifts: Floats) -> Tables:
+        control = typical(self.design["control"])
+        treated = np.clip(self._treated_rate(control, self.typical_theta()), 1e-6, 0.999)
+        return {
+            "control": beta_near(control, patients, shifts[0]),
+            "treated": beta_near(treated, patients, shifts[1]),
+        }
 
     def predicts(self, n: float, one_sided: bool) -> bool:
         return max(n, self.treated(n)) < 100
@@ -114,6 +134,10 @@ class TwoRates(Family):
     def _treated_rate(self, control: Floats, theta: Floats) -> Floats:
         return np.clip(self.contrast.treated(control, theta), 0, 1)
 
-    def _posterior(self, group: str, size: int, events: Floats) -> Beta:
-        a, b = self.prior.get(group, JEFFREYS)
-        return Beta(a + events, b + size - events)
+    def _update(self, groups: list[Group], prior: Tables) -> tuple[TwoBetas, Floats]:
+        betas, evidence = [], []
+        for name, group in zip(("control", "treated"), groups, strict=True):
+            a, b = prior.get(name, JEFFREYS)
+            betas.append(Beta(a + group.values, b + group.size - group.values))
+            evidence.append(betas[-1].log_evidence([a, b]))
+        return TwoBetas(betas[0], betas[1], self.contrast), np.add.outer(*evidence).ravel()
