@@ -23,11 +23,17 @@ SLICE += [
     (name, next(i for i in itertools.count() if design_of(i, name).plan.table))
     for name in ("linear", "normal", "one-rate")
 ]
+# Cheap ones with each form of mixture, history and point mass.
+MIXED = [("one-rate", 204), ("normal", 71), ("poisson", 343), ("linear", 389), ("two-rates", 305)]
 
 
-@pytest.mark.parametrize(("name", "index"), SLICE)
+@pytest.mark.parametrize(("name", "index"), SLICE + MIXED)
 def test_solve_is_right(name, index):
     assert audit(index, name).faults == [], design_of(index, name).tables
+
+
+def test_the_mixed_designs_are_still_mixed():
+    assert all(design_of(index, name).mixed for name, index in MIXED)
 
 
 def test_every_family_is_audited():
