@@ -20,7 +20,7 @@ from experiments.accuracy.audit.questions import pick
 
 # A design that reads an interval gets no looks or further rules, which leaves about a quarter with them.
 _EXTENDED = 1 / 3
-# Not every design can take these, which leaves about 15% of the conjugate ones, and 8% of all.
+# Not every design can take these, which leaves about 17% of the conjugate ones, and 8% of all.
 _BORROWING, _POINT_MASS = 0.2, 0.1
 
 
