@@ -30,6 +30,8 @@ def chance(probability: tuple[float, float], decimals: int = 1) -> str:
     if 1e-10 < value < 0.01:
         decimals = max(decimals, 1 - math.floor(math.log10(100 * value)))
     if not error:
+        if value < 1 and round(100 * value, decimals) == 100:
+            return f"over {100 - 10**-decimals:.{decimals}f}%"
         return f"{100 * value:.{decimals}f}%"
     known = max(math.ceil(-math.log10(100 * error)), 1)
     return f"{100 * value:.{min(decimals, known)}f}% (standard error {100 * error:.{known}f}%)"

@@ -16,6 +16,7 @@ from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.sensitivity import sensitivity
 from ray_ssd.report.protocol import protocol_files
 from ray_ssd.report.protocol.findings import Findings
+from ray_ssd.trials.expectations import placement
 from ray_ssd.trials.problem import Problem
 from ray_ssd.versions import versions
 
@@ -90,7 +91,9 @@ def _findings(
     assert result.n is not None
     n, seed, cheap = result.n, result.seed, problem.budget.extras
     about_n, in_full = cheap or setting is not None, cheap and evaluation is not None
-    priors = design_priors(problem) if in_full else []
+    # Between H1's boundary and a design outside H1, a prior would be hopeful and not pessimistic.
+    placed = placement(problem) if in_full else None
+    priors = design_priors(problem) if placed and placed.mass > 0.5 else []
     return Findings(
         design,
         problem,
@@ -99,7 +102,9 @@ def _findings(
         method=setting.content() if setting else None,
         curve=against_size(problem, result) if about_n else None,
         effects=against_effect(problem, n, seed) if cheap or evaluation else None,
-        sensitivity=sensitivity(problem, n, seed) if about_n and result.root is not None else None,
+        sensitivity=sensitivity(problem, n, seed, result.settled)
+        if about_n and result.root is not None
+        else None,
         simpler=list(simpler_designs(design.problem, problem, design.nulls, result)),
         evaluation=evaluation,
         varied=varied_assumptions(problem, n, seed) if in_full else None,

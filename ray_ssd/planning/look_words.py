@@ -121,7 +121,8 @@ def beside_one_look(answer: Fields) -> str | None:
         return f"Without the interim looks, the design has no sample size ({simpler['status']})."
     low, high = simpler["interval"]
     about = "" if low == high else "about "
+    total = f" ({simpler['n_total']:,} in total)" * (simpler["n_total"] != simpler["n"])
     return (
-        f"Without the interim looks, it would take {about}n = {simpler['n']:,} "
-        f"({simpler['n_total']:,} in total) at the threshold {simpler['threshold']!r}."
+        f"Without the interim looks, it would take {about}n = {simpler['n']:,}{total} "
+        f"at the threshold {simpler['threshold']!r}."
     )

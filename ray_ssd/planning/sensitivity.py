@@ -27,8 +27,8 @@ Sensitivity = dict[str, list[Size | str]]
 """For each assumption, the size at each of FACTORS, or the reason that there is none."""
 
 
-def sensitivity(problem: Problem, n: int, seed: int) -> Sensitivity:
-    """`problem` has its threshold, which stays as it is."""
+def sensitivity(problem: Problem, n: int, seed: int, settled: bool = True) -> Sensitivity:
+    """`problem` has its threshold, which stays as it is. An unsettled n may be far from the n needed."""
     setting = Auto(n0=n, draws=problem.budget.sensitivity)
 
     def size(variation: Variation, factor: float) -> Size | str:
@@ -36,6 +36,9 @@ def sensitivity(problem: Problem, n: int, seed: int) -> Sensitivity:
             varied = replace(problem, model=varied_model(problem, variation, factor))
         except (ValueError, ArithmeticError):
             return "not a valid design"
+        return needed(varied)
+
+    def needed(varied: Problem) -> Size | str:
         if obstacle := find_obstacle(varied):
             return obstacle.status.value
         search = Search(varied, [], setting, seed)
@@ -50,9 +53,11 @@ def sensitivity(problem: Problem, n: int, seed: int) -> Sensitivity:
         assert run.interval
         return Size(run.n, round((run.interval[1] - run.interval[0]) / 2))
 
+    variations = variations_of(problem)
+    middle = needed(problem) if variations and not settled else Size(n)
     return {
-        variation.name: [Size(n) if factor == 1 else size(variation, factor) for factor in FACTORS]
-        for variation in variations_of(problem)
+        variation.name: [middle if factor == 1 else size(variation, factor) for factor in FACTORS]
+        for variation in variations
     }
 
 

@@ -55,6 +55,21 @@ def error_sentences(design: Design, result: Recommendation) -> Iterator[str]:
         yield f"{'It' if nulls else 'The type I error'} is {error} {where}{futility}."
 
 
+def averaging(design: Design, result: Recommendation) -> Iterator[str]:
+    """An average is no bound, and a reader would take it for one."""
+    model = design.problem.model
+    on_boundary = None if result.boundary is None else model.with_theta(result.boundary)
+    if any(null and null.has_design_prior for null in (*design.nulls, on_boundary)):
+        yield "Where values are drawn, the type I error is an average over them, and not its largest value."
+
+
+def futility_note(result: Recommendation) -> str:
+    """For a table that has a type I error beside other chances."""
+    return "The type I error ignores the futility rules, and the other columns obey them." * (
+        result.binding is False
+    )
+
+
 def _by_futility(result: Recommendation, null: dict[str, Any] | None) -> str:
     if result.binding is None:
         return ""

@@ -7,26 +7,33 @@ from ray_ssd.phrases import chance_beside, listing, percent
 from ray_ssd.planning.cautions import FAR_SHORT
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.words import sizes_in_words, span
-from ray_ssd.priors.history import History
+from ray_ssd.priors.history import Borrowed, History
 from ray_ssd.report import look_sentences
-from ray_ssd.report.error_sentences import error_sentences, null_conditions
-from ray_ssd.report.naming import prior_worth, success_name, terms_of
+from ray_ssd.report.error_sentences import averaging, error_sentences, null_conditions
+from ray_ssd.report.naming import prior_worth, size_name, success_name, terms_of
 from ray_ssd.trials.measurement import BEYOND_DOUBT
+
+_SCALES = {"beta": ", on the logit scale,", "gamma": ", on the log scale,", "normal": ""}
 
 
 def paragraphs(design: Design, result: Recommendation, version: str, drift: str | None = None) -> list[str]:
     """A result without a root is that of a given size. `drift` is a sentence on the type I error."""
     ending = look_sentences.consequences(design, result) if result.looks else ()
     parts = [
-        [*_analysis(design), success_rule(design, result)],
+        [*_analysis(design), success_rule(design, result), *_meaning_of_n(design)],
         look_sentences.rules(design.problem, result, terms_of(design)) if result.looks else [],
         _size(design, result),
-        [*error_sentences(design, result), *filter(None, [drift]), *ending, _method(result, version)],
+        [
+            *error_sentences(design, result),
+            *averaging(design, result),
+            *filter(None, [drift]),
+            *ending,
+            _method(result, version),
+        ],
         # What follows a message's first line is a traceback.
         [f"Caution: {result.message.splitlines()[0]}"] if result.message else [],
     ]
-    text = "\n".join(filter(None, map(" ".join, parts)))
-    return text.replace("(standard error", "(Monte Carlo standard error", 1).split("\n")
+    return list(filter(None, map(" ".join, parts)))
 
 
 def _analysis(design: Design) -> Iterator[str]:
@@ -34,21 +41,27 @@ def _analysis(design: Design) -> Iterator[str]:
     yield f"The trial will be analysed by Bayesian inference on θ, {model.estimand_in(terms_of(design))}."
     yield model.likelihood
     yield f"The analysis prior is {model.prior_in_words}."
-    if model.history:
-        yield _sources(model.history)
+    if model.history and model.borrowed:
+        yield _sources(model.history, model.borrowed)
     if (model.prior or model.history) and (worth := prior_worth(model)):
         yield f"The prior's effective sample size is {worth}."
 
 
-def _sources(history: History) -> str:
+def _meaning_of_n(design: Design) -> Iterator[str]:
+    model = design.problem.model
+    if len(model.groups(model.min_n)) > 1:
+        yield f"Throughout, n is the {size_name(model)}."
+
+
+def _sources(history: History, borrowed: Borrowed) -> str:
     count = len(history.control)
     trials = f"the control arms of {count} earlier trials" if count > 1 else "an earlier trial's control arm"
     if history.heterogeneity is None:
-        kind = f"a power prior with a discount of {history.discount:.10g}"
+        kind = f"a power prior that raises the likelihood to the power {history.discount:.10g}"
     else:
         kind = (
-            "a meta-analytic predictive prior whose between-trial standard deviation is half-normal with "
-            f"scale {history.heterogeneity:.10g}"
+            "a meta-analytic predictive prior whose between-trial standard deviation"
+            f"{_SCALES[borrowed.mixture.kind]} is half-normal with scale {history.heterogeneity:.10g}"
         )
     robust = f", with a weight of {history.robust:.10g} on a vague part" if history.robust else ""
     return f"It borrows from {trials}, through {kind}{robust}."
@@ -104,7 +117,7 @@ def _attained(design: Design, result: Recommendation) -> str:
     assert result.probability is not None
     name, target = success_name(design.problem), design.problem.criterion.target
     error, excess = result.probability_se or 0.0, result.probability - target
-    measured = chance_beside((result.probability, error), target)
+    measured = chance_beside((result.probability, error), target).replace("(", "(Monte Carlo ")
     opening = f"{'an' if name[0] in 'aeiou' else 'a'} {name} of"
     attained = f"{opening} {measured}"
     if result.settled:

@@ -137,6 +137,34 @@ def test_the_paragraph_carries_every_caution_and_the_measured_power(tmp_path):
     assert "46 per group" in text
     assert "a power of 66.0" in text
     assert ("stalled" in text, "Do not rely" in text, "about 80%" in text) == (True, True, False)
+    assert ["The effect", *(t_test_size(0.5 * f) for f in (0.8, 0.9, 1, 1.1, 1.2))] in rows_of(tmp_path)
+
+
+def page_at(folder, design, n):
+    ray_ssd.evaluate(design, n, draws=1024, out=folder, progress=False)
+    return html.unescape((folder / "report.html").read_text())
+
+
+def test_a_design_outside_h1_has_no_pessimistic_prior(tmp_path):
+    assert "Pessimistic" not in page_at(tmp_path, changed(T_TEST, design={"effect": -0.2}), 50)
+
+
+def test_a_two_sided_success_is_said_to_count_on_the_wrong_side(tmp_path):
+    page = page_at(tmp_path, changed(T_TEST, criterion={"upper": 0, "region": "outside"}), 50)
+    assert ("counts on either side" in page, "Pessimistic" in page) == (True, True)
+
+
+def test_each_table_says_which_threshold_and_futility_its_type_i_error_has(tmp_path):
+    design = {
+        "model": {"family": "binomial"},
+        "design": {"rate": 0.4},
+        "criterion": {"type": "power", "lower": 0.2, "type_i_error": 0.05, "target": 0.8},
+        "looks": {"sizes": [10], "futility": 0.3},
+        "null": {"rate": 0.2},
+    }
+    page = page_at(tmp_path, design, 20)
+    assert page.count("The type I error ignores the futility rules") == 3
+    assert ("chosen for this design alone" in page, "sizes meet the target" in page) == (True, False)
 
 
 def test_the_paragraph_gives_a_threshold_near_one_in_full(tmp_path):

@@ -3,6 +3,7 @@
 import pytest
 
 import ray_ssd
+from ray_ssd.phrases import chance
 from ray_ssd.report.paragraph import paragraphs
 from ray_ssd.terms import Terms, Unit
 from tests.designs import T_TEST, changed, starter
@@ -23,6 +24,10 @@ SURVIVAL = {
 
 def text_of(tables):
     return " ".join(paragraphs(ray_ssd.load(tables), ray_ssd.solve(tables), "1"))
+
+
+def test_only_a_certainty_is_written_as_one():
+    assert [chance((value, 0)) for value in (0.9994, 0.9999997, 1)] == ["99.9%", "over 99.9%", "100.0%"]
 
 
 def test_survival_is_told_in_sentences_with_its_units_events_and_error():
@@ -50,6 +55,12 @@ def test_survival_is_told_in_sentences_with_its_units_events_and_error():
             "a probability of success of",
             "type I error",
         ),
+        (changed(T_TEST, model={"allocation": 2}), "n is the size of the control group", "per group"),
+        (changed(T_TEST, report={"unit": "(standard error"}), "is 0.5 (standard error,", "an average"),
+        (changed(T_TEST, design={"sigma": {"uniform": [0.9, 1.1]}}), "error is an average", "a power"),
+        (changed(T_TEST, design={"effect": {"uniform": [0.4, 0.6]}}), "an assurance", "error is an average"),
+        (changed(ONE_RATE, looks={"sizes": [10], "efficacy": 0.99}), "it would take n =", "in total)"),
+        (starter("history"), "deviation, on the logit scale, is half-normal", "log scale"),
         (starter("history"), "8 earlier trials, through a meta-analytic predictive prior", "power prior"),
         (
             changed(ONE_RATE, looks={"sizes": [10, 500], "efficacy": 0.99}),

@@ -48,5 +48,5 @@ def table_of(caption: str, columns: Mapping[str, Sequence[str]], note: str = "",
     }
     rows = list(zip(*kept.values(), strict=True))
     if any(cell.endswith(")") for row in rows for cell in row[words:]):
-        note = f"{note} Monte Carlo standard errors are in brackets."
+        note = f"{note.strip()} Monte Carlo standard errors are in brackets."
     return Table(caption, TextTable(list(kept), rows, words), note.strip())

@@ -7,6 +7,7 @@ from ray_ssd.phrases import percent, value_as_text
 from ray_ssd.planning.evaluation import Evaluation
 from ray_ssd.planning.evaluation.records import Record
 from ray_ssd.report.document.blocks import Block, Caution, Heading, Paragraph, Table
+from ray_ssd.report.error_sentences import futility_note
 from ray_ssd.report.protocol.cells import MOST_ROWS, NONE, amount, measured, share, table_of
 from ray_ssd.report.protocol.contents import NO_HYPOTHESIS, UNKNOWN_THETA, Covers, Item
 from ray_ssd.report.protocol.curve_figures import effect_figure, size_figure
@@ -77,10 +78,10 @@ def successes(found: Findings, rows: Sequence[Record], caption: str) -> Table:
         "Stops early (%)": [share(row["early"] and measured(row["early"], "probability")) for row in rows],
         "Expected total size": list(map(size, rows)),
     }
-    note = ""
-    if found.result.binding is False and any(row["type_i_error"] is not None for row in rows):
-        note = "The type I error ignores the futility rules, and the other columns obey them."
-    return table_of(caption, columns, note)
+    notes = [futility_note(found.result)] * any(row["type_i_error"] is not None for row in rows)
+    if (hypothesis := found.problem.criterion.hypothesis) and len(hypothesis.spans) == 2:
+        notes.append("A success counts on either side, even if θ lies on the other.")
+    return table_of(caption, columns, " ".join(notes))
 
 
 def cautions(rows: Sequence[Record]) -> Iterator[Caution]:

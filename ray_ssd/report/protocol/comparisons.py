@@ -5,8 +5,10 @@ from typing import Any
 
 from ray_ssd.phrases import listing, percent
 from ray_ssd.planning.alternatives import Chances, Varied
+from ray_ssd.planning.nulls import boundaries
 from ray_ssd.planning.sensitivity import FACTORS, Sensitivity, Size
 from ray_ssd.report.document.blocks import Block, Heading, Paragraph, Table
+from ray_ssd.report.error_sentences import futility_note
 from ray_ssd.report.naming import capital
 from ray_ssd.report.protocol import characteristics
 from ray_ssd.report.protocol.cells import NONE, share, table_of
@@ -65,6 +67,8 @@ def _sensitivity(found: Findings, sizes: Sensitivity) -> Table:
             "Carlo margin beside it."
         ]
         * bool(found.result.draws),
+        *["The report's n is not settled, so the middle column comes from a new search."]
+        * (not found.result.settled),
     ]
     caption = "The n needed when one assumption is off, with the others and the decision rule as they are."
     return Table(caption, TextTable(header, rows, 1), " ".join(notes))
@@ -81,11 +85,12 @@ def _varied(found: Findings, rows: Sequence[Varied]) -> Table:
         "Success (%)": [share(row.chances.success) if row.chances else "impossible" for row in rows],
         "Type I error (%)": [share(row.chances and row.chances.error) for row in rows],
     }
-    boundary = " The type I error is taken with θ on the boundary of H1." * bool(
-        found.problem.criterion.hypothesis
-    )
+    note = ""
+    if ends := boundaries(found.problem):
+        where = "the boundary of H1" if len(ends) == 1 else "the boundary of H1 where it is larger"
+        note = f"The type I error is taken with θ on {where}. {futility_note(found.result)}"
     caption = f"The design at n = {found.result.n:,} when one assumption is off."
-    return table_of(caption, columns, boundary)
+    return table_of(caption, columns, note)
 
 
 def simpler(found: Findings) -> Iterator[Block | Covers]:
@@ -105,10 +110,13 @@ def simpler(found: Findings) -> Iterator[Block | Covers]:
     error = max((each for each in errors if each[0] is not None), default=None)
     at_n: list[Chances | None] = [each.chances for each in found.simpler]
     answers = [each.answer or {} for each in found.simpler]
-    solved = result.root is not None
+    solved, unsettled = result.root is not None, ", not settled" * (not result.settled)
     columns = {
         "Design": ["This design", *(f"Without {listing(each.without)}" for each in found.simpler)],
-        "n needed": [f"{result.n:,}" if solved else NONE, *(_needed(each, "n") for each in answers)],
+        "n needed": [
+            f"{result.n:,}{unsettled}" if solved else NONE,
+            *(_needed(each, "n") for each in answers),
+        ],
         "In total": [
             f"{result.n_total:,}" if solved else NONE,
             *(_needed(each, "n_total") for each in answers),
@@ -119,11 +127,13 @@ def simpler(found: Findings) -> Iterator[Block | Covers]:
         ],
         "Type I error (%)": [share(error), *(share(each and each.error) for each in at_n)],
     }
-    calibrated = ", each with a threshold chosen for it" * bool(found.design.problem.criterion.alpha)
+    calibrated = bool(found.design.problem.criterion.alpha)
+    held = f": so at the threshold {result.threshold!r}, which was chosen for this design alone"
     note = (
-        f"The sizes meet the target of {percent(criterion.target)}{calibrated}; those of simpler designs "
-        f"are not checked on new trials. The probabilities are all at n = {result.n:,}, with the remaining "
-        "rules as they are."
+        f"The sizes were sought for the target of {percent(criterion.target)}"
+        f"{', each with a threshold chosen for it' * calibrated}; those of simpler designs are not checked "
+        f"on new trials. The probabilities are all at n = {result.n:,}, with the remaining rules as they are"
+        f"{held * calibrated}. {futility_note(result)}"
     )
     yield table_of("The design beside simpler ones.", columns, note)
     yield Covers(Item.SIMPLER)

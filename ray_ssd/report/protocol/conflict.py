@@ -29,7 +29,8 @@ def conflict(found: Findings) -> Iterator[Block | Covers]:
     if drifts:
         yield from _drift(found, evaluation)
     yield Covers(
-        Item.CONFLICT, None if drifts else "No control group has a prior to drift from. See the scenarios."
+        Item.CONFLICT,
+        None if drifts else "No control group has a prior to drift from. Scenarios can supply it.",
     )
     rows = [row for row in evaluation.rows if row["kind"] in ("design", "null") and row["status"] == "ok"]
     columns = {
@@ -71,6 +72,8 @@ def _drift(found: Findings, evaluation: Evaluation) -> Iterator[Block]:
             **estimates,
         }
         note = "Bias, RMSE, coverage and width are under the design's own prior."
+        if null and found.result.binding is False:
+            note += " They obey the futility rules, and the type I errors ignore them."
         yield table_of(f"Drift, with θ = {theta:.6g}.", columns, note, words=0)
     yield from characteristics.cautions(own)
 

@@ -106,6 +106,8 @@ def _looks(found: Findings) -> Iterator[Table]:
     header, rows = look_words.table(result.to_dict())
     null = f", and for the null, {shown_condition(found.design, result)}" if result.under_null else ""
     notes = [f"Success and failure are the chances of ending so at each look: for the design{null}."]
+    notes += ["They are simulated."] * bool(result.probability_se)
+    notes += ["Futility rules are obeyed."] * (result.binding is not None)
     notes += look_words.on_boundaries(result.to_dict())
     header = [found.terms.with_unit(name, Unit.TIME) if name == look_words.TIME else name for name in header]
     yield Table("The looks.", TextTable(header, rows, 0), " ".join(notes))
