@@ -77,6 +77,9 @@ def _looks(
     if futility == "level":
         rising = np.linspace(0.2, 0.6, count + 1)[1:].round(2).tolist()
         table["futility"] = rising if rng.random() < 0.4 else pick(rng, {0.5: 2, 0.3: 1})
+        # The likelier side of one point always has a half or more, so a lower level is refused.
+        if rule.table.get("lower") == rule.table.get("upper"):
+            table["futility"] = np.maximum(table["futility"], 0.6).tolist()
     elif futility == "rule" and region:
         table["futility"] = region | {"threshold": 0.8}
     if predicts and rng.random() < 0.8:
