@@ -60,7 +60,9 @@ class Hypothesis:
     @property
     def event(self) -> str:
         """It completes "the posterior probability that"."""
-        return f"{', or that '.join(self.sides)}," if len(self.spans) == 2 else str(self)
+        return (
+            f"θ lies on its likelier side, {' or '.join(self.sides)}," if len(self.spans) == 2 else str(self)
+        )
 
     @property
     def spans(self) -> list[tuple[float, float]]:

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base import bridge
-from ray_ssd.families.base.conjugate import Conjugate, marginal_of, prior_of
+from ray_ssd.families.base.conjugate import Conjugate, marginal_of, name_of_sigma, prior_of
 from ray_ssd.families.base.looks import Looks, Stages, flat, running, stage_words
 from ray_ssd.families.base.mixtures import (
     Marginal,
@@ -140,7 +140,10 @@ class Normal(Model):
         return f"The outcome is modelled as normal, with {variance} variance."
 
     def variations(self) -> list[Variation]:
-        return [*multiplied("the mean", mean=self.design.mean), *multiplied("sigma", sigma=self.design.sigma)]
+        return [
+            *multiplied("the mean", mean=self.design.mean),
+            *multiplied(name_of_sigma(self.model.known_sigma, self.prior), sigma=self.design.sigma),
+        ]
 
     @property
     def prior_in_words(self) -> str:

@@ -87,7 +87,8 @@ def _rivals(design: Design, table: str, key: str) -> tuple[str, ...]:
     if table in ("design", "null"):
         together = getattr(design.problem.model.design, "theta_keys", ())
     else:
-        together = ("threshold", "type_i_error") if table == "criterion" else ()
+        pairs = {"criterion": ("threshold", "type_i_error"), "history": ("heterogeneity", "discount")}
+        together = pairs.get(table, ())
     return tuple(other for other in together if other != key) if key in together else ()
 
 

@@ -36,6 +36,8 @@ def _read(table: object, model: Model, label: str) -> Scenario:
     for key, value in fold_keys(table).items():
         if key != "label" and key not in spellings:
             raise KeyProblem(key, f"is not a key of [design]. {suggest(key, [*spellings.values(), 'label'])}")
+        if key == "from_prior" and not isinstance(design, Mapping):
+            raise KeyProblem(key, "cannot change in a scenario. Give each value, or a design prior for it.")
         try:
             if key == "label":
                 label = read_label(value)

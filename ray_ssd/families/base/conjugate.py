@@ -75,3 +75,8 @@ def prior_of(
     if not all(prior.precision[coefficient] and (sigma or prior.squares) for _, prior in parts):
         return None
     return mix(parts, alone, lambda _: np.zeros(1))
+
+
+def name_of_sigma(known: object, prior: object) -> str:
+    """A prior's variances are multiples of σ², so where the analysis is told σ, they move with it."""
+    return "sigma, and the prior's SDs with it" if known is True and prior else "sigma"

@@ -41,6 +41,8 @@ class Schedule:
     sizes: tuple[int, ...] = ()
     times: tuple[float, ...] = ()
     """Where looks fall on dates: these, as shares of the trial's duration. The family sets them."""
+    duration: float | None = None
+    """That of the design, unless it is uncertain."""
 
     @property
     def count(self) -> int:

@@ -201,7 +201,7 @@ class Model(Table):
     @property
     def searches_quantiles(self) -> bool:
         """Whether a quantile of θ's posterior costs many tail probabilities."""
-        return self.discrete and self.prior_parts > 1
+        return False
 
     def every_outcome(self, n: int) -> Counts | None:
         """The law of the counts and the posteriors at given counts, if summing is cheap up to this n."""
@@ -259,7 +259,7 @@ class Model(Table):
             self._tables({}) | {"prior": None, "history": None}, context={"replacing": True}
         )
 
-    def drift(self) -> Drift | None:
+    def drift(self, n: int) -> Drift | None:
         """None unless there is a control group with a proper prior."""
         return None
 
@@ -332,6 +332,10 @@ class Model(Table):
     @property
     def theta_scale(self) -> Scale:
         return Scale()
+
+    @property
+    def theta_is_finite(self) -> bool:
+        return True
 
     def thetas(self, words: Words) -> Floats | float | None:
         """The `theta` that `simulate` would give for these words, without simulating."""

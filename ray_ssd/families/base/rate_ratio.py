@@ -120,6 +120,10 @@ class RateRatio(Model):
         return Cost(1.5e-6 + self.design.drawing_seconds)
 
     @property
+    def searches_quantiles(self) -> bool:
+        return self.prior_parts > 1
+
+    @property
     def min_n(self) -> int:
         return 1
 
@@ -147,12 +151,12 @@ class RateRatio(Model):
         none = Group(np.zeros(1), np.zeros(1))
         return self._posteriors(none, none) if len(self._proper) == 2 else None
 
-    def drift(self) -> Drift | None:
+    def drift(self, n: int) -> Drift | None:
         if 0 not in self._proper:
             return None
         # The step from a design value to its rate is its own inverse.
         key = self.design.parameters[0]
-        return Drift(key, self.design.names[key], drifted(self._proper[0], self._control_rate))
+        return Drift(key, self.design.names[key], drifted(self.prior_marginals()[0], n, self._control_rate))
 
     def is_ordered(self, between_bounds: bool) -> bool:
         return self._priors.is_ordered(between_bounds)
@@ -170,6 +174,8 @@ class RateRatio(Model):
         return RATIO
 
     def thetas(self, words: Words) -> Floats | float:
+        if isinstance(self._ratio, float):
+            return self._ratio
         control, treated, *_ = self._draw(words)
         return treated / control
 

@@ -156,7 +156,7 @@ class Binomial(Model):
 
     @property
     def searches_quantiles(self) -> bool:
-        return len(self._keys) == 2 or super().searches_quantiles
+        return len(self._keys) == 2 or self.prior_parts > 1
 
     @property
     def analysis_cost(self) -> Cost:
@@ -214,10 +214,10 @@ class Binomial(Model):
         none = [np.zeros(1)] * len(self._keys)
         return self._posteriors(none, none)
 
-    def drift(self) -> Drift | None:
+    def drift(self, n: int) -> Drift | None:
         if len(self._keys) == 1:
             return None
-        return Drift("control", "the control rate", drifted(self._priors.marginals[0]))
+        return Drift("control", "the control rate", drifted(self.prior_marginals()[0], n))
 
     def is_ordered(self, between_bounds: bool) -> bool:
         return self._priors.is_ordered(between_bounds)
@@ -247,6 +247,14 @@ class Binomial(Model):
         control, treated = (np.clip(rate, 1e-15, 1 - 1e-15) for rate in rates)
         theta = self._contrast.theta(control, treated)
         return theta, self._contrast.unit_variance(theta, control, treated, self.model.allocation)
+
+    @property
+    def theta_is_finite(self) -> bool:
+        if len(self._keys) == 1:
+            return True
+        with np.errstate(all="ignore"):
+            rates = (np.ravel(rate) for rate in self._rates(self.middle_words(1)))
+            return bool(np.isfinite(self._contrast.theta(*rates)).all())
 
     def thetas(self, words: Words) -> Floats | float:
         if self.design.effect is not None:

@@ -13,7 +13,7 @@ from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Ints, Singles, Words
 from ray_ssd.families.base.allocation import TwoGroups
-from ray_ssd.families.base.conjugate import marginal_of, prior_of
+from ray_ssd.families.base.conjugate import marginal_of, name_of_sigma, prior_of
 from ray_ssd.families.base.drift import drifted, history_cautions
 from ray_ssd.families.base.looks import Looks, Stages, flat, stage_words
 from ray_ssd.families.base.mixtures import Drift, Marginal, tables_of
@@ -83,10 +83,8 @@ class Linear(Model):
 
     @cached_property
     def _priors(self) -> Priors:
-        known, sigma = self.model.known_sigma, self.design.sigma
-        stated_sigma = sigma if known is True else known
-        fixed_sigma = stated_sigma if isinstance(stated_sigma, float) else None
-        return Priors.of(self.prior, self.history, len(self.design.covariates) + 2, fixed_sigma)
+        known_sigma = self._usual_sigma if self.model.known_sigma and self.history else None
+        return Priors.of(self.prior, self.history, len(self.design.covariates) + 2, known_sigma)
 
     @cached_property
     def _values(self) -> list[Value | None]:
@@ -155,11 +153,15 @@ class Linear(Model):
         return Scale(no_effect=0.0)
 
     def thetas(self, words: Words) -> Floats | float:
-        return self._draw(words)[EFFECT]
+        effect = self.design.effect
+        return effect if isinstance(effect, float) else self._draw(words)[EFFECT]
 
     def variations(self) -> list[Variation]:
         design = self.design
-        return [*multiplied("the effect", effect=design.effect), *multiplied("sigma", sigma=design.sigma)]
+        return [
+            *multiplied("the effect", effect=design.effect),
+            *multiplied(name_of_sigma(self.model.known_sigma, self.prior), sigma=design.sigma),
+        ]
 
     @property
     def prior_in_words(self) -> str:
@@ -193,9 +195,9 @@ class Linear(Model):
     def prior_of_theta(self) -> Posteriors | None:
         return prior_of(self._priors.parts, 1, self._usual_sigma if self.model.known_sigma else None)
 
-    def drift(self) -> Drift | None:
+    def drift(self, n: int) -> Drift | None:
         of_control = [each for each in self.prior_marginals() if each.group == 0]
-        return Drift("intercept", of_control[0].name, drifted(of_control[0].mixture)) if of_control else None
+        return Drift("intercept", of_control[0].name, drifted(of_control[0], n)) if of_control else None
 
     def cautions(self) -> list[str]:
         return history_cautions(self, self._middle[INTERCEPT], "the control mean", self.prior is not None)

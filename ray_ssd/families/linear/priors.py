@@ -36,7 +36,7 @@ class Priors:
     parts: tuple[Weighted[Conjugate], ...]
     borrowed: Borrowed | None = None
     reference_sigma: float | None = None
-    """Where σ is not fixed and known: the σ at which the control mean's prior is that of the history."""
+    """Where σ is unknown: the σ at which the control mean's prior is that of the history."""
 
     @classmethod
     def of(cls, prior: Any, history: History | None, size: int, known_sigma: float | None) -> "Priors":

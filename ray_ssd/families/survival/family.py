@@ -50,7 +50,9 @@ _WORDING = {
         zero="the trial ends when the last has entered",
     ),
     "dropout_hazard": Wording(
-        "the hazard of loss to follow-up", Unit.PER_TIME, zero="no patient is censored before the trial ends"
+        "the hazard of loss to follow-up",
+        Unit.PER_TIME,
+        zero="every patient who is analysed is followed to the end",
     ),
 }
 
@@ -162,7 +164,11 @@ class Survival(RateRatio):
             shortfall = shares - column(self._events_by(times)) / events[-1]
             times += column(np.interp(shares + shortfall, events / events[-1], grid))
             times -= column(np.interp(shares, events / events[-1], grid))
-        return super().with_schedule(replace(schedule, times=tuple(times[:, 0].tolist())))
+        accrual, follow_up = self.design.accrual, self.design.follow_up
+        duration = (
+            accrual + follow_up if isinstance(accrual, float) and isinstance(follow_up, float) else None
+        )
+        return super().with_schedule(replace(schedule, times=tuple(times[:, 0].tolist()), duration=duration))
 
     def _events_by(self, times: Floats) -> Floats:
         """For each control patient, in both groups together, averaged over the design priors."""
@@ -177,6 +183,13 @@ class Survival(RateRatio):
     def _times(self) -> Floats:
         return column([*self.schedule.times, 1.0])
 
+    def _dates(self, timing: Timing) -> Floats:
+        """A design of fixed duration has fixed dates, which no scenario moves. None lies beyond the end."""
+        own = dates_of(self._times, timing)
+        if self.schedule.duration is not None:
+            own[:-1] = np.minimum(self._times[:-1] * self.schedule.duration, own[-1])
+        return own
+
     @cached_property
     def _middle(self) -> tuple[Floats | float, Floats | float, Timing]:
         control, treated, *values = self._draw(self.middle_words(1))
@@ -187,21 +200,22 @@ class Survival(RateRatio):
         if self.schedule is None:
             return super().stages(n)
         timing = self._middle[2]
-        entered = entered_by(dates_of(self._times, timing), timing)
+        entered = entered_by(self._dates(timing), timing)
         entered[-1] = 1
         return Stages(entered * shared(n), column([*self.schedule.shares, 1.0]), entered >= 0)
 
     def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
         control_hazard, treated_hazard, *values = self._draw(words)
         timing = Timing(*values)
-        n, dates = stages.sizes[-1], dates_of(self._times, timing)
+        n, dates = stages.sizes[-1], self._dates(timing)
         last = stream_words(_LAST_KEY, words[-2].copy(), words[-1].copy(), self.words_per_look)
         last[:2] = words[-4:-2]
         own = np.concatenate([interim, last[:, None]], axis=1)
         control = draw_looks(n, control_hazard, timing, dates, own[0::2])
         treated = draw_looks(self.model.treated(n), treated_hazard, timing, dates, own[1::2])
-        # Until both groups have a patient, there is nothing to compare.
+        # A look needs a patient in each group, and a date before the end.
         begun = (control.time > TINY) & (treated.time > TINY)
+        begun[:-1] &= dates[:-1] < dates[-1]
         return self._trials(treated_hazard / control_hazard, control, treated, stages._replace(held=begun))
 
     def _times_at_risk(self) -> tuple[float, float]:
@@ -216,7 +230,7 @@ class Survival(RateRatio):
 
     def observing(self, stages: Stages, position: Floats) -> Observed:
         control_hazard, treated_hazard, timing = self._middle
-        n, dates = stages.sizes[-1], dates_of(self._times, timing)
+        n, dates = stages.sizes[-1], self._dates(timing)
         control_time = n * risk_by(dates, control_hazard, timing)
         treated_time = self.model.treated(n) * risk_by(dates, treated_hazard, timing)
         events = control_hazard * control_time + treated_hazard * treated_time
@@ -232,14 +246,14 @@ class Survival(RateRatio):
         return "the observed hazard ratio", "the events in all and the times at risk are as expected"
 
     def look_details(self, n: int) -> dict[str, Floats]:
-        dates = dates_of(self._times, self._middle[2])
-        return {"time": dates[:, 0], "events": n * self._events_by(self._times)}
+        dates = self._dates(self._middle[2])
+        return {"time": dates[:, 0], "events": n * self._events_by(dates / dates[-1])}
 
     def timing(self, terms: Terms = UNNAMED) -> str:
         *earlier, last = (float(f"{date:.4g}") for date in self.look_details(1)["time"][:-1])
         shares = self.schedule.in_words("the events that the design expects").removeprefix("at ")
         when = f"at {listing([*(f'{date:.10g}' for date in earlier), terms.amount(last, Unit.TIME)])}"
-        if count_uncertain([self.design.accrual, self.design.follow_up]):
+        if self.schedule.duration is None:
             times = listing(f"{100 * time:.4g}%" for time in self.schedule.times)
             return f"at {times} of the trial's duration, when {shares} should have occurred"
         return f"{when} from the start of accrual, when {shares} should have occurred"

@@ -35,6 +35,8 @@ Result = dict[str, Any]
 
 # The trials in a piece, where they are cheap and where they are dear; and the most pieces in a row.
 _CHEAP_PIECE, _DEAR_PIECE, _MOST_PIECES = 2**17, 50, 200
+# Each estimate under a mixture of betas takes about a hundred incomplete beta functions.
+_WITH_SEARCHED_QUANTILES = 20_000
 # With no more of a row than this in H1, a success counts as a type I error, as it does under a null.
 _MOST_IN_HYPOTHESIS = 0.001
 
@@ -84,6 +86,8 @@ class Case:
     def draws(self) -> int:
         budget = self.problem.budget
         usual = budget.calibration if self.is_null and not budget.nets else budget.curve
+        if self.problem.model.prior_parts > 1 and self.problem.model.searches_quantiles:
+            usual = _WITH_SEARCHED_QUANTILES
         return 0 if self.counts() else self.asked_draws or usual
 
     @property

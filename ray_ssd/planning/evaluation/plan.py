@@ -40,7 +40,7 @@ class Plan:
         unasked: bool = True,
     ) -> None:
         self.problem, self._n, self._seed = problem, n, seed
-        self._rows = rows_of(problem, nulls, scenarios, unasked)
+        self._rows = rows_of(problem, nulls, scenarios, n, unasked)
         self._cases = [
             Case(replace(problem, model=row.model), n, draws, seed, row.kind == "null") if row.model else None
             for row in self._rows
@@ -62,7 +62,7 @@ class Plan:
             for row, case in zip(self._rows, self._cases, strict=True)
         ]
         drifts = any(row.kind == "drift" for row in self._rows)
-        drift = self.problem.model.drift() if drifts else None
+        drift = self.problem.model.drift(self._n) if drifts else None
         return Evaluation(
             self.problem, self._n, self._seed, *Estimator.of(self.problem.criterion), drift, records
         )

@@ -18,8 +18,6 @@ from ray_ssd.trials.measurement import Probability, share_of
 
 Record = dict[str, Any]
 
-# A family gives a ratio beyond this where its denominator is 0.
-_INFINITE_RATIO = 1e11
 _WITH_ERRORS = (
     *MEASURES,
     "expected_n",
@@ -53,7 +51,7 @@ def record_of(
     if fault := _fault(case, results):
         return record | {"status": "failed", "message": fault}
     record |= {"status": "ok"} | _measured(case, results)
-    return _without_truth(record) if case.ratio and (case.theta or 0) > _INFINITE_RATIO else record
+    return _without_truth(record) if not case.problem.model.theta_is_finite else record
 
 
 def _without_truth(record: Record) -> Record:

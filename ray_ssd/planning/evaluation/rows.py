@@ -30,17 +30,24 @@ def values_of(model: Model) -> dict[str, Any]:
 
 
 def rows_of(
-    problem: Problem, stated_nulls: Sequence[Model], scenarios: Sequence[Scenario], unasked: bool
+    problem: Problem, stated_nulls: Sequence[Model], scenarios: Sequence[Scenario], n: int, unasked: bool
 ) -> list[Row]:
     model, nulls = problem.model, every_null(problem, stated_nulls)
     own = [Row("design", "design", values_of(model), model)]
     for number, null in enumerate(nulls, 1):
         own.append(Row("null" if len(nulls) == 1 else f"null {number}", "null", values_of(null), null))
     asked = [_replacing(model, values, s.label, "scenario") for s in scenarios for values in s.grid()]
+    asked = [_possible_at(row, n) for row in asked]
     if not (unasked and model.borrows):
         return own + asked
-    drifting = [row for row in _drifting(problem) if row.model]
+    drifting = [row for row in _drifting(problem, n) if row.model]
     return own + asked + drifting + [_weakened(row) for row in own + drifting]
+
+
+def _possible_at(row: Row, n: int) -> Row:
+    if row.model is None or n >= row.model.min_n:
+        return row
+    return replace(row, model=None, fault=f"Its posterior needs n = {row.model.min_n} or more.")
 
 
 def _attempt(row: Row, build: Callable[[], Model]) -> Row:
@@ -61,10 +68,10 @@ def _replacing(model: Model, values: Mapping[str, Any], label: str, kind: str) -
     return _attempt(Row(label, kind, plain(values), None), build)
 
 
-def _drifting(problem: Problem) -> Iterator[Row]:
+def _drifting(problem: Problem, n: int) -> Iterator[Row]:
     """The control group moves away from its prior, with θ on each boundary and then as in the design."""
     model = problem.model
-    if (drift := model.drift()) is None or model.theta_key is None:
+    if (drift := model.drift(n)) is None or model.theta_key is None:
         return
     thetas = dict.fromkeys(boundaries(problem), "null with drift")
     if (central := model.thetas(model.middle_words(1))) is not None:

@@ -83,7 +83,7 @@ def power(arms: Arms, discount: float, initial: Part | None) -> Informative:
     if b <= 0 or (a <= 0 and arms.kind != "normal"):
         raise KeyProblem("control", "leaves the prior improper. Give the control group a proper [prior].")
     # Twelve digits drop the noise of binary fractions, and nothing else.
-    mixture = Mixture(arms.kind, (Part(1.0, float(f"{a:.12g}"), float(f"{b:.12g}")),))
+    mixture = Mixture(arms.kind, (Part(1.0, float(f"{a:.10g}"), float(f"{b:.10g}")),))
     before = _written(Mixture(arms.kind, (initial._replace(weight=1.0),))) if initial else "a flat prior"
     words = (
         f"The prior for the {arms.parameter} is a power prior from {_sources(arms)}. "
