@@ -67,6 +67,11 @@ class Checked:
     @property
     def settled(self) -> bool:
         borne_out = self.check.proves or (self.found.claims_n and self.check.agrees)
+        # Where the interim looks all but use up α, simulation cannot tell at which size it begins to hold.
+        by_alpha = not self.found.exact and self.check.before.probability.value == 0
+        stopping = self.problem.criterion.stopping
+        if by_alpha and stopping and stopping.may_overspend:
+            return False
         return borne_out and self.surveyed and not self.teeth
 
 
@@ -74,10 +79,11 @@ class Search:
     def __init__(
         self, problem: Problem, nulls: list[Model], setting: Method, seed: int, roughly: bool = False
     ) -> None:
-        """`roughly` spares the finest count."""
+        """`roughly` spares the finest count, and a long exact search."""
         self.problem, self.setting, self.seed = problem, setting, seed
         self.calibration = calibration_of(problem, nulls, seed)
         self.effort = checking_of(problem.model, problem.criterion, setting.cap)
+        self._roughly = roughly
         if roughly:
             self.effort = replace(self.effort, check=self.effort.check[:1])
         self.checking = Ledger()
@@ -212,7 +218,7 @@ class Search:
 
     def _calibrated(self, calibration: Calibration) -> Found:
         """The joint answer. A setting with a budget of its own then runs at that answer's threshold."""
-        exact = solve_exactly(self.problem, calibration.nulls)
+        exact = solve_exactly(self.problem, calibration.nulls, self._roughly)
         joint = Found.by_sum(exact) if exact else self._by_counts("search")
         stands = self.setting.open_ended or (joint.exact and self.setting.sums)
         if joint.run.status is not Status.OK or stands:

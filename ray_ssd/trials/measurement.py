@@ -150,7 +150,8 @@ def _count_nets(sampler: Sampler, n: int, count: int) -> Probability:
     share = float(shares.mean())
     # With millions of patients, scores can lie so close together that their rounding shows.
     density = math.exp(-(special.ndtri(share) ** 2) / 2) / math.sqrt(2 * math.pi)
-    from_rounding = density * _SCORE_ERROR / max(float(scores.std()), _SCORE_ERROR)
+    spread = float(scores.std()) if sampler.endings is None else 1.0
+    from_rounding = density * _SCORE_ERROR / max(spread, _SCORE_ERROR)
     return Probability(share, math.hypot(error_of_mean(shares, count), from_rounding))
 
 

@@ -161,6 +161,7 @@ def test_interim_looks_that_overspend_are_named_as_the_cause():
     result = ray_ssd.solve(changed(design, prior={"mean": 0.5, "variance": 0.05}))
     assert "The interim looks alone" in result.message
     assert "smaller trial would do" not in result.message
+    assert not result.settled
     with pytest.raises(ray_ssd.InputError, match=r"looks\.predictive_efficacy alone"):
         ray_ssd.solve(design | {"looks": {"sizes": [10, 20, 30], "predictive_efficacy": 0.8}})
     with pytest.raises(ray_ssd.InputError, match=r"At n = 50, looks\.efficacy alone"):
@@ -194,3 +195,9 @@ def test_one_rate_takes_the_first_size_that_holds_alpha_and_meets_the_target(
     assert (result.n, result.n_stable, result.met_early) == (n, None, None)
     assert result.type_i_error <= alpha
     assert result.message
+
+
+def test_a_rare_success_with_looks_has_no_more_than_a_binomial_error():
+    design = changed(ONE_MEAN, criterion={"type_i_error": None, "threshold": 0.975}, null={"mean": -0.13})
+    [null] = ray_ssd.solve(changed(design, looks={"at": [0.5], "efficacy": 0.9999999})).nulls
+    assert 0 < null["se"] < 1.5 * (null["probability"] / 2**18) ** 0.5

@@ -51,7 +51,10 @@ def design_of(index: int, name: str) -> Family:
 def audit(index: int, name: str, limit: float = 0) -> Verdict:
     """Solve one design, with its index as the seed, and judge the answer. `limit` is in CPU seconds."""
 
+    late = []
+
     def stop(*_: object) -> None:
+        late.append(True)
         raise _OutOfTime
 
     design, start, solved = design_of(index, name), time.process_time(), None
@@ -66,6 +69,8 @@ def audit(index: int, name: str, limit: float = 0) -> Verdict:
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
         signal.signal(signal.SIGPROF, before)
+    # Inside a compiled kernel, the interruption comes out as another error.
+    verdict = Verdict([], TOO_SLOW) if late else verdict
     end = time.process_time()
     return replace(verdict, seconds=((solved or end) - start, end - (solved or end)))
 

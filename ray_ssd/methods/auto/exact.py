@@ -26,7 +26,7 @@ _ROUNDING = 1e-12
 _TREND_BEND = 0.25
 # In `Curve.work`'s rows: what may be held in memory at once, and what a solve may spend, which is reached
 # only where H hugs the target over very many sizes.
-_BATCH_WORK, _MAX_WORK = 300_000, 100_000_000
+_BATCH_WORK, _MAX_WORK, _ROUGH_WORK = 300_000, 100_000_000, 5_000_000
 # The largest size that can be summed is found to within this factor.
 _LIMIT_PRECISION = 1.02
 # Beyond it, this many trials at sizes this factor apart look for a fall, by this many standard errors.
@@ -61,9 +61,12 @@ class _Stretch(NamedTuple):
     last: int
 
 
-def solve_exactly(problem: Problem, nulls: Sequence[Model] = ()) -> Exact | None:
-    """None where the answer lies beyond what can be summed. With an α, each n has its own threshold."""
-    model, scan = problem.model, _Scan(curve_of(problem, nulls))
+def solve_exactly(problem: Problem, nulls: Sequence[Model] = (), roughly: bool = False) -> Exact | None:
+    """None where the answer lies beyond what can be summed. With an α, each n has its own threshold.
+
+    `roughly` is for an answer that is only compared with another, and is not worth a long search.
+    """
+    model, scan = problem.model, _Scan(curve_of(problem, nulls), _ROUGH_WORK if roughly else _MAX_WORK)
     if not scan.curve.can_sum(model.min_n):
         return None
     if problem.criterion.may_overspend:
@@ -76,7 +79,8 @@ def solve_exactly(problem: Problem, nulls: Sequence[Model] = ()) -> Exact | None
 
 
 class _Scan:
-    def __init__(self, curve: Curve | PathCurve) -> None:
+    def __init__(self, curve: Curve | PathCurve, most_work: float) -> None:
+        self.most_work = most_work
         self.curve, self.target = curve, curve.problem.criterion.target - _ROUNDING
         self.points: dict[int, _Point] = {}
 
@@ -117,7 +121,7 @@ class _Scan:
                 inner = _dividers(low.n, high.n, most=max(int(self.curve.call_work / each), 1))
                 batch.append((low, inner, high))
                 work += each * len(inner)
-            if (spent := spent + work) > _MAX_WORK:
+            if (spent := spent + work) > self.most_work:
                 return False
             sums = {found.n: found for found in self._sums(sorted(n for _, inner, _ in batch for n in inner))}
             for low, inner, high in reversed(batch):
@@ -187,7 +191,7 @@ def _stays_met_beyond(problem: Problem, n: int) -> bool:
     sampler = Sampler(problem, derive_key(0, "beyond the sums"), range(1))
     while n < problem.model.max_n:
         n = min(_LOOK_FACTOR * n, problem.model.max_n)
-        if np.mean(sampler.batch(0, n, _LOOK_TRIALS, sobol=True) >= 0) < least:
+        if np.mean(sampler.batch(0, n, _LOOK_TRIALS) >= 0) < least:
             return False
     return True
 
