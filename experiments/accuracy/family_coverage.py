@@ -12,7 +12,7 @@ from experiments.replicates import measure
 from ray_ssd.theory.reference import reference_run
 
 # Few enough that the reference root's own error is small beside a replicate's.
-DRAWS = {"normal": 10_000, "poisson": 10_000, "survival": 10_000, "logistic": 1_000, "custom": 1_000}
+DRAWS = {"normal": 10_000, "survival": 10_000, "logistic": 1_000, "custom": 1_000}
 
 
 def main(count: int) -> None:

@@ -8,6 +8,8 @@ import sys
 from experiments.speed import counts, evaluation, looks, parallel, scaling, trials, vectors
 
 PARTS = {
+    # First, while this process is smaller than those whose memory it measures.
+    "evaluation": evaluation.over_scenarios,
     "study": trials.in_a_study,
     "others": trials.against_others,
     "parallel": parallel.in_one_solve,
@@ -16,7 +18,6 @@ PARTS = {
     "families": trials.in_each_family,
     "counts": counts.against_imports,
     "looks": looks.beside_rpact,
-    "evaluation": evaluation.over_scenarios,
 }
 
 

@@ -25,14 +25,16 @@ DESIGNS = {
 
 
 def _run(text: str, n: int, key: str, span: tuple[float, float], scenarios: int) -> tuple[float, float]:
-    """CPU seconds, and the peak memory in MB."""
+    """CPU seconds, and the peak memory in MB. Linux counts this process's own toward the child's peak."""
     effects, others = np.linspace(0, 0.2, 10).tolist(), np.linspace(*span, scenarios // 10).tolist()
     grid = f"[[scenarios]]\neffect = {{ each = {effects} }}\n{key} = {{ each = {others} }}\n"
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "design.toml")
         path.write_text(text + grid, encoding="utf-8")
         command = sys.executable, "-m", "ray_ssd", "evaluate", str(path), "--n", str(n), "--draws", "100000"
-        with subprocess.Popen([*command, "--json"], stdout=subprocess.DEVNULL) as process:
+        with subprocess.Popen(
+            [*command, "--json"], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        ) as process:
             _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit("evaluate failed.")
