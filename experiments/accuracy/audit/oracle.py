@@ -116,6 +116,9 @@ class Oracle:
         # Far from a null that lies off the boundary, evidence underflows, and no longer ranks the trials.
         if lax[-1] < 1 - LARGEST_SCORE:
             return None
+        # Where given interim thresholds pass α by themselves, there is no calibrated trial of this size.
+        if lax[-1] >= _HIGHEST_CUTOFF and isinstance(self.plan.table.get("efficacy"), list):
+            return None
         # The outcomes that set a calibrated cutoff lie just under it, and certainly fail.
         power = trials.estimate(cutoffs, True, decided=3 * TIE)
         swing = max(abs(trials.estimate(end, True).value - power.value) for end in (lax, strict))
