@@ -7,10 +7,10 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from ray_ssd.arrays import Floats, Words
+from ray_ssd.arrays import Floats, Words, flat
 from ray_ssd.families.base import bridge
 from ray_ssd.families.base.conjugate import Conjugate, marginal_of, name_of_sigma, prior_of
-from ray_ssd.families.base.looks import Looks, Stages, flat, running, stage_words
+from ray_ssd.families.base.looks import Looks, Stages, running, stage_words
 from ray_ssd.families.base.mixtures import (
     Marginal,
     PriorWriter,

@@ -150,5 +150,5 @@ def _refuse_contradictions(stopping: Stopping, rules: list[Criterion], model: Mo
     elif stopping.shape and gamma and len(rules) == 1:
         # At fixed sizes a shape depends on n, and is lowest where n is smallest.
         n = stopping.sizes[-1] + 1 if stopping.sizes else model.max_n
-        z = stopping.efficacy_z(gamma, model.stages(np.array([float(n)])))
+        z = stopping.efficacy_z(gamma, model.stages_at(n))
         refuse_crossed("looks.futility", stopping.futility, special.ndtr(z[:-1]))

@@ -32,7 +32,7 @@ class Region(NamedTuple):
 def boundaries(problem: Problem, n: int) -> tuple[list[Region], list[Region]] | None:
     """For each look, the values that succeed; and those that give up. None if the family cannot say."""
     model = problem.model
-    stages = model.stages(np.array([float(n)]))
+    stages = model.stages_at(n)
     looks = len(stages.sizes)
     if model.observing(stages, np.zeros((looks, 1))) is None:
         return None

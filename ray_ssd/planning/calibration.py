@@ -124,7 +124,7 @@ class Calibration:
             return ()
         if (exact := exact_spending(self.problem, self.nulls, n)) is not None:
             return tuple(exact.tolist())
-        stages = self.problem.model.stages(np.array([float(n)]))
+        stages = self.problem.model.stages_at(n)
         count = spending.affordable(self._enough(count), len(stages.sizes), len(self.nulls))
         if (n, count) not in self._spent:
             # Only a futility rule that binds is in this view, and none of those looks ahead.

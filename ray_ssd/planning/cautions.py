@@ -104,7 +104,7 @@ def _of_little_left(checked: Checked, errors: Errors, stated: Problem) -> str | 
 
 def of_skipped_looks(problem: Problem, n: int) -> str | None:
     model = problem.model
-    skipped = np.flatnonzero(~model.stages(np.array([float(n)])).held[:, 0]).tolist()
+    skipped = np.flatnonzero(~model.stages_at(n).held[:, 0]).tolist()
     if not skipped:
         return None
     causes: dict[str, list[int]] = {}

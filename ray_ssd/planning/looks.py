@@ -28,7 +28,7 @@ class LookPlan:
 
     def __init__(self, problem: Problem, n: int) -> None:
         self.problem, self.n = problem, n
-        self.stages = problem.model.stages(np.array([float(n)]))
+        self.stages = problem.model.stages_at(n)
         self.held: list[int] = np.flatnonzero(self.stages.held[:, 0]).tolist()
         # Where a look falls on a date, its size is the number expected by then.
         self.sizes: list[int] = np.ceil(self.stages.sizes[:, 0] - 1e-9).astype(int).tolist()

@@ -50,7 +50,7 @@ def _refuse_other_thresholds(problem: Problem, n: int | None) -> None:
     criterion, stopping = problem.criterion, problem.criterion.stopping
     tails = {"criterion.also.threshold": [1 - rule.gamma for rule in criterion.parts[1:] if rule.gamma]}
     if stopping and criterion.gamma and (n or stopping.at or not stopping.shape):
-        stages = problem.model.stages(np.array([float(n or problem.model.max_n)]))
+        stages = problem.model.stages_at(n or problem.model.max_n)
         z = stopping.efficacy_z(criterion.gamma, stages)[:-1]
         tails["looks.efficacy"] = special.ndtr(-z[np.isfinite(z) & stages.held[:-1]]).tolist()
     for key, found in tails.items():
@@ -98,7 +98,7 @@ def _refuse_calibrated_looks(problem: Problem, n: int) -> None:
             f"At n = {n:,}, {_early_keys(stopping)} alone passes criterion.type_i_error. {RAISE_THEM}"
         )
     if stopping.shape and not stopping.futility_rule and len(problem.criterion.parts) == 1:
-        z = stopping.efficacy_z(gamma, problem.model.stages(np.array([float(n)])))
+        z = stopping.efficacy_z(gamma, problem.model.stages_at(n))
         try:
             refuse_crossed("futility", stopping.futility, special.ndtr(z[:-1]))
         except KeyProblem as crossed:

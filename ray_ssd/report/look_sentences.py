@@ -32,7 +32,7 @@ def rules(problem: Problem, result: Recommendation, terms: Terms) -> Iterator[st
     model, stopping = problem.model, problem.criterion.stopping
     assert stopping
     assert result.looks
-    held = model.stages(np.array([result.n], float)).held[:-1, 0]
+    held = model.stages_at(result.looks[-1]["n"]).held[:-1, 0]
     interim = result.looks[:-1]
     if not interim:
         yield "At this size, none of the planned interim looks is held."

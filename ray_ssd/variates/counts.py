@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy import special
 
-from ray_ssd.arrays import Floats, Singles, Words
+from ray_ssd.arrays import Floats, Singles, Words, flat
 from ray_ssd.jit import kernel
 from ray_ssd.variates.quantiles import NORMAL_ERROR, normals, uniforms
 
@@ -24,7 +24,7 @@ _IN_DOUBT = -1.0
 def binomials(words: Words, n: Floats, rate: Floats | float) -> Floats:
     """A count for each word. The three may have any shapes that broadcast to that of `words`."""
     shape, words = words.shape, words.reshape(-1)
-    n, p = _for_each(n, shape), _for_each(np.clip(rate, 1e-300, 1 - 1e-16), shape)
+    n, p = flat(n, shape), flat(np.clip(rate, 1e-300, 1 - 1e-16), shape)
     counts = _by_series(normals(words), n * p, p)
     if (left := np.flatnonzero(counts == _IN_DOUBT)).size:
         counts[left] = _binomials_from_0(uniforms(words[left], 0.0, 1.0), n[left], p[left])
@@ -35,19 +35,13 @@ def binomials(words: Words, n: Floats, rate: Floats | float) -> Floats:
 
 def poissons(words: Words, mean: Floats) -> Floats:
     shape, words = words.shape, words.reshape(-1)
-    mean = _for_each(np.maximum(mean, 1e-300), shape)
+    mean = flat(np.maximum(mean, 1e-300), shape)
     counts = _by_series(normals(words), mean, np.zeros(words.size))
     if (left := np.flatnonzero(counts == _IN_DOUBT)).size:
         counts[left] = _poissons_from_0(uniforms(words[left], 0.0, 1.0), mean[left])
         if (left := left[counts[left] == _IN_DOUBT]).size:
             counts[left] = stepped_poissons(words[left], mean[left])
     return counts.reshape(shape)
-
-
-def _for_each(values: Floats | float, shape: tuple[int, ...]) -> Floats:
-    out = np.empty(shape)
-    out[:] = values
-    return out.reshape(-1)
 
 
 @kernel

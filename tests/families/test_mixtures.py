@@ -173,6 +173,14 @@ MIXED_MEANS = [{"weight": 0.5, "mean": [0, m], "variance": [1, 1], "shape": 1, "
             "Remove one of them",
         ),
         (changed(T_TEST, history={"control": [[49, 88, 20]], "discount": 1}), "design.intercept is missing"),
+        (
+            RATES
+            | {
+                "prior": {"control": [[0.5, 1, 1], [0.5, 2, 2]], "treated": [1, 1]},
+                "design": {"from_prior": True},
+            },
+            "cannot draw from a mixture",
+        ),
         (T_TEST | {"prior": MIXED_MEANS, "design": {"from_prior": True}}, "cannot draw from a mixture"),
         (
             T_TEST | {"prior": MIXED_MEANS, "looks": {"at": [0.5], "predictive_futility": 0.1}},

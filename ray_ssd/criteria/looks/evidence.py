@@ -4,10 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ray_ssd.arrays import Floats
+from ray_ssd.arrays import Floats, flat
 from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.criteria.looks.fold import TIE
-from ray_ssd.families.base.looks import flat
 from ray_ssd.posteriors.base import Posteriors, ScoreBounds
 
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ray_ssd.arrays import Floats, Ints
+from ray_ssd.arrays import Floats, Ints, flat
 from ray_ssd.criteria.frontier.region import Frontier, Grid
 from ray_ssd.criteria.looks.fold import TIE
 from ray_ssd.criteria.looks.spans import Rule, Span, intersect
-from ray_ssd.families.base.looks import SeenCounts, flat
+from ray_ssd.families.base.looks import SeenCounts
 from ray_ssd.jit import kernel
 from ray_ssd.posteriors.repeats import distinct
 

@@ -145,13 +145,6 @@ def whole_count(expected: Floats, position: Floats) -> Floats:
     return np.maximum(np.rint(expected + np.sqrt(expected + 1) * position), 0)
 
 
-def flat(values: Floats | float, shape: tuple[int, ...]) -> Floats:
-    """A value for each look of each trial, look after look, which is the order of their posteriors."""
-    out = np.empty(shape)
-    out[:] = values
-    return out.reshape(-1)
-
-
 def stage_words(words: Words, interim: Words) -> Words:
     """The last rows of a trial's own words and all the interim ones, as (each, looks, trials).
 

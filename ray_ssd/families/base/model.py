@@ -27,9 +27,6 @@ from ray_ssd.terms import UNNAMED, Terms, Unit
 _LEAST_LOOK_COST = 5e-8
 # A prior that is worth this many patients in a group borrows from somewhere.
 _LEAST_BORROWED = 5
-NO_DRAWING_FROM_MIXTURES = (
-    "cannot draw from a mixture or from [history]. Give the values in [design], each with a design prior."
-)
 
 
 @dataclass(frozen=True)
@@ -136,12 +133,14 @@ class Model(Table):
 
     @model_validator(mode="after")
     def _draws_from_one_prior(self) -> Self:
-        if (
-            self.conjugate
-            and self.design.from_prior
-            and (self.history or isinstance(self.prior, MixedTables))
-        ):
-            raise KeyProblem("design.from_prior", NO_DRAWING_FROM_MIXTURES)
+        if not (self.conjugate and self.design.from_prior):
+            return self
+        if self.history or isinstance(self.prior, MixedTables) or self.prior_parts > 1:
+            raise KeyProblem(
+                "design.from_prior",
+                "cannot draw from a mixture or from [history]. "
+                "Give the values in [design], each with a design prior.",
+            )
         return self
 
     # Simulation
@@ -292,6 +291,9 @@ class Model(Table):
 
     def stages(self, n: Floats) -> Stages:
         return (self.schedule or Schedule()).stages(n, self.min_n)
+
+    def stages_at(self, n: int) -> Stages:
+        return self.stages(np.array([float(n)]))
 
     def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
         """`words` are as for `simulate`. `interim` are (`words_per_look`, interim looks, trials)."""

@@ -12,12 +12,12 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special
 
-from ray_ssd.arrays import Floats, Words
+from ray_ssd.arrays import Floats, Words, flat
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.drift import drifted, history_cautions
-from ray_ssd.families.base.looks import Looks, Stages, flat
+from ray_ssd.families.base.looks import Looks, Stages
 from ray_ssd.families.base.mixtures import Drift, Marginal, PriorWriter, mix, prior_reader
-from ray_ssd.families.base.model import NO_DRAWING_FROM_MIXTURES, RATIO, Cost, Model, Scale, Trials
+from ray_ssd.families.base.model import RATIO, Cost, Model, Scale, Trials
 from ray_ssd.families.base.rate_priors import GammaPrior, Pair, RatePriors
 from ray_ssd.families.base.tables import Values
 from ray_ssd.posteriors.base import Posteriors
@@ -25,7 +25,7 @@ from ray_ssd.posteriors.beta import Beta
 from ray_ssd.priors.design import DesignPrior, Value, draw_values
 from ray_ssd.priors.history import Borrowed
 from ray_ssd.priors.mixture import Mixture
-from ray_ssd.schema import KeyProblem, Table
+from ray_ssd.schema import Table
 
 # A drawn value is kept above this, so that ratios stay finite.
 TINY = 1e-30
@@ -63,8 +63,6 @@ class RateRatio(Model):
 
     @model_validator(mode="after")
     def _can_draw(self) -> Self:
-        if self.prior_parts > 1 and self.design.from_prior:
-            raise KeyProblem("design.from_prior", NO_DRAWING_FROM_MIXTURES)
         self.design.require_prior(len(self._proper) == 2)
         return self
 

@@ -21,20 +21,6 @@ KnownSigma = Annotated[bool | float, PlainValidator(_known)]
 """True if the analysis knows the design's σ; or the σ that it assumes."""
 
 
-def _pair(names: str, second_may_be_zero: bool) -> BeforeValidator:
-    def read(value: object) -> tuple[float, float]:
-        if len(pair := schema.listed(value)) != 2:
-            raise ValueError(f"needs two numbers, as [{names}], not {schema.show(value)}.")
-        size = schema.within(1e-6, 1e9)
-        return size(pair[0]), (schema.non_negative if second_may_be_zero else size)(pair[1])
-
-    return BeforeValidator(read)
-
-
-BetaPair = Annotated[tuple[float, float], _pair("a, b", second_may_be_zero=False)]
-GammaPair = Annotated[tuple[float, float], _pair("shape, rate", second_may_be_zero=True)]
-
-
 class Values(Table):
     """A `[design]` table. With `from_prior`, the analysis prior supplies its `parameters`."""
 

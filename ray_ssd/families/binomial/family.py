@@ -7,20 +7,12 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import ValidationInfo, model_validator
 
-from ray_ssd.arrays import Floats, Words
+from ray_ssd.arrays import Floats, Words, flat
 from ray_ssd.families.base.counts import Counts, is_cheap
 from ray_ssd.families.base.drift import drifted, history_cautions
-from ray_ssd.families.base.looks import (
-    Looks,
-    Stages,
-    flat,
-    increments,
-    running,
-    stage_words,
-    whole_count,
-)
+from ray_ssd.families.base.looks import Looks, Stages, increments, running, stage_words, whole_count
 from ray_ssd.families.base.mixtures import Drift, Marginal, PriorWriter, prior_reader, tables_of
-from ray_ssd.families.base.model import NO_DRAWING_FROM_MIXTURES, RATIO, Cost, Model, Observed, Scale, Trials
+from ray_ssd.families.base.model import RATIO, Cost, Model, Observed, Scale, Trials
 from ray_ssd.families.base.rate_priors import RatePriors
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
 from ray_ssd.families.base.wording import Wording
@@ -90,8 +82,7 @@ class Binomial(Model):
             raise KeyProblem(
                 "[history]", "gives a control group's prior, and this design has one group only."
             )
-        if self.prior_parts > 1 and design.from_prior:
-            raise KeyProblem("design.from_prior", NO_DRAWING_FROM_MIXTURES)
+        _ = self._priors  # A fault in them must show when the file is read.
         if design.effect is not None:
             on_boundary = bool(info.context and info.context.get("boundary"))
             self._refuse_impossible_effect(self._values if on_boundary else self._stated_values)

@@ -11,11 +11,11 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from ray_ssd.arrays import Floats, Ints, Singles, Words
+from ray_ssd.arrays import Floats, Ints, Singles, Words, flat
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.conjugate import marginal_of, name_of_sigma, prior_of
 from ray_ssd.families.base.drift import drifted, history_cautions
-from ray_ssd.families.base.looks import Looks, Stages, flat, stage_words
+from ray_ssd.families.base.looks import Looks, Stages, stage_words
 from ray_ssd.families.base.mixtures import Drift, Marginal, tables_of
 from ray_ssd.families.base.model import Model, Observed, Scale, Trials
 from ray_ssd.families.base.tables import KnownSigma, Regression

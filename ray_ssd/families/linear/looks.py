@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ray_ssd.arrays import Floats, Singles
+from ray_ssd.arrays import Floats, Singles, flat
 from ray_ssd.families.base import bridge
-from ray_ssd.families.base.looks import flat, running
+from ray_ssd.families.base.looks import running
 from ray_ssd.variates.stage_squares import stage_chi_squares
 
 

@@ -51,12 +51,14 @@ class PathCurve:
         self._laws: list[Law] = [
             counts.law for model in self._models if (counts := model.every_outcome(model.min_n))
         ]
-        looks = len(problem.model.stages(np.ones(1)).sizes)
-        self._grids: list[Callable[[int], Grid]] = [lru_cache(2 * looks)(law.grid) for law in self._laws]
+        self._looks = len(problem.model.stages_at(1).sizes)
+        self._grids: list[Callable[[int], Grid]] = [
+            lru_cache(2 * self._looks)(law.grid) for law in self._laws
+        ]
 
     def _extent(self, law: Law, n: int) -> tuple[float, float]:
         """About how many counts are scored, and how many masses one pass takes."""
-        sizes = self.problem.model.stages(np.array([float(n)])).sizes[:, 0]
+        sizes = self.problem.model.stages_at(n).sizes[:, 0]
         _, width, for_law = law.extent(n)
         added = np.diff(sizes)
         variances = law.information(n)[0] / n * sizes[:-1] * added / sizes[1:]
@@ -73,10 +75,9 @@ class PathCurve:
         return all(counts <= most and terms <= _MAX_TERMS for counts, terms in extents)
 
     def work(self, n: int) -> float:
-        looks = len(self.problem.model.stages(np.ones(1)).sizes)
         extents = (self._extent(law, n) for law in self._laws)
         design, *nulls = (
-            _SIZE_WORK + _LOOK_WORK * looks + _COUNT_WORK * counts + _TERM_WORK * terms
+            _SIZE_WORK + _LOOK_WORK * self._looks + _COUNT_WORK * counts + _TERM_WORK * terms
             for counts, terms in extents
         )
         return design + _SUMS_A_THRESHOLD * sum(nulls)
@@ -172,7 +173,7 @@ class PathCurve:
             return False
         information = max(law.information(high.n)[0] for law in self._laws)
         # Each interim look is as much as one patient from its share, who has the event this often.
-        rounding = (len(self.problem.model.stages(np.ones(1)).sizes) - 1) * information / high.n
+        rounding = (self._looks - 1) * information / high.n
         return BEND * math.log(high.n / low.n) ** 2 * information + rounding < min(margins)
 
 

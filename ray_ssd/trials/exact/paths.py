@@ -36,7 +36,7 @@ class Paths:
         counts = model.every_outcome(n)
         assert counts
         assert counts.at_looks
-        self.stages = model.stages(np.array([float(n)]))
+        self.stages = model.stages_at(n)
         self.sizes: list[int] = self.stages.sizes[:, 0].astype(int).tolist()
         grids = list(map(grid_at, self.sizes))
         self.first = [grid.first_column for grid in grids]
