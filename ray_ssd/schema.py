@@ -10,7 +10,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
@@ -180,12 +180,20 @@ class Table(BaseModel):
 
     model_config = ConfigDict(frozen=True, defer_build=True, arbitrary_types_allowed=True)
 
+    other_models_keys: ClassVar[tuple[str, ...]] = ()
+    """Keys that make `[design]` choose another model of the family, and that this table therefore lacks."""
+
     @classmethod
     def refuse_unknown(cls, keys: Iterable[str], also: Iterable[str] = ()) -> None:
         """`also` names valid keys of the same table that another reader takes."""
         for key in keys:
+            if key in cls.other_models_keys:
+                raise KeyProblem(
+                    key, "changes the model, so only [design] can bring it in. Add it there too."
+                )
             if key not in cls.model_fields:
-                raise KeyProblem(key, f"is not a known key. {suggest(key, [*cls.model_fields, *also])}")
+                valid = [*cls.model_fields, *cls.other_models_keys, *also]
+                raise KeyProblem(key, f"is not a known key. {suggest(key, valid)}")
 
     @model_validator(mode="before")
     @classmethod

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ray_ssd.errors import InputError
-from ray_ssd.families import FAMILIES
+from ray_ssd.families import FAMILIES, model_for
 from ray_ssd.families.base.model import Model
 from ray_ssd.files.criterion import read_problem
 from ray_ssd.files.hypotheses import read_nulls, refuse_certain_hypothesis, refuse_true_nulls
@@ -112,7 +112,9 @@ def read_design(given: Mapping[str, Any], source: str, folder: Path, with_study:
                 raise KeyProblem(f"[{key}]", "is missing. Add it; `ray-ssd example` has files to copy from.")
     with located(source, "model"):
         tables["model"] = fold_keys(tables["model"])
-        family = pick(tables["model"], "family", FAMILIES)
+        models = pick(tables["model"], "family", FAMILIES)
+    with located(source, "design"):
+        family = model_for(models, tables["model"], fold_keys(tables.get("design", {})))
 
     with located(source):
         parts = {key: tables.get(key) for key in ("model", "design", "prior", "history")}

@@ -98,13 +98,9 @@ def limit_of(model: Model, rules: Sequence[Rule], thetas: Floats) -> Limit:
 
 def expected_events(model: Model, n: int) -> float | None:
     """In all groups together, averaged over the design priors. None unless the data are events in time."""
-
-    def events_each(words: Words) -> tuple | None:
-        return model.simulate(np.full(words.shape[1], float(n)), words).events_each
-
-    if model.cost.seeded or (each := events_each(model.middle_words(_TWO))) is None:
+    if (each := model.events_each(model.middle_words(_TWO))) is None:
         return None
     if any(map(np.ndim, each)):
-        each = events_each(_even_words(model))
+        each = model.events_each(_even_words(model))
         assert each is not None
     return sum(size * float(np.mean(events)) for size, events in zip(model.groups(n), each, strict=True))

@@ -36,7 +36,7 @@ def uniforms(words: Words, low: float, high: float) -> Floats:
 def normals(words: Words) -> Singles:
     """Standard normal variates, within NORMAL_ERROR of the exact quantiles."""
     out = np.empty(words.shape, np.float32)
-    _fill_normals(words.reshape(-1), _normal_pieces(), out.reshape(-1))
+    fill_normals(words.reshape(-1), normal_pieces(), out.reshape(-1))
     return out
 
 
@@ -56,7 +56,7 @@ def chi_squares(z: Singles, df: Floats) -> Singles:
 
 
 @cache
-def _normal_pieces() -> np.ndarray:
+def normal_pieces() -> np.ndarray:
     """For each piece, its intercept and slope in the rank as two float32, packed to be fetched as one."""
     codes = np.arange(_FIRST_NODE, _FIRST_NODE + (32 << 23 - _DROPPED_BITS) + 2, dtype=np.int32)
     ranks = (codes << _DROPPED_BITS).view(np.float32).astype(np.float64)
@@ -75,7 +75,7 @@ def _rank(word: np.uint32) -> np.float32:
 
 
 @kernel
-def _fill_normals(words: Words, pieces: np.ndarray, out: Singles) -> None:
+def fill_normals(words: Words, pieces: np.ndarray, out: Singles) -> None:
     # The look-up cannot vectorise, so it has a loop to itself between two that do.
     index, fetched = np.empty(_TILE, np.uint32), np.empty(_TILE, np.int64)
     pairs = fetched.view(np.float32)

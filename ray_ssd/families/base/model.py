@@ -44,8 +44,6 @@ class Trials:
     """The first of those failures, described for the user."""
     log_scale: bool = False
     """Whether θ is a ratio, so that its logarithm is the more nearly normal."""
-    events_each: tuple[Floats | float, ...] | None = None
-    """For each group, the events that a patient is expected to have, where the data are events in time."""
     looks: Looks | None = None
     """With these, `posteriors` holds every trial's first look, then every trial's second, and so on."""
 
@@ -96,6 +94,8 @@ class Cost(NamedTuple):
     """A rough cost of one trial. It sizes blocks, and sets how many trials are spent by default."""
     seeded: bool = False
     """Whether words only seed a generator. Such trials are dear, and gain nothing from Sobol' points."""
+    per_n: float = 0.0
+    """What each unit of n adds to `seconds`, where patients or clusters are simulated one by one."""
 
 
 class Model(Table):
@@ -113,7 +113,11 @@ class Model(Table):
     """Whether a real-valued n has a meaning."""
 
     conjugate: ClassVar[bool] = False
-    """Whether it takes mixture priors, and `[history]`."""
+    """Whether it takes `[history]`, and so mixture priors too."""
+    mixes: ClassVar[bool] = False
+    """Whether it takes mixture priors without being conjugate."""
+    counted: ClassVar[str] = "patients"
+    """What n counts."""
 
     model: Options
     design: Any
@@ -122,14 +126,25 @@ class Model(Table):
     schedule: Annotated[Any, Field(exclude=True)] = None
     """The `Schedule` of the interim looks, if there are any."""
 
+    @classmethod
+    def claims(cls, options: Mapping[str, Any], design: Mapping[str, Any]) -> bool:
+        """Whether these tables, still unread but for their folded keys, ask for this model of the family."""
+        return True
+
     @model_validator(mode="before")
     @classmethod
     def _can_mix(cls, tables: Any) -> Any:
         if isinstance(tables, Mapping) and not cls.conjugate:
-            given = {"[[prior]]": isinstance(tables.get("prior"), list), "[history]": tables.get("history")}
-            for name in filter(given.get, given):
-                raise KeyProblem(name, f"needs a conjugate family, which {cls.family} is not. Remove it.")
+            mixed = isinstance(tables.get("prior"), list) and not cls.mixes
+            for name, given in (("[[prior]]", mixed), ("[history]", tables.get("history"))):
+                if given:
+                    raise KeyProblem(name, f"needs a conjugate model, which {cls.title()} is not. Remove it.")
         return tables
+
+    @classmethod
+    def title(cls) -> str:
+        """For messages, as "poisson with dispersion"."""
+        return cls.family
 
     @model_validator(mode="after")
     def _draws_from_one_prior(self) -> Self:
@@ -164,6 +179,10 @@ class Model(Table):
     def groups(self, n: int) -> tuple[int, ...]:
         """The size of each group, the control group first."""
 
+    def patients(self, n: int) -> tuple[int, ...] | None:
+        """Those that each group is expected to have, where n counts something else."""
+        return None
+
     @abstractmethod
     def simulate(self, n: Floats, words: Words) -> Trials:
         """One trial for each entry of `n`, from the matching column of `words`."""
@@ -180,7 +199,8 @@ class Model(Table):
             cost = cost._replace(seconds=max(cost.seconds, _LEAST_LOOK_COST) * self.prior_parts)
         if self.schedule is None:
             return cost
-        return cost._replace(seconds=max(cost.seconds, _LEAST_LOOK_COST) * self.schedule.count)
+        looks = self.schedule.count
+        return cost._replace(seconds=max(cost.seconds, _LEAST_LOOK_COST) * looks, per_n=cost.per_n * looks)
 
     @property
     def discrete(self) -> bool:
@@ -204,6 +224,10 @@ class Model(Table):
 
     def every_outcome(self, n: int) -> Counts | None:
         """The law of the counts and the posteriors at given counts, if summing is cheap up to this n."""
+        return None
+
+    def events_each(self, words: Words) -> tuple[Floats | float, ...] | None:
+        """For each group, the events that a patient is expected to have, if the data are events in time."""
         return None
 
     def try_once(self) -> None:
@@ -249,8 +273,11 @@ class Model(Table):
     def borrows(self) -> bool:
         if not self.conjugate or self.design.from_prior:
             return False
-        strong = any(size and size >= _LEAST_BORROWED for size in self.prior_size or ())
-        return bool(self.history) or self.prior_parts > 1 or strong
+        return bool(self.history) or self.prior_parts > 1 or self._has_a_strong_prior
+
+    @property
+    def _has_a_strong_prior(self) -> bool:
+        return any(size and size >= _LEAST_BORROWED for size in self.prior_size or ())
 
     def with_weak_prior(self) -> Self:
         """Under the family's reference prior. Only a model that `borrows` is asked."""
@@ -280,7 +307,7 @@ class Model(Table):
     def with_schedule(self, schedule: Schedule | None) -> Self:
         """Raises KeyProblem, with a key of `[looks]`, if the family cannot look then."""
         if schedule and self.words_per_look is None:
-            raise KeyProblem("at", f"is not available for the {self.family} family. Remove [looks].")
+            raise KeyProblem("at", f"is not available for {self.title()}. Remove [looks].")
         if schedule and schedule.sizes and schedule.sizes[0] < self.min_n:
             raise KeyProblem(
                 "sizes",

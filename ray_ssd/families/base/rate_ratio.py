@@ -197,11 +197,10 @@ class RateRatio(Model):
         self, theta: Floats | float, control: Group, treated: Group, stages: Stages | None = None
     ) -> Trials:
         log_variance = 1 / control.expected_each + 1 / (treated.expected_each * self.model.allocation)
-        events_each = control.expected_each, treated.expected_each
         posteriors = self._posteriors(control, treated)
         looks = stages and Looks(stages, lambda: self._shrinkage(stages, control, treated))
         variance = theta**2 * log_variance
-        return Trials(posteriors, theta, variance, log_scale=True, events_each=events_each, looks=looks)
+        return Trials(posteriors, theta, variance, log_scale=True, looks=looks)
 
     def _shrinkage(self, stages: Stages, control: Group, treated: Group) -> Floats:
         """The variance of a log rate is about 1 / shape. The events still to come add to the shape."""

@@ -1,1 +1,5 @@
 """The user's own model."""
+
+from ray_ssd.families.custom.family import Custom
+
+MODELS = (Custom,)

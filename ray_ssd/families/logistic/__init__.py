@@ -1,1 +1,5 @@
 """Two groups with a binary outcome and covariates."""
+
+from ray_ssd.families.logistic.family import Logistic
+
+MODELS = (Logistic,)

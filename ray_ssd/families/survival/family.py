@@ -218,6 +218,11 @@ class Survival(RateRatio):
         begun[:-1] &= dates[:-1] < dates[-1]
         return self._trials(treated_hazard / control_hazard, control, treated, stages._replace(held=begun))
 
+    def events_each(self, words: Words) -> tuple[Floats | float, ...]:
+        *hazards, accrual, follow_up, dropout_hazard = self._draw(words)
+        timing = Timing(accrual, follow_up, dropout_hazard)
+        return tuple(patient_moments(hazard, timing)[0].share for hazard in hazards)
+
     def _times_at_risk(self) -> tuple[float, float]:
         *hazards, timing = self._middle
         control, treated = (

@@ -1,5 +1,8 @@
 """The families that are audited, a file each."""
 
+from importlib import import_module
+from pathlib import Path
+
 from experiments.accuracy.audit.families.custom import Custom
 from experiments.accuracy.audit.families.linear import Linear
 from experiments.accuracy.audit.families.logistic import Logistic
@@ -20,3 +23,5 @@ FAMILIES: dict[str, type[Family]] = {
     "logistic": Logistic,
     "custom": Custom,
 }
+for _path in sorted(Path(__file__).parent.glob("[a-z]*.py")):
+    FAMILIES |= getattr(import_module(f"{__name__}.{_path.stem}"), "AUDITED", {})

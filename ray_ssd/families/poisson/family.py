@@ -118,6 +118,10 @@ class Poisson(RateRatio):
         groups = group(stages.sizes, control, first), group(self.model.treated(stages.sizes), treated, second)
         return self._trials(treated / control, *groups, stages)
 
+    def events_each(self, words: Words) -> tuple[Floats | float, ...]:
+        control, treated, exposure = self._draw(words)
+        return control * exposure, treated * exposure
+
     def _times_at_risk(self) -> tuple[float, float]:
         exposure = float(np.ravel(self._draw(self.middle_words(1))[2])[0])
         return exposure, exposure
