@@ -448,6 +448,10 @@ class Model(Table):
         """Sentences on whatever in the model's own tables may make an answer mislead."""
         return []
 
+    def cautions_at(self, n: int) -> list[str]:
+        """The same for this size, at which an approximate posterior may be poor."""
+        return []
+
 
 def _draws(value: object) -> bool:
     if isinstance(value, Table):
