@@ -18,7 +18,7 @@ from ray_ssd.methods.base.method import Method
 from ray_ssd.planning.detectable import Detectable, detect, refuse_without_theta
 from ray_ssd.planning.recommend import recommend
 from ray_ssd.planning.recommendation import Recommendation
-from ray_ssd.report.answers import Answer, as_csv, as_json
+from ray_ssd.report.answers import Answer, as_csv, as_json, rows_of
 from ray_ssd.schema import fold_keys, whole
 from ray_ssd.trials.problem import Problem
 
@@ -70,7 +70,7 @@ def vary(
     import pandas as pd  # Late: the command line does without it.
 
     found = answers(design, values, method, parameters, seed=seed, out=out, workers=workers, address=address)
-    return pd.DataFrame([answer.row() for answer in found])
+    return pd.DataFrame(rows_of(found))
 
 
 class _Question(NamedTuple):

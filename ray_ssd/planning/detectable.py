@@ -55,10 +55,10 @@ class Detectable(Recommendation):
         at_most = "at most " if self.looks and len(self.looks) > 1 else ""
         lines = [
             f"n = {self.n:,} can detect θ = {self.effect:.6g}, {self.estimand}.",
-            f"That is {at_most}{sizes_in_words(self.groups)}.",
+            f"That is {at_most}{self._sizes()}.",
         ]
         if self.enrol:
-            lines.append(f"To allow for dropout, enrol {sizes_in_words(self.enrol)}.")
+            lines.append(f"To allow for dropout, enrol {sizes_in_words(self.enrol, self.counted)}.")
         lines += self._measurements()
         if self.settled:
             return [*lines, "Summed exactly over every outcome, with no Monte Carlo error."]

@@ -44,6 +44,7 @@ def as_answer(evaluation: Evaluation, stated: Problem) -> Recommendation | None:
         None if resolves(problem) else cautions.TOO_FINE,
         cautions.of_skipped_looks(problem, n),
         *stated.model.cautions(),
+        *stated.model.cautions_at(n),
         *(row["message"] for row in own if row["failed_trials"]),
     )
     result = replace(with_errors(answer_of(checked, "given", seed), errors), root=None, message=message)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from scipy import special
 
 from ray_ssd.phrases import rounded_threshold
+from ray_ssd.planning.words import noun
 
 Fields = dict[str, Any]
 
@@ -70,7 +71,7 @@ def table(answer: Fields) -> LookTable:
     if "time" in looks[0]:
         columns[TIME] = [f"{look['time']:.4g}" for look in looks]
         columns["Events"] = [f"{look['events']:,.1f}" for look in looks]
-    columns["n"] = [f"{look['n']:,}" for look in looks]
+    columns[f"n ({answer['counted']})" if answer["counted"] else "n"] = [f"{look['n']:,}" for look in looks]
     columns["Threshold"] = [*map(threshold_text, looks[:-1]), repr(looks[-1]["threshold"])]
     for name, key in (("Succeeds at", "succeeds"), ("Gives up at", "gives_up")):
         if any(look[key] for look in looks):
@@ -108,7 +109,8 @@ def on_boundaries(answer: Fields) -> list[str]:
 
 
 def expected_size(answer: Fields) -> str:
-    sentence = f"The expected size is {answer['expected_n_total']:,.1f} in total under the design"
+    total = noun(f"{answer['expected_n_total']:,.1f}", answer["counted"])
+    sentence = f"The expected size is {total} in total under the design"
     if null := answer["under_null"]:
         sentence += f", and {null['expected_n_total']:,.1f} under the null {null['label']}"
     return f"{sentence}."

@@ -14,6 +14,7 @@ from ray_ssd.planning.nulls import Errors, every_null, measure_errors
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.search import Checked, Search
 from ray_ssd.planning.thresholds import refuse_overspending, refuse_unresolvable
+from ray_ssd.planning.words import counted_by
 from ray_ssd.trials.expectations import expected_events
 from ray_ssd.trials.problem import Problem
 
@@ -76,7 +77,7 @@ def answer_of(checked: Checked, method: str, seed: int) -> Recommendation:
     run, model = checked.found.run, checked.problem.model
     groups, dropout = model.groups(run.n), model.model.dropout
     enrol = tuple(math.ceil(round(size / (1 - dropout), 9)) for size in groups) if dropout else None
-    probability = checked.check.at_n.probability
+    probability, patients = checked.check.at_n.probability, model.patients(run.n)
     return Recommendation(
         Status.OK.value,
         method,
@@ -98,6 +99,9 @@ def answer_of(checked: Checked, method: str, seed: int) -> Recommendation:
         met_early=checked.found.met_early,
         events=expected_events(model, run.n),
         prior_size=model.prior_size,
+        counted=counted_by(model),
+        patients=patients,
+        patients_total=sum(patients) if patients else None,
     )
 
 

@@ -76,10 +76,19 @@ class Recommendation:
     """What it takes the rest of the data to be."""
     one_look: dict[str, Any] | None = None
     """The `status`, `n`, `n_total`, `interval` and `threshold` of the same design without its looks."""
+    counted: str | None = None
+    """What n and every other size count, such as "clusters". None if they count patients."""
+    patients: tuple[int, ...] | None = None
+    """Where sizes count something else, the patients that each group is expected to have."""
+    patients_total: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, as `solve --json` prints them."""
         return asdict(self)
+
+    def _sizes(self) -> str:
+        assert self.groups
+        return sizes_in_words(self.groups, self.counted, self.patients_total)
 
     def __str__(self) -> str:
         if self.groups is None:
@@ -91,9 +100,9 @@ class Recommendation:
     def _lines(self) -> list[str]:
         assert self.groups is not None
         at_most = "at most " if self.looks and len(self.looks) > 1 else ""
-        lines = [f"n = {self.n:,}: {at_most}{sizes_in_words(self.groups)}."]
+        lines = [f"n = {self.n:,}: {at_most}{self._sizes()}."]
         if self.enrol:
-            lines.append(f"To allow for dropout, enrol {sizes_in_words(self.enrol)}.")
+            lines.append(f"To allow for dropout, enrol {sizes_in_words(self.enrol, self.counted)}.")
         if self.n_stable not in (None, self.n):
             lines.append(
                 f"The saw-toothed curve dips again; the target stays met from n = {self.n_stable:,}."

@@ -18,11 +18,14 @@ _FIELDS = (
     "probability_se", "threshold", "type_i_error", "type_i_error_se", "boundary_error", "boundary_error_se",
     "expected_n", "expected_n_total", "events", "ceiling", "settled", "draws", "seed", "message",
 )  # fmt: skip
+# These have a column only where some row has them.
+_OF_SOME_MODELS = ("patients_total",)
 # Those of the terminal: the heading, and the format.
 _SHOWN = {
     "n": ("n", ","),
     "effect": ("Effect", ".5g"),
     "n_total": ("Total", ","),
+    "patients_total": ("Patients", ","),
     "enrol_total": ("Enrol", ","),
     "n_stable": ("Stable from", ","),
     "expected_n": ("Expected n", ",.1f"),
@@ -49,7 +52,15 @@ class Answer(NamedTuple):
         lower, upper = self.result.interval or (None, None)
         fields = vars(self.result) | {"lower": lower, "upper": upper}
         absent = ("root", "n_stable") if isinstance(self.result, Detectable) else ("effect",)
-        return self.varied | {key: fields[key] for key in _FIELDS if key not in (*absent, *self.varied)}
+        own = {key: fields[key] for key in _OF_SOME_MODELS if fields[key] is not None}
+        return self.varied | own | {key: fields[key] for key in _FIELDS if key not in (*absent, *self.varied)}
+
+
+def rows_of(answers: Sequence[Answer]) -> list[dict[str, Any]]:
+    """All with the same keys."""
+    rows = [answer.row() for answer in answers]
+    widest = max(rows, key=len)
+    return [dict.fromkeys(widest) | row for row in rows]
 
 
 def _finite(value: Any) -> Any:
@@ -80,7 +91,7 @@ def as_csv(answers: Sequence[Answer]) -> str:
             return _text(value)
         return "" if value is None else re.sub(r"(^\s*|[;\t\r\n]\s*)(?=[=+\-@])", r"\1'", _text(value))
 
-    rows, text = [answer.row() for answer in answers], io.StringIO()
+    rows, text = rows_of(answers), io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         list(map(cell, line)) for line in (rows[0], *(row.values() for row in rows))
     )
@@ -89,7 +100,7 @@ def as_csv(answers: Sequence[Answer]) -> str:
 
 def as_table(answers: Sequence[Answer]) -> tuple[TextTable, list[str]]:
     """The table, and the numbered notes that its rows point to."""
-    rows, varied = [answer.row() for answer in answers], list(answers[0].varied)
+    rows, varied = rows_of(answers), list(answers[0].varied)
     shown = [key for key in _SHOWN if key not in varied and any(row.get(key) is not None for row in rows)]
     if all(row.get("n_stable") in (None, row["n"]) for row in rows):
         shown = [key for key in shown if key != "n_stable"]

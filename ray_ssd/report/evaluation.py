@@ -9,10 +9,12 @@ from typing import Any, Self
 import pandas as pd
 
 from ray_ssd.phrases import percent, value_as_text
+from ray_ssd.planning.cautions import join
 from ray_ssd.planning.evaluation import Evaluation
 from ray_ssd.planning.evaluation.estimates import MEASURES
 from ray_ssd.planning.evaluation.records import KEYS, Record
 from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.planning.words import counted_by, noun
 from ray_ssd.report.text_table import TextTable
 
 _NOT_NUMBERS = (
@@ -48,16 +50,20 @@ class Details:
     interval: str
     seed: int
     caution: str | None
-    """That of `solve`, if it chose n."""
+    """That of `solve`, if it chose n; and otherwise the model's own."""
     rows: list[Record] = field(repr=False)
+    counted: str | None = None
+    patients_total: int | None = None
 
     def __deepcopy__(self, _: object) -> Self:
         """Pandas copies a frame's `attrs` at every step, which is slow with thousands of rows."""
         return self
 
     def __str__(self) -> str:
+        size = noun(f"{self.n:,}", self.counted)
+        patients = f", with {self.patients_total:,} patients" if self.patients_total else ""
         lines = [
-            f"n = {self.n:,} ({sum(self.groups):,} in all), seed {self.seed}.",
+            f"n = {size} ({sum(self.groups):,} in all{patients}), seed {self.seed}.",
             f"The final analysis succeeds if {self.rule}.",
             f"The estimate is the posterior median, with a {percent(self.level)} {self.interval} interval.",
         ]
@@ -69,17 +75,19 @@ def evaluation_frame(evaluation: Evaluation, result: Recommendation | None) -> p
     frame = frame.astype(
         {key: float for key in KEYS if key not in _NOT_NUMBERS and frame[key].dtype == object}
     )
-    criterion = evaluation.problem.criterion
+    model, criterion = evaluation.problem.model, evaluation.problem.criterion
     frame.attrs["evaluation"] = Details(
         evaluation.n,
-        evaluation.problem.model.groups(evaluation.n),
+        model.groups(evaluation.n),
         criterion.rule,
         criterion.gamma,
         evaluation.level,
         "highest-density" if evaluation.hdi else "equal-tailed",
         evaluation.seed,
-        result.message if result else None,
+        result.message if result else join(*model.cautions(), *model.cautions_at(evaluation.n)),
         evaluation.rows,
+        counted_by(model),
+        sum(model.patients(evaluation.n) or ()) or None,
     )
     return frame
 

@@ -13,6 +13,7 @@ from ray_ssd.phrases import chance, listing, series
 from ray_ssd.planning import look_words
 from ray_ssd.planning.looks import Record
 from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.planning.words import noun
 from ray_ssd.report.error_sentences import shown_condition
 from ray_ssd.terms import Terms
 from ray_ssd.trials.problem import Problem
@@ -44,7 +45,8 @@ def rules(problem: Problem, result: Recommendation, terms: Terms) -> Iterator[st
         which = "that" if len(interim) == 1 else "those"
         yield f"Of the planned interim looks, only {which} at {_places(interim)} can be held."
     if model.model.dropout:
-        yield "The sizes at the looks, and the expected sizes, count only the patients who are analysed."
+        analysed = f"{result.counted} that" if result.counted else "patients who"
+        yield f"The sizes at the looks, and the expected sizes, count only the {analysed} are analysed."
     subject = "At an interim look, the trial"
     for outcome, condition, levels in _stops(problem, interim, held):
         if any(levels):
@@ -140,7 +142,8 @@ def consequences(design: Design, result: Recommendation) -> Iterator[str]:
     ]
     if early:
         yield f"Under the design's assumptions, an interim look ends the trial {listing(early)}."
-    expected = f"The expected size is {result.expected_n_total:,.1f} in total under the design"
+    total = noun(f"{result.expected_n_total:,.1f}", result.counted)
+    expected = f"The expected size is {total} in total under the design"
     if null := result.under_null:
         expected += f", and {null['expected_n_total']:,.1f} {shown_condition(design, result)}"
     yield f"{expected}."

@@ -3,6 +3,7 @@
 from ray_ssd.families.base.model import Model
 from ray_ssd.files.design import Design
 from ray_ssd.phrases import listing
+from ray_ssd.planning.words import counted_by, noun
 from ray_ssd.terms import Terms
 from ray_ssd.trials.expectations import placement
 from ray_ssd.trials.problem import Problem
@@ -33,6 +34,9 @@ def success_name(problem: Problem) -> str:
 
 def size_name(model: Model) -> str:
     control, *others = model.groups(max(model.min_n, 1000))
+    if counted := counted_by(model):
+        where = " per group" if set(others) == {control} else " in the control group"
+        return f"number of {counted}{where * bool(others)}"
     if not others:
         return "sample size"
     return "sample size per group" if set(others) == {control} else "size of the control group"
@@ -40,12 +44,14 @@ def size_name(model: Model) -> str:
 
 def prior_worth(model: Model) -> str | None:
     """The prior's effective sample size in each group that has one."""
-    sizes = model.prior_size or ()
-    places = [""] if len(sizes) == 1 else [" in the control group", " in the treated group"]
+    sizes, counted = model.prior_size or (), counted_by(model)
+    treated = " in the treated group" if len(sizes) == 2 else " in each arm"
+    places = [""] if len(sizes) == 1 else [" in the control group", treated]
     known = [(size, place) for size, place in zip(sizes, places, strict=False) if size is not None]
     if len(known) == 2 and known[0][0] == known[1][0]:
         known = [(known[0][0], " in each group")]
     texts = [
-        (f"{size:,.1f}".removesuffix(".0") if size >= 1 else f"{size:.2g}") + place for size, place in known
+        noun(f"{size:,.1f}".removesuffix(".0") if size >= 1 else f"{size:.2g}", counted) + place
+        for size, place in known
     ]
     return listing(texts) if texts else None

@@ -92,7 +92,8 @@ def _size(design: Design, result: Recommendation) -> Iterator[str]:
         yield f"The calculation assumes {clauses}."
     opening = f"Under {'these assumptions' if len(assumed) > 1 else 'this assumption'}, a" if assumed else "A"
     size = "maximum sample size" if result.looks else "sample size"
-    yield f"{opening} {size} of {sizes_in_words(result.groups)}, gives {_attained(design, result)}."
+    sizes = sizes_in_words(result.groups, result.counted, result.patients_total)
+    yield f"{opening} {size} of {sizes}, gives {_attained(design, result)}."
     if success_name(design.problem) == "assurance":
         yield "The assurance is the probability of success, averaged over the values that are drawn."
     if result.n_stable not in (None, result.n):
@@ -103,8 +104,8 @@ def _size(design: Design, result: Recommendation) -> Iterator[str]:
     if result.events is not None:
         yield f"{'A trial that runs to its end' if result.looks else 'The trial'} {_events(result.events)}."
     if result.enrol:
-        dropout = percent(model.model.dropout)
-        yield f"To allow for {dropout} dropout, the trial will enrol {sizes_in_words(result.enrol)}."
+        dropout, enrol = percent(model.model.dropout), sizes_in_words(result.enrol, result.counted)
+        yield f"To allow for {dropout} dropout, the trial will enrol {enrol}."
 
 
 def _events(expected: float) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ray_ssd.phrases import chance, chance_beside, percent
 from ray_ssd.planning import look_words
-from ray_ssd.planning.words import sizes_in_words
+from ray_ssd.planning.words import noun, sizes_in_words
 from ray_ssd.report import look_sentences
 from ray_ssd.report.document.blocks import Block, Caution, Facts, Heading, Paragraph, Passage, Table
 from ray_ssd.report.error_sentences import boundary_condition, null_conditions, shown_condition
@@ -34,12 +34,15 @@ def _facts(found: Findings) -> Iterator[tuple[str, str]]:
     assert result.groups
     assert result.probability is not None
     given = " (given, not solved for)" * (result.root is None)
-    yield f"{'Maximum sample' if result.looks else 'Sample'} size", sizes_in_words(result.groups) + given
+    sizes = sizes_in_words(result.groups, result.counted, result.patients_total)
+    yield f"{'Maximum sample' if result.looks else 'Sample'} size", sizes + given
     if result.enrol:
-        yield "To enrol", f"{sizes_in_words(result.enrol)}, for {percent(model.model.dropout)} dropout"
+        enrol = sizes_in_words(result.enrol, result.counted)
+        yield "To enrol", f"{enrol}, for {percent(model.model.dropout)} dropout"
     if result.looks:
         looks = f"{len(result.looks)} look{'s' * (len(result.looks) > 1)}"
-        yield "Expected size", f"{result.expected_n_total:,.1f} in total, with up to {looks}"
+        expected = noun(f"{result.expected_n_total:,.1f}", result.counted)
+        yield "Expected size", f"{expected} in total, with up to {looks}"
     target = found.problem.criterion.target
     attained = chance_beside((result.probability, result.probability_se or 0), target)
     yield capital(found.success), f"{attained}; the target is {percent(target)}"
