@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ray_ssd.api.arguments import about, argument
+from ray_ssd.api.preparation import prepared
 from ray_ssd.errors import InputError
 from ray_ssd.files.design import Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_seed
@@ -37,7 +38,7 @@ def curve(
         raise InputError(f"n must list 1 to {MAX_CURVE_POINTS:,} sizes, such as 100,200.")
     draws = None if draws is None else argument("draws", draws, whole(1, MAX_DRAWS))
     seed = argument("seed", seed, read_seed)
-    model.try_once()
+    design = prepared(design, max(sizes))
     calibration = calibration_of(design.problem, every_null(design.problem, design.nulls), seed)
 
     def probability_at(size: int) -> Probability:

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from ray_ssd.api.arguments import about, argument
+from ray_ssd.api.preparation import prepared
 from ray_ssd.errors import RunError
 from ray_ssd.files.design import Design, Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_seed
@@ -61,11 +62,11 @@ def evaluate(
         require_ray("`evaluate` with --workers or --address")
     if folder := (None if out is None else EvaluationFolder(out)):
         folder.vet(design)
-    model.try_once()
+    design = prepared(design, n)
 
     with interrupts.caught(), ExitStack() as stack:
         searched = design.problem
-        if on_ray and not searched.budget.extras and (n is None or searched.criterion.alpha):
+        if on_ray and model.cost.seeded and (n is None or searched.criterion.alpha):
             from ray_ssd.study.spread import spread  # Late: it loads Ray.
 
             searched = stack.enter_context(spread(searched, workers, address))

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from ray_ssd.api.arguments import about, argument
+from ray_ssd.api.preparation import prepared
 from ray_ssd.files.design import Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_method, read_seed
 from ray_ssd.files.tables import located
@@ -46,7 +47,7 @@ def solve(
         from ray_ssd.api import protocol  # Late: it loads Matplotlib.
 
         protocol.check_folder(out, design)
-    design.problem.model.try_once()
+    design = prepared(design)
     with spread_if_dear(design.problem, workers, address) as problem:
         with about(design.source):
             result, problem = recommend(problem, design.nulls, setting, seed)
@@ -60,7 +61,7 @@ def spread_if_dear(
 ) -> AbstractContextManager[Problem]:
     if workers is None and address is None:
         return nullcontext(problem)
-    if problem.budget.extras:
+    if not problem.model.cost.seeded:
         _log.warning(
             "The %s family is solved here, in less time than Ray takes to start.", problem.model.family
         )

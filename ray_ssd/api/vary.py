@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ray_ssd.api.arguments import about, argument
+from ray_ssd.api.preparation import prepared
 from ray_ssd.api.solve import spread_if_dear
 from ray_ssd.errors import InputError, RunError
 from ray_ssd.files.design import Design, Source, load
@@ -148,8 +149,7 @@ def _question(
 
 def _result(question: _Question, host: Problem, seed: int) -> Recommendation:
     """`host` says where trials run, so that Ray starts once for the whole grid."""
-    design = question.design
-    design.problem.model.try_once()
+    design = prepared(question.design, question.n)
     problem = replace(host, model=design.problem.model, criterion=design.problem.criterion)
     with about(design.source):
         if question.n is None:

@@ -47,24 +47,32 @@ _CHEAP = Budget(
 )
 _MIDDLING = replace(_CHEAP, sensitivity=40_000)
 _SLOW = replace(_MIDDLING, search=400_000)
-_DEAR = Budget(
-    nets=False,
-    extras=False,
-    at_once=1024,
-    search=20_000,
-    reference_root=100_000,
-    reference_batch=2_500,
-    calibration=10_000,
-    curve=2_000,
-    report_curve=800,
-    report_sizes=9,
-    sensitivity=4_000,
-)
+USUAL_ALLOWANCE = 20_000
+"""The search of a seeded model whose cost has not been weighed, as in a study."""
+# With this allowance, a seeded model's trials are cheap enough for extras.
+_AMPLE = 100_000
+
+
+def _seeded(allowance: int) -> Budget:
+    """Every count is in proportion to the search's."""
+    return Budget(
+        nets=False,
+        extras=allowance >= _AMPLE,
+        at_once=1024,
+        search=allowance,
+        reference_root=5 * allowance,
+        reference_batch=allowance // 8,
+        calibration=allowance // 2,
+        curve=allowance // 10,
+        report_curve=min(allowance // 25, 4_000),
+        report_sizes=9,
+        sensitivity=min(allowance // 5, 12_000),
+    )
 
 
 def budget_of(model: Model) -> Budget:
     if model.cost.seeded:
-        return _DEAR
+        return _seeded(model.allowance or USUAL_ALLOWANCE)
     if model.discrete or model.cost.seconds > _SLOW_SECONDS:
         return _SLOW
     return _CHEAP if model.cost.seconds < _CHEAP_SECONDS else _MIDDLING
@@ -138,11 +146,11 @@ def _usual_checking(model: Model, searched: int | None) -> Checking:
         if model.cost.seconds >= _CHEAP_SECONDS:
             return _MIDDLING_CHECK
         return _CHEAP_LOOKS_CHECK if model.schedule else _CHEAP_CHECK
-    allowed = max(searched or _DEAR.search, 1_000)
+    allowed = max(searched or budget_of(model).search, 1_000)
     return Checking(
         glances=(16, 64, 256) if allowed >= _WORTH_A_SURVEY else (16, 64),
-        check=(allowed // 5, allowed // 2),
-        errors=allowed // 2,
+        check=(min(allowed // 5, _AMPLE // 4), allowed // 2),
+        errors=min(allowed // 2, _AMPLE // 4),
         atoms=256,
         step=2,
         reach=8,

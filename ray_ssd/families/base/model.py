@@ -125,6 +125,8 @@ class Model(Table):
     history: History | None = None
     schedule: Annotated[Any, Field(exclude=True)] = None
     """The `Schedule` of the interim looks, if there are any."""
+    allowance: Annotated[int | None, Field(exclude=True)] = None
+    """Of a seeded model: the trials that a search may spend by default, once its cost has been weighed."""
 
     @classmethod
     def claims(cls, options: Mapping[str, Any], design: Mapping[str, Any]) -> bool:
@@ -389,6 +391,7 @@ class Model(Table):
             "prior": self.prior,
             "history": self.history,
             "schedule": self.schedule,
+            "allowance": self.allowance,
         }
 
     def _design_with(self, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,21 @@
+"""What comes between reading a design and simulating it."""
+
+from dataclasses import replace
+
+from ray_ssd.families.base.model import Model
+from ray_ssd.files.design import Design
+from ray_ssd.planning.allowance import allowance_for
+
+
+def prepared(design: Design, n: int | None = None) -> Design:
+    """With its model tried once, and given the trials that it can afford at n, or near the answer."""
+    problem = design.problem
+    problem.model.try_once()
+    if (allowance := allowance_for(problem, design.nulls, n)) is None:
+        return design
+
+    def allowed(model: Model) -> Model:
+        return model.model_copy(update={"allowance": allowance})
+
+    problem = replace(problem, model=allowed(problem.model))
+    return replace(design, problem=problem, nulls=tuple(map(allowed, design.nulls)))
