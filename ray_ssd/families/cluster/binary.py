@@ -196,7 +196,7 @@ class BinaryClusters(Clusters):
         )
         few_events = (
             f"After dividing by the design effect, a group's expected count of the rarer outcome is only "
-            f"{rarest:.2g}. Below {_FEW_EVENTS}, the posterior is a rough approximation, and the type I error "
-            "is often well under what the threshold suggests. To calibrate it, set type_i_error and [null]."
+            f"{rarest:.2g}. Below {_FEW_EVENTS}, the posterior is a rough approximation, and the type I "
+            "error is often well under what the threshold suggests. Set type_i_error to calibrate it."
         )
         return [*super().cautions_at(n), *[few_events] * (rarest < _FEW_EVENTS)]
