@@ -6,8 +6,10 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo, model_validator
 
 from ray_ssd import schema
+from ray_ssd.families.base.covariates import AnyCovariate, Column
 from ray_ssd.limits import MAX_COVARIATES
-from ray_ssd.priors.design import SLOW_QUANTILE_SECONDS, DesignPrior, PositiveValue, RealValue, value_in_words
+from ray_ssd.phrases import listing
+from ray_ssd.priors.design import SLOW_QUANTILE_SECONDS, DesignPrior, RealValue, value_in_words
 from ray_ssd.schema import KeyProblem, Listed, Table
 
 Flag = Annotated[bool, BeforeValidator(schema.boolean)]
@@ -90,47 +92,54 @@ class Values(Table):
             raise KeyProblem("design.from_prior", "needs a proper [prior] to draw from. Give one in full.")
 
 
-class Covariate(Table):
-    mean: RealValue = 0.0
-    sd: PositiveValue
-    coefficient: RealValue | None = None
-
-
 class Regression(Values):
     theta_keys = ("effect",)
 
     intercept: RealValue = 0.0
     effect: RealValue | None = None
-    covariates: Annotated[tuple[Covariate, ...], Listed] = ()
+    covariates: Annotated[tuple[AnyCovariate, ...], Listed] = ()
+
+    @property
+    def columns(self) -> list[Column]:
+        """Those of the design matrix that follow the intercept's and the group's."""
+        return [column for covariate in self.covariates for column in covariate.columns]
 
     @model_validator(mode="after")
     def _has_coefficients(self) -> Self:
-        if (count := len(self.covariates)) > MAX_COVARIATES:
-            raise KeyProblem("covariates", f"has {count} entries; the limit is {MAX_COVARIATES}.")
-        if any((c.coefficient is None) != bool(self.from_prior) for c in self.covariates):
+        if (count := len(self.columns)) > MAX_COVARIATES:
+            counted = "entries" if count == len(self.covariates) else "coefficients"
+            raise KeyProblem("covariates", f"has {count} {counted}; the limit is {MAX_COVARIATES}.")
+        if any((c.coefficient is None) != bool(self.from_prior) for c in self.columns):
             raise KeyProblem("covariates", "must each have a coefficient, or none when from_prior is true.")
         return self
 
     def clauses(self) -> dict[str, str]:
         found = super().clauses()
         for index, covariate in enumerate(self.covariates, 1):
-            for key, name in (("mean", "mean"), ("sd", "SD"), ("coefficient", "coefficient")):
-                if (value := getattr(covariate, key)) is not None:
-                    found[f"covariate {index} {key}"] = value_in_words(f"covariate {index}'s {name}", value)
+            found |= covariate.clauses(f"covariate {index}")
         return found
+
+    @property
+    def adjustment(self) -> str:
+        """A clause for the end of a sentence on the analysis."""
+        kinds = list(dict.fromkeys(covariate.kind for covariate in self.covariates))
+        return f", adjusted for {listing(kinds)} covariates" if kinds else ""
 
     def check_prior(self, prior: Any, keys: tuple[str, ...]) -> None:
         self.require_prior(prior is not None)
-        count = len(self.covariates)
+        count = len(self.columns)
+        each = "each covariate" if count == len(self.covariates) else "each coefficient of the covariates"
         for key in keys if prior else ():
             if (found := len(getattr(prior, key))) != count + 2:
                 raise KeyProblem(
                     f"prior.{key}",
                     f"has {found} values but needs {count + 2}: the intercept's, the effect's, "
-                    f"and one for each covariate ({count} here).",
+                    f"and one for {each} ({count} here).",
                 )
 
     def name_priors(self, priors: list[str]) -> str:
         """Each coefficient's prior, given in the order of a `[prior]` table's lists."""
-        names = ["the intercept", "the effect", *(f"covariate {j + 1}" for j in range(len(self.covariates)))]
+        names = ["the intercept", "the effect"]
+        for index, covariate in enumerate(self.covariates, 1):
+            names += covariate.column_names(f"covariate {index}")
         return ", ".join(f"{prior} for {name}" for prior, name in zip(priors, names, strict=True))

@@ -1,5 +1,7 @@
 """Two groups with a normal outcome."""
 
+from ray_ssd.families.linear.factors.family import WithFactors
 from ray_ssd.families.linear.family import Linear
+from ray_ssd.families.linear.unequal import Unequal
 
-MODELS = (Linear,)
+MODELS = (Unequal, WithFactors, Linear)

@@ -6,7 +6,7 @@ A trial is drawn through its sufficient statistics, so its cost does not depend 
 """
 
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -14,6 +14,7 @@ from pydantic import model_validator
 from ray_ssd.arrays import Floats, Ints, Singles, Words, flat
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.conjugate import marginal_of, name_of_sigma, prior_of
+from ray_ssd.families.base.covariates import Covariate
 from ray_ssd.families.base.drift import drifted, history_cautions
 from ray_ssd.families.base.looks import Looks, Stages, stage_words
 from ray_ssd.families.base.mixtures import Drift, Marginal, tables_of
@@ -35,7 +36,7 @@ from ray_ssd.priors.design import (
     draw_values,
 )
 from ray_ssd.priors.history import Borrowed
-from ray_ssd.schema import KeyProblem
+from ray_ssd.schema import KeyProblem, Listed
 from ray_ssd.terms import Terms, Unit
 from ray_ssd.variates.quantiles import chi_squares, normals
 
@@ -47,7 +48,9 @@ class LinearOptions(TwoGroups):
 class LinearDesign(Regression):
     parameters = ("intercept", "effect", "sigma")
     names: ClassVar = {"effect": "the effect", "sigma": "the residual SD", "intercept": "the intercept"}
+    other_models_keys = ("treated_sigma",)
 
+    covariates: Annotated[tuple[Covariate, ...], Listed] = ()
     sigma: PositiveValue | None = None
 
 
@@ -84,14 +87,14 @@ class Linear(Model):
     @cached_property
     def _priors(self) -> Priors:
         known_sigma = self._usual_sigma if self.model.known_sigma and self.history else None
-        return Priors.of(self.prior, self.history, len(self.design.covariates) + 2, known_sigma)
+        return Priors.of(self.prior, self.history, len(self.design.columns) + 2, known_sigma)
 
     @cached_property
     def _values(self) -> list[Value | None]:
         """The design values, in the kernel's order; None where the analysis prior supplies one."""
         design = self.design
         own = [None] * 3 if design.from_prior else [design.sigma, design.effect, design.intercept]
-        return [*own, *(v for c in design.covariates for v in (c.mean, c.sd, c.coefficient))]
+        return [*own, *(value for column in design.columns for value in column)]
 
     def _draw(self, words: Words) -> list[Floats | float]:
         if not (self.design.from_prior and (prior := self.prior)):
@@ -123,15 +126,14 @@ class Linear(Model):
 
     @cached_property
     def min_n(self) -> int:
-        return self.model.smallest(len(self.design.covariates) + (2 if self.model.known_sigma else 3))
+        return self.model.smallest(len(self.design.columns) + (2 if self.model.known_sigma else 3))
 
     @property
     def estimand(self) -> str:
         return "the difference in means, treated less control"
 
     def estimand_in(self, terms: Terms) -> str:
-        difference = f"the difference in mean {terms.outcome}" if terms.outcome else "the difference in means"
-        return f"{terms.with_unit(difference, Unit.OUTCOME)}, treated less control"
+        return difference_in(terms)
 
     @property
     def wording(self) -> dict[str, Wording]:
@@ -144,7 +146,7 @@ class Linear(Model):
 
     @property
     def likelihood(self) -> str:
-        adjusted = ", adjusted for normal covariates" if self.design.covariates else ""
+        adjusted = self.design.adjustment
         variance = "known" if self.model.known_sigma else "unknown"
         return f"The outcome is modelled as normal, with one {variance} variance in both groups{adjusted}."
 
@@ -297,3 +299,8 @@ class Linear(Model):
     @property
     def predicts_exactly(self) -> bool:
         return self._needs_means_only
+
+
+def difference_in(terms: Terms) -> str:
+    difference = f"the difference in mean {terms.outcome}" if terms.outcome else "the difference in means"
+    return f"{terms.with_unit(difference, Unit.OUTCOME)}, treated less control"

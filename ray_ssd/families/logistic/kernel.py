@@ -1,142 +1,143 @@
-"""The logistic family's patients and Laplace posteriors.
+"""The logistic family's trials: patients are drawn stage by stage, so that each look's are the first rows.
 
-A design matrix is held as (coefficients, rows), so that the loops over its rows vectorise.
+A trial's design values are the coefficients, then each covariate column's mean, then each one's SD. A patient
+has a word for the outcome, then one for each covariate.
 """
-
-import math
 
 import numpy as np
 
-from ray_ssd.arrays import Floats, Ints, Singles, Words
-from ray_ssd.jit import exp_double, fma, inline, kernel
+from ray_ssd.arrays import Bools, Floats, Ints, Words
+from ray_ssd.families.base.factors import level_of
+from ray_ssd.families.base.laplace import Fit, new_fit
+from ray_ssd.families.base.patients import draw_patients
+from ray_ssd.families.logistic.fit import Data, estimate, new_data
+from ray_ssd.jit import exp_double, inline, kernel
+from ray_ssd.variates.quantiles import fill_normals
+
+_TILE = 512
+# A fit starts at the true coefficients, shrunk if need be so that no patient's log odds lie beyond this.
+_FARTHEST_START = 6.0
 
 
 @kernel
 def fit_trials(
-    values: Floats, controls: Ints, ends: Ints, words: Words, z: Singles, centre: Floats, precision: Floats
+    values: Floats,
+    sizes: Ints,
+    seeds: Words,
+    levels: Ints,
+    indicators: Bools,
+    cells: int,
+    pieces: np.ndarray,
+    centre: Floats,
+    precision: Floats,
 ) -> Floats:
-    """θ's mode and standard deviation, as (2, trials).
+    """θ's mode and standard deviation, as (2, looks, trials). `sizes` is (groups, looks, trials).
 
-    Trial i has the design values `values[i]`, and the patients that end at `ends[i]` in `words` and `z`.
+    `levels` has 0 for a normal covariate. If `cells` is not 0, patients who are alike share a row.
     """
-    out = np.empty((2, ends.size))
-    for i in range(ends.size):
-        start = ends[i - 1] if i else 0
-        x, y, counts = _patients(values[i], controls[i], words[start : ends[i]], z, start)
-        out[0, i], out[1, i] = laplace(x, y, counts, centre, precision)
+    _, looks, trials = sizes.shape
+    most = 0
+    for trial in range(trials):
+        most = max(most, sizes[0, -1, trial] + sizes[1, -1, trial])
+    data, room = new_data(2 * cells + _TILE if cells else most, centre, precision), new_fit(centre.size)
+    words, log_odds = np.empty((levels.size // 4 * 4 + 4, _TILE), np.uint32), np.empty(_TILE)
+    row_of_cell, out = np.empty(2 * cells, np.int64), np.empty((2, looks, trials))
+    for trial in range(trials):
+        own, rows, farthest = values[trial], 0, _FARTHEST_START
+        for cell in range(2 * cells):
+            row_of_cell[cell] = -1
+        for look in range(looks):
+            for group in range(2):
+                # The treated patients' places follow those of all the controls, seen or not.
+                first, seen = group * sizes[0, -1, trial], sizes[group, look - 1, trial] if look else 0
+                for start in range(seen, sizes[group, look, trial], _TILE):
+                    count = min(_TILE, sizes[group, look, trial] - start)
+                    draw_patients(seeds[0, trial], seeds[1, trial], first + start, count, words)
+                    fill_covariates(own, levels, words, pieces, data.x, rows, count)
+                    farthest = _fill_outcomes(own, group, words[0], data, rows, log_odds[:count], farthest)
+                    rows = _merge(data, rows, count, group, levels, row_of_cell) if cells else rows + count
+            for a in range(centre.size):
+                room.mode[a] = own[a] * _FARTHEST_START / farthest
+            out[0, look, trial], out[1, look, trial] = estimate(data, rows, indicators, room)
     return out
 
 
 @kernel
-def _patients(
-    values: Floats, controls: int, words: Words, z: Singles, start: int
-) -> tuple[Floats, Floats, Floats]:
-    """The design matrix, and each row's events and patients. Without covariates there are two rows."""
-    p, total = len(z), words.size
-    x, y = np.ones((p + 2, total)), np.empty(total)
-    x[1, :controls] = 0
-    for i in range(total):
-        y[i] = values[0] + values[1] * x[1, i]
-    for j in range(p):
-        coefficient, mean, sd = values[j + 2], values[p + 2 + j], values[2 * p + 2 + j]
-        covariate, variates = x[j + 2], z[j, start:]
-        for i in range(total):
-            covariate[i] = mean + sd * variates[i]
-            y[i] += coefficient * covariate[i]
-    for i in range(total):
-        y[i] = (words[i] + 0.5) * (1 + exp_double(-y[i])) < 2.0**32
-    if p:
-        return x, y, x[0]
-    events = np.array([y[:controls].sum(), y[controls:].sum()])
-    return np.array([[1.0, 1.0], [0.0, 1.0]]), events, np.array([float(controls), float(total - controls)])
+def fill_covariates(
+    values: Floats, levels: Ints, words: Words, pieces: np.ndarray, x: Floats, at: int, count: int
+) -> None:
+    """Of `count` patients, from the row `at` of the design matrix on."""
+    size, column = len(x), 2
+    z = np.empty(count, np.float32)
+    for j in range(levels.size):
+        own, mean = words[j + 1, :count], size + column - 2
+        if levels[j]:
+            for i in range(count):
+                level = level_of(own[i], values, mean, levels[j])
+                for other in range(1, levels[j]):
+                    x[column + other - 1, at + i] = level == other
+            column += levels[j] - 1
+        else:
+            fill_normals(own, pieces, z)
+            covariate, centre, sd = x[column, at:], values[mean], values[mean + size - 2]
+            for i in range(count):
+                covariate[i] = centre + sd * z[i]
+            column += 1
 
 
-@kernel
-def laplace(x: Floats, y: Floats, counts: Floats, centre: Floats, precision: Floats) -> tuple[float, float]:
-    """The second coefficient's mode and standard deviation. No precision means Jeffreys' prior."""
+@inline
+def _fill_outcomes(
+    values: Floats, group: int, words: Words, data: Data, at: int, log_odds: Floats, farthest: float
+) -> float:
+    """It returns the largest size of any log odds so far."""
+    treated, events, of_group = data.x[1, at:], data.events[at:], values[0] + values[1] * group
+    for i in range(log_odds.size):
+        treated[i], log_odds[i] = group, of_group
+    for a in range(2, len(data.x)):
+        covariate, coefficient = data.x[a, at:], values[a]
+        for i in range(log_odds.size):
+            log_odds[i] += coefficient * covariate[i]
+    beyond = 0
+    for i in range(log_odds.size):
+        events[i] = (words[i] + 0.5) * (1 + exp_double(-log_odds[i])) < 2.0**32
+        beyond += abs(log_odds[i]) > farthest
+    for i in range(log_odds.size if beyond else 0):
+        farthest = max(farthest, abs(log_odds[i]))
+    return farthest
+
+
+@inline
+def _merge(data: Data, rows: int, count: int, group: int, levels: Ints, row_of_cell: Ints) -> int:
+    """Move the `count` new patients into the rows of their cells, and return the number of rows."""
+    x, events, patients = data.x, data.events, data.patients
+    for i in range(rows, rows + count):
+        cell, column, event = group, 2, events[i]
+        for j in range(levels.size):
+            cell *= levels[j]
+            for level in range(1, levels[j]):
+                cell += level * int(x[column, i])
+                column += 1
+        if row_of_cell[cell] < 0:
+            for a in range(len(x)):
+                x[a, rows] = x[a, i]
+            row_of_cell[cell], events[rows], patients[rows] = rows, 0, 0
+            rows += 1
+        events[row_of_cell[cell]] += event
+        patients[row_of_cell[cell]] += 1
+    return rows
+
+
+def laplace(
+    x: Floats,
+    events: Floats,
+    patients: Floats,
+    centre: Floats,
+    precision: Floats,
+    indicators: Bools | None = None,
+) -> tuple[float, float]:
+    """θ's mode and SD from given rows. `x` starts with the intercept's column and the group's."""
     size, rows = x.shape
-    mode, gradient, step, covariance = np.zeros(size), np.empty(size), np.empty(size), np.empty((size, size))
-    predictors, chances, weights = np.zeros(rows), np.empty(rows), np.empty(rows)
-    residuals, scratch = np.empty(rows), np.empty(rows)
-    for _ in range(200):
-        for i in range(rows):
-            chances[i] = 1 / (1 + exp_double(-predictors[i]))
-        for i in range(rows):
-            weights[i] = counts[i] * max(chances[i] * (1 - chances[i]), 1e-12)
-            residuals[i] = y[i] - counts[i] * chances[i]
-        for a in range(size):
-            for i in range(rows):
-                scratch[i] = weights[i] * x[a, i]
-            for b in range(a + 1):
-                covariance[a, b] = covariance[b, a] = _dot(scratch, x[b])
-            covariance[a, a] = (covariance[a, a] + precision[a]) * (1 + 1e-13) + 1e-200
-        _invert(covariance)
-        # Jeffreys' prior adds curvature that the information leaves out; at most this much.
-        curvature = 0.0
-        if precision[0] == 0:
-            _fill_leverages(x, covariance, scratch)
-            for i in range(rows):
-                residuals[i] += weights[i] * scratch[i] * (0.5 - chances[i])
-                curvature = max(curvature, weights[i] * scratch[i] / counts[i])
-        for a in range(size):
-            gradient[a] = _dot(x[a], residuals) + precision[a] * (centre[a] - mode[a])
-        scratch[:] = 0
-        for a in range(size):
-            step[a] = along = _dot(covariance[a], gradient) / (1 + curvature)
-            for i in range(rows):
-                scratch[i] = fma(x[a, i], along, scratch[i])
-        damping = _damping(scratch)
-        for a in range(size):
-            mode[a] += damping * step[a]
-        for i in range(rows):
-            predictors[i] += damping * scratch[i]
-        if _dot(step, gradient) < 1e-9:
-            break
-    return mode[1], math.sqrt(abs(covariance[1, 1]))
-
-
-@inline
-def _dot(a: Floats, b: Floats) -> float:
-    """Four running sums, so that no addition waits for the one before."""
-    s0 = s1 = s2 = s3 = 0.0
-    for quarter in range(a.size // 4):
-        i = 4 * quarter
-        s0, s1 = fma(a[i], b[i], s0), fma(a[i + 1], b[i + 1], s1)
-        s2, s3 = fma(a[i + 2], b[i + 2], s2), fma(a[i + 3], b[i + 3], s3)
-    for i in range(a.size // 4 * 4, a.size):
-        s0 = fma(a[i], b[i], s0)
-    return (s0 + s1) + (s2 + s3)
-
-
-@inline
-def _invert(matrix: Floats) -> None:
-    """Gauss-Jordan elimination in place. A positive definite matrix needs no exchange of rows."""
-    for k in range(len(matrix)):
-        pivot, matrix[k, k] = 1 / matrix[k, k], 1.0
-        for b in range(len(matrix)):
-            matrix[k, b] *= pivot
-        for a in range(len(matrix)):
-            if a != k:
-                factor, matrix[a, k] = matrix[a, k], 0.0
-                for b in range(len(matrix)):
-                    matrix[a, b] -= factor * matrix[k, b]
-
-
-@inline
-def _fill_leverages(x: Floats, covariance: Floats, out: Floats) -> None:
-    """xᵀ·covariance·x for each row."""
-    out[:] = 0
-    for a in range(len(x)):
-        for b in range(a + 1):
-            entry = covariance[a, b] * (1 if a == b else 2)
-            for i in range(out.size):
-                out[i] = fma(x[a, i] * entry, x[b, i], out[i])
-
-
-@inline
-def _damping(changes: Floats) -> float:
-    """The share of a step that moves no row's log odds by more than 3."""
-    large = 0
-    for i in range(changes.size):
-        large += abs(changes[i]) > 3
-    return 3 / np.abs(changes).max() if large else 1.0
+    given = (np.array(each, float, order="C") for each in (x, events, patients, centre, precision))
+    data = Data(*given, bool(precision[0] == 0), np.empty((5, rows)), np.empty((size, size)))
+    room = Fit(np.zeros(size), np.empty((size, size)), np.empty(size), np.empty(size))
+    return estimate(data, rows, np.zeros(size, bool) if indicators is None else indicators, room)
