@@ -1,4 +1,4 @@
-"""The kinds of covariate: normal, binary and categorical. All are independent of each other and of the group."""
+"""Normal, binary and categorical covariates. Each is independent of the rest and of the group."""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""What kernels need of binary and categorical covariates: a patient's level, and the columns that drop out."""
+"""What kernels need of binary and categorical covariates: a patient's level, and which columns drop out."""
 
 import math
 

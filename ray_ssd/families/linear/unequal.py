@@ -1,7 +1,7 @@
 """Two groups with a normal outcome, and a variance for each; θ is the difference in means.
 
 Under the reference prior each group's mean has a Student posterior, and θ has their difference: the
-Behrens-Fisher distribution. Student's t stands for it here, with Welch and Satterthwaite's degrees of freedom,
+Behrens-Fisher distribution. Student's t stands for it, with Welch and Satterthwaite's degrees of freedom,
 
     scale² = v₀ + v₁,    df = (v₀ + v₁)² / (v₀² / (n₀ − 1) + v₁² / (n₁ − 1)),    v = s² / n,
 
@@ -204,7 +204,7 @@ class Unequal(Estimated):
         )
 
 
-def _squares(sizes: Floats, of_means: Floats, z: Singles) -> Floats:
+def _squares(sizes: Floats, of_means: np.ndarray, z: Singles) -> Floats:
     """A group's standardised sum of squares at each look. `of_means` are its bridge's variates."""
     within = stage_chi_squares(z.reshape(1, -1), flat(bridge.df_within(sizes), z.shape))
     added = within.reshape(z.shape).astype(np.float64)

@@ -191,7 +191,7 @@ class Logistic(Model):
 
     @cached_property
     def _stand_ins(self) -> tuple[Floats, Floats]:
-        """The middle coefficients, and a design matrix of a few patients who stand for equal shares of a group."""
+        """The middle coefficients, and the rows of a few patients who stand for equal shares of a group."""
         values = np.array([np.ravel(v)[0] for v in draw_values(self._values, self.middle_words(1))], float)
         each = _STAND_INS if self._levels.size else 1
         x = np.ones((self._indicators.size, 2 * each))
@@ -207,7 +207,7 @@ class Logistic(Model):
         if (fewest := outcomes.min()) < _FEW_IN_GROUP:
             few = f"A group is expected to have only {fewest:.2g} patients with its rarer outcome"
         elif (fewest := outcomes.sum(axis=1).min()) < _FEW_A_COEFFICIENT * len(x):
-            few = f"Only {fewest:.0f} patients are expected to have the rarer outcome, for {len(x)} coefficients"
+            few = f"For {len(x)} coefficients, only {fewest:.0f} patients are expected with the rarer outcome"
         else:
             return []
         exact = "" if self.design.covariates else ' With family = "binomial" the posterior is exact.'

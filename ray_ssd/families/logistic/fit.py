@@ -101,7 +101,7 @@ def _derivatives(given: tuple[Data, int], mode: Floats, gradient: Floats, inform
 
 @inline
 def _reach(given: tuple[Data, int], step: Floats) -> float:
-    """Separated data have their mode where most rows are very far out, and these must not hold a step back."""
+    """At the mode of separated data most rows are very far out, and these must not hold a step back."""
     data, rows = given
     predictors, changes = data.work[_PREDICTORS, :rows], data.work[_SCRATCH, :rows]
     _combine(data.x, step, changes)

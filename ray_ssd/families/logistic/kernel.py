@@ -137,7 +137,18 @@ def laplace(
 ) -> tuple[float, float]:
     """θ's mode and SD from given rows. `x` starts with the intercept's column and the group's."""
     size, rows = x.shape
-    given = (np.array(each, float, order="C") for each in (x, events, patients, centre, precision))
-    data = Data(*given, bool(precision[0] == 0), np.empty((5, rows)), np.empty((size, size)))
+    x, events, patients, centre, precision = (
+        np.array(each, float, order="C") for each in (x, events, patients, centre, precision)
+    )
+    data = Data(
+        x,
+        events,
+        patients,
+        centre,
+        precision,
+        bool(precision[0] == 0),
+        np.empty((5, rows)),
+        np.empty((size, size)),
+    )
     room = Fit(np.zeros(size), np.empty((size, size)), np.empty(size), np.empty(size))
     return estimate(data, rows, np.zeros(size, bool) if indicators is None else indicators, room)

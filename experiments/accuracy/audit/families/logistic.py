@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from experiments.accuracy.audit.counts import BINOMIAL, Cells, two_counts
+from experiments.accuracy.audit.families.patients import columns_of, design_matrix, left_out
 from experiments.accuracy.audit.family import Family
 from experiments.accuracy.audit.posteriors import Student
 from experiments.accuracy.audit.questions import (
@@ -34,7 +35,7 @@ class Logistic(Family):
 
     def __init__(self, tables: Tables):
         super().__init__(tables)
-        self.covariates = self.design.get("covariates", [])
+        self.covariates = columns_of(self.design.get("covariates", []))
         self.min_n = self.smallest(len(self.covariates) + 3)
         self.max_n = round(200_000 / (1 + self.model.get("allocation", 1)))
 
@@ -46,15 +47,20 @@ class Logistic(Family):
             return None
         question = ask(rng, 0.0, information**-0.5)
         design = {"intercept": intercept, "effect": around(rng, question.theta, min(question.spread, 0.3))}
-        count = pick(rng, {0: 3, 1: 1})
-        if count:
-            design["covariates"] = [{"mean": 0.5, "sd": 1.0, "coefficient": rng.normal(0, 0.5)}]
+        if covariates := cls.covariates_of(rng):
+            design["covariates"] = covariates
+        count = len(columns_of(covariates))
         prior: Tables = {}
         if rng.random() < 0.5:
             sd = prior_patients(rng, information) ** -0.5
             prior = {"mean": [0.0, question.belief] + [0.0] * count, "sd": [2.5, sd] + [1.0] * count}
         nulls = [{"effect": null} for null in question.nulls]
         return question.draft(n, {"family": "logistic", "allocation": ratio}, design, prior, nulls)
+
+    @classmethod
+    def covariates_of(cls, rng: np.random.Generator) -> list[Tables]:
+        count = pick(rng, {0: 3, 1: 1})
+        return [{"mean": 0.5, "sd": 1.0, "coefficient": rng.normal(0, 0.5)} for _ in range(count)]
 
     def thetas(self, variates: Variates) -> Floats:
         return variates.value(self.design["effect"])
@@ -77,14 +83,11 @@ class Logistic(Family):
 
     def simulate(self, sizes: list[float], variates: Variates) -> list[Laplace]:
         n = sizes[-1]
-        shape = variates.count, int(n + self.treated(n))
-        columns = [np.ones(shape), np.broadcast_to(np.arange(shape[1]) >= n, shape)]
-        log_odds = self.design["intercept"] + np.reshape(self.thetas(variates), (-1, 1)) * columns[1]
-        for covariate in self.covariates:
-            columns.append(variates.rng.normal(covariate["mean"], covariate["sd"], shape))
-            log_odds = log_odds + covariate["coefficient"] * columns[-1]
-        events = variates.rng.random(shape) < special.expit(log_odds)
-        x = np.stack(columns, axis=2)
+        effect = np.reshape(self.thetas(variates), (-1, 1))
+        x = design_matrix(self.design.get("covariates", []), int(n), int(self.treated(n)), variates)
+        slopes = [column["coefficient"] for column in self.covariates]
+        log_odds = self.design["intercept"] + effect * x[..., 1] + x[..., 2:] @ slopes
+        events = variates.rng.random(log_odds.shape) < special.expit(log_odds)
         seen = [np.r_[: int(size), int(n) : int(n + self.treated(size))] for size in sizes]
         return [self._fit(x[:, each], events[:, each], np.ones(each.size)) for each in seen]
 
@@ -94,12 +97,15 @@ class Logistic(Family):
         x = np.broadcast_to(x, (trials, *x.shape[1:]))
         prior_mean = np.array(self.prior.get("mean", [0.0] * size))
         prior_precision = np.array(self.prior.get("sd", [np.inf] * size)) ** -2.0
+        # Under Jeffreys' prior, a column that follows from the others is left out.
+        dropped = np.zeros((trials, size), bool) if self.prior else left_out(x)
+        x, added = x * ~dropped[:, None], (prior_precision + dropped)[:, None] * np.eye(size)
         mode, variance, moving = np.zeros((trials, size)), np.empty(trials), np.arange(trials)
         for _ in range(300):
             rows = x[moving]
             chance = special.expit((rows @ mode[moving, :, None])[..., 0])
             weight = patients * np.maximum(chance * (1 - chance), 1e-12)
-            covariance = np.linalg.inv(rows.mT * weight[:, None] @ rows + np.diag(prior_precision))
+            covariance = np.linalg.inv(rows.mT * weight[:, None] @ rows + added[moving])
             residual, damping = events[moving] - patients * chance, 1.0
             if not self.prior:
                 # Firth's term. Its curvature is not in the information, so a full step could overshoot.

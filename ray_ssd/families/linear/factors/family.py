@@ -196,7 +196,7 @@ class WithFactors(Linear):
 
 
 def _to_stages(sizes: Floats, z: Singles) -> None:
-    """Rotate a bridge's variates into each stage's own, in place, so that the last stands for the whole trial."""
+    """Rotate a bridge's variates into each stage's own, in place. Its last stands for the whole trial."""
     for look in reversed(range(len(z) - 1)):
         ratio = sizes[look] / sizes[look + 1]
         kept, fresh = np.sqrt(ratio), np.sqrt(1 - ratio)

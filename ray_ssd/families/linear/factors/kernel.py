@@ -91,7 +91,7 @@ def regress(
                     gram[size, size] += prior_precision[a] * gap * gap
                 least[a] = ALIASED * data[a, a]
 
-            # Eliminating a further column, θ's unit vector, gives θ's entries of the solution and the inverse.
+            # A further column, θ's unit vector, gives θ's entries of the solution and of the inverse.
             location, variance, dropped, log_determinant = truth[1], 0.0, 0, 0.0
             for a in range(size):
                 if a > 1 and prior_precision[a] == 0 and gram[a, a] <= least[a]:

@@ -18,13 +18,14 @@ Shares = Sequence[Sequence[Floats | float]]
 
 
 def from_cells(added: Floats, shares: Shares, words: Words) -> Floats:
-    """A cell has one level of each factor. Each factor splits every cell so far, by a binomial for each level.
+    """A cell has one level of each factor. Each factor splits every cell so far, by a binomial a level.
 
     `added` is (groups, stages, trials), and `words` is (cells − 1, groups, stages, trials).
     """
     counts, used = added[None], 0
     for factor in shares:
-        left, share_left, split = counts, np.float64(1), []
+        left, split = counts, []
+        share_left: Floats | float = 1.0
         for share in factor:
             split.append(binomials(words[used : used + len(counts)], left, share / share_left))
             left, share_left, used = left - split[-1], share_left - share, used + len(counts)
