@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats, Singles, Words, flat
-from ray_ssd.jit import kernel
+from ray_ssd.jit import inline, kernel
 from ray_ssd.variates.quantiles import NORMAL_ERROR, normals, uniforms
 
 # Above this mean, the guess is the quantile to within rounding, and the steps would lose their accuracy.
@@ -44,39 +44,62 @@ def poissons(words: Words, mean: Floats) -> Floats:
     return counts.reshape(shape)
 
 
+@inline
+def binomial_at(z: float, n: float, p: float) -> float:
+    """One count inside a kernel, from a normal variate.
+
+    The series stands even where it is in doubt. That moves the CDF by less than 1e-4.
+    """
+    if n * p * (1 - p) < _SERIES_MIN_VARIANCE:
+        return _binomial_from_0(math.erfc(-z * math.sqrt(0.5)) / 2, n, p)
+    return min(max(np.floor(_series(z, n * p, p)), 0.0), n)
+
+
+@inline
+def _series(w: float, mean: float, p: float) -> float:
+    """The continuous quantile. A Poisson count is the limit with p = 0."""
+    q = 1 - p
+    sd = np.sqrt(mean * q)
+    skew_term = (2 + 2 * p + (q - p) * w * w) / 6
+    next_term = w * (14 * p * q - 2 - (1 + 2 * p * q) * w * w) / (72 * sd)
+    return mean + sd * w + skew_term + next_term
+
+
 @kernel
 def _by_series(z: Singles, mean: Floats, p: Floats) -> Floats:
-    """A Poisson count is the limit with p = 0."""
     counts = np.empty(z.size)
     for i in range(z.size):
-        w, q = np.float64(z[i]), 1 - p[i]
-        variance = mean[i] * q
-        sd = np.sqrt(variance)
-        skew_term = (2 + 2 * p[i] + (q - p[i]) * w * w) / 6
-        next_term = w * (14 * p[i] * q - 2 - (1 + 2 * p[i] * q) * w * w) / (72 * sd)
-        quantile = mean[i] + sd * w + skew_term + next_term
-        error = (4 + 2 * w * w + w * w * w * w) / (80 * variance) + 2 * NORMAL_ERROR * sd
+        w, variance = np.float64(z[i]), mean[i] * (1 - p[i])
+        quantile = _series(w, mean[i], p[i])
+        error = (4 + 2 * w * w + w * w * w * w) / (80 * variance) + 2 * NORMAL_ERROR * np.sqrt(variance)
         count = np.floor(quantile + error)
         usable = (variance >= _SERIES_MIN_VARIANCE) & (abs(w) < _SERIES_MAX_Z) & (mean[i] < _EXACT_UP_TO)
         counts[i] = count if usable & (count <= quantile - error) else _IN_DOUBT
     return counts
 
 
+@inline
+def _binomial_from_0(u: float, n: float, p: float) -> float:
+    """It counts the rarer outcome."""
+    common = p > 0.5
+    rare, level = (1 - p, 1 - u) if common else (p, u)
+    if level < 1 - n * rare:  # The chance of none is at least this.
+        return n if common else 0.0
+    odds, k = rare / (1 - rare), 0.0
+    total = mass = math.exp(n * math.log1p(-rare))
+    while total < level and k < n and mass > 0:
+        mass *= odds * (n - k) / (k + 1)
+        total += mass
+        k += 1
+    return n - k if common else k
+
+
 @kernel
 def _binomials_from_0(u: Floats, n: Floats, p: Floats) -> Floats:
-    """It counts the rarer outcome."""
     counts = np.full(u.size, _IN_DOUBT)
     for i in range(u.size):
         if n[i] * p[i] * (1 - p[i]) < _SERIES_MIN_VARIANCE:
-            common = p[i] > 0.5
-            rare, level = (1 - p[i], 1 - u[i]) if common else (p[i], u[i])
-            odds, k = rare / (1 - rare), 0.0
-            total = mass = math.exp(n[i] * math.log1p(-rare))
-            while total < level and k < n[i]:
-                mass *= odds * (n[i] - k) / (k + 1)
-                total += mass
-                k += 1
-            counts[i] = n[i] - k if common else k
+            counts[i] = _binomial_from_0(u[i], n[i], p[i])
     return counts
 
 
