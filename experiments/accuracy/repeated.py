@@ -27,7 +27,12 @@ def exact_tails(plain: Repeated, groups: list[Group], x: Floats) -> Floats:
 def _designs() -> list[Tables]:
     return [
         {
-            "model": {"family": "repeated", "times": [1, 2, 3, 4], "estimand": estimand, "structure": structure},
+            "model": {
+                "family": "repeated",
+                "times": [1, 2, 3, 4],
+                "estimand": estimand,
+                "structure": structure,
+            },
             "design": {"effect": 0, "sigma": 1, "correlation": rho, "retention": [1, 0.9, 0.8, 0.7]},
             "criterion": {"type": "power", "lower": 0, "threshold": 0.975, "target": 0.8},
         }

@@ -38,7 +38,9 @@ def test_the_variance_factor_is_that_of_lu_luo_and_chen():
     design = changed(STARTER, design={"correlation": 0.5 ** (1 / 3)})
     model, n = problem(design).model, 10**6
     assert model.expected(model.stages_at(n)).scale.item() ** 2 * n / 2 == pytest.approx(1.23318, abs=1e-5)
-    assert np.mean(simulate(design, n, 2000).posteriors.scale ** 2) * n / 2 == pytest.approx(1.23318, abs=2e-4)
+    assert np.mean(simulate(design, n, 2000).posteriors.scale ** 2) * n / 2 == pytest.approx(
+        1.23318, abs=2e-4
+    )
     # Their 77.4 takes the variances as known. Estimating them costs a t test about one more patient.
     assert 77.4 < ray_ssd.solve(design, draws=200_000).root < 78.6
 
@@ -80,12 +82,16 @@ def as_draws(groups, ar1):
             products[j] += (ds * dy).sum(1)
             squares[j] += (dy**2).sum(1)
     along = products / np.sqrt(np.maximum(within[0], 1e-30))
-    return Draws(counts, *(x.astype(np.float32) for x in (means, along, squares - along**2, contrasts, within)))
+    return Draws(
+        counts, *(x.astype(np.float32) for x in (means, along, squares - along**2, contrasts, within))
+    )
 
 
 def fitted(design, groups):
     visits, times = problem(design).model._visits, design["model"]["times"]
-    location, scale, df = fit_trials(visits, np.zeros(len(groups[0].seen)), as_draws(groups, visits.ar1))[:, 0]
+    location, scale, df = fit_trials(visits, np.zeros(len(groups[0].seen)), as_draws(groups, visits.ar1))[
+        :, 0
+    ]
     span = times[-1] - times[0] if visits.slope else 1
     return location / span, scale / span, df
 
@@ -104,7 +110,9 @@ def test_the_fit_is_that_of_whole_matrices_and_close_to_the_exact_posterior(desi
 
 @EVERY_ANALYSIS
 def test_each_look_and_the_step_between_them_are_distributed_as_with_patients(design):
-    design = changed(design, design={"correlation": {"uniform": [0.4, 0.9]}}, looks={"at": [0.6], "futility": 0.3})
+    design = changed(
+        design, design={"correlation": {"uniform": [0.4, 0.9]}}, looks={"at": [0.6], "futility": 0.3}
+    )
     task, count = problem(design), 40_000
     found = task.simulate(np.full(count, 10.0), words(task.dimension, count)).posteriors
     plain = Plain(design).simulate([6, 10], variates(2048))

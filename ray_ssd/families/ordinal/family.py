@@ -24,14 +24,14 @@ from ray_ssd.terms import UNNAMED, Terms
 MAX_CATEGORIES = 30
 # Probabilities that were rounded, as 0.333 three times, may miss 1 by this much. They are rescaled.
 SUM_TOLERANCE = 0.002
-# A category that is rarer than this is never seen, and an odds ratio beyond the second is as good as infinite.
+# A category rarer than the first is never seen, and an odds ratio beyond the second is as good as infinite.
 _RAREST, _LARGEST_RATIO = 1e-15, 1e30
 # Seconds: for each category's two counts, and for each of the cube of them that the fit's matrix takes.
 _CATEGORY_SECONDS, _MATRIX_SECONDS = 3e-7, 2e-9
 # Up to this many categories, power rises with n in teeth.
 _MOST_WITH_TEETH = 3
 # With fewer patients than this outside a group's commonest category, the posterior is far from normal.
-_FEW_PATIENTS = 10
+_FEW_PATIENTS = 15
 
 
 def _probabilities(value: object) -> tuple[float, ...]:

@@ -7,9 +7,9 @@ With Fₖ = Pr(category ≤ k) = expit(αₖ − β·treated), a category's prob
 The log likelihood is thus that of a logistic regression on neighbouring categories, plus a term for each gap
 between cut points, which both groups share. It is concave.
 
-Categories that nobody is in say nothing of β, and are left out. Each group gains one imaginary patient, spread
-evenly over the others, so that the mode is finite even if the groups do not overlap. With two categories that
-is Jeffreys' prior.
+Categories that nobody is in say nothing of β, and are left out. Each group gains one imaginary patient,
+spread evenly over the others, so that the mode is finite even if the groups do not overlap. With two
+categories that is Jeffreys' prior.
 """
 
 import numpy as np

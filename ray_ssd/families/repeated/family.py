@@ -213,19 +213,23 @@ class Repeated(Estimated):
     @property
     def likelihood(self) -> str:
         times = self.model.times
-        means = "a straight line in time for each group" if self._visits.slope else "a mean for each group and visit"
+        means = (
+            "a straight line in time for each group"
+            if self._visits.slope
+            else "a mean for each group and visit"
+        )
         correlation = "an AR(1)" if self._visits.ar1 else "an exchangeable"
         return (
-            f"The outcome is measured at times {series([f'{time:g}' for time in times], times)}, and modelled "
-            f"as normal, with {means}, one SD and {correlation} correlation within patients; those who "
-            "leave contribute the visits that they came to."
+            f"The outcome is measured at times {series([f'{time:g}' for time in times], times)}, and "
+            f"modelled as normal, with {means}, one SD and {correlation} correlation within patients; "
+            "those who leave contribute the visits that they came to."
         )
 
     @property
     def reference_prior(self) -> str:
         return (
-            f"flat for the other coefficients and log σ, with Normal(0, SD {PRIOR_SD:g}) for the logit of the "
-            "correlation's place in its range; the correlation is integrated out by Laplace's method"
+            f"flat for the other coefficients and log σ, with Normal(0, SD {PRIOR_SD:g}) for the logit of "
+            "the correlation's place in its range; the correlation is integrated out by Laplace's method"
         )
 
     @property

@@ -80,7 +80,7 @@ class RepeatedOptions(TwoGroups):
                 )
             return rho
 
-        return read_value(read, lowest, 1.0).func(value)  # type: ignore[call-arg, no-any-return]
+        return read_value(read, lowest, 1.0).func(value)  # type: ignore[call-arg]
 
 
 class RepeatedDesign(Values):
@@ -94,7 +94,7 @@ class RepeatedDesign(Values):
 
     effect: RealValue | None = None
     sigma: PositiveValue | None = None
-    correlation: Annotated[Value, read_value(_correlation, -1.0, 1.0), PlainSerializer(write_value)] | None = (
-        None
-    )
+    correlation: (
+        Annotated[Value, read_value(_correlation, -1.0, 1.0), PlainSerializer(write_value)] | None
+    ) = None
     retention: Annotated[tuple[float, ...], BeforeValidator(_retention)] | None = None

@@ -76,7 +76,9 @@ class Ordinal(Family):
         for counts in self.counts(sizes, variates):
             mode, sd = fit(counts)
             precision = sd**-2 + prior_sd**-2
-            posteriors.append(Lognormal((mode / sd**2 + prior_mean / prior_sd**2) / precision, precision**-0.5))
+            posteriors.append(
+                Lognormal((mode / sd**2 + prior_mean / prior_sd**2) / precision, precision**-0.5)
+            )
         return posteriors
 
 

@@ -147,7 +147,7 @@ class Repeated(Family):
             matrix = self.matrices(rho)
         whitening = np.linalg.inv(np.linalg.cholesky(matrix))
         x, log_variances = whitening @ self.columns, -2 * np.log(np.diagonal(whitening, axis1=1, axis2=2))
-        squares = determinants = estimate = variance = df = 0.0
+        squares, determinants, estimate, variance, df = np.zeros((5, eta.size))
         for sign, (outcomes, seen) in zip((-1, 1), groups, strict=True):
             y, present = outcomes @ whitening.mT * seen, seen.sum(axis=1)
             information = x.mT * present[:, None] @ x
