@@ -69,6 +69,10 @@ class Criterion(Table):
         """The single rules that must all hold at the last look. The first has `hypothesis` and `gamma`."""
         return (self,)
 
+    def leading(self) -> "Criterion":
+        """The first of those rules alone."""
+        return self.parts[0]
+
     @property
     def compound(self) -> bool:
         return len(self.parts) > 1
@@ -119,6 +123,27 @@ class Criterion(Table):
         """The scores at each look, before they are folded."""
         scores = self.scores(trials)[None]
         return Margins(scores, scores[:0])
+
+    def folded(self, margins: Margins) -> Floats:
+        """`scores`, from `margins`."""
+        return margins.efficacy[0]
+
+    # What only several arms make differ
+
+    @property
+    def requirement(self) -> str | None:
+        """Whether "any" arm must meet the rules, or "all". None with one arm."""
+        return None
+
+    def false_claims(self) -> "Criterion":
+        """One by which a trial under a null succeeds when it errs. With one arm, every success does."""
+        return self
+
+    def claims(self) -> "Criterion":
+        """One whose scores have a row for each arm, then for any and for all. Only several arms are asked."""
+        raise NotImplementedError
+
+    # Scores and words
 
     @property
     @abstractmethod

@@ -101,6 +101,12 @@ class Hypothesis:
             return self.nearest([side * np.log(theta / max(value, 1e-30)) for value, side in self.bounds])
         return self.nearest([side * (theta - value) for value, side in self.bounds])
 
+    def depths(self, thetas: Floats | float) -> Floats:
+        """+1 for a θ inside, 0 on a boundary, and −1 outside."""
+        margins = self.margins(thetas)
+        # 0.5 − 0.3 is not 0.2 in floating point, yet it lies on that boundary.
+        return np.sign(margins) * (np.abs(margins) > 1e-12 * np.minimum(np.abs(thetas), 1e30))
+
     def score(self, posteriors: Posteriors) -> Floats:
         """Φ⁻¹(Pr(H1 | data)); outside two bounds, that of the likelier side."""
         return self.combine([posteriors.side_score(*bound) for bound in self.bounds])

@@ -8,6 +8,7 @@ from scipy import special
 
 from ray_ssd.criteria import CRITERIA
 from ray_ssd.criteria.all_of import AllOf, read_rule
+from ray_ssd.criteria.arms import FOLDS, Arms
 from ray_ssd.criteria.base import Criterion
 from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.criteria.looks.sequential import Sequential
@@ -15,11 +16,29 @@ from ray_ssd.criteria.looks.table import Stopping, refuse_crossed
 from ray_ssd.families.base.model import Model
 from ray_ssd.files.tables import located, pick
 from ray_ssd.limits import MAX_RULES
-from ray_ssd.schema import KeyProblem, fold_keys, listed
+from ray_ssd.schema import KeyProblem, choose, fold_keys, listed
 from ray_ssd.trials.problem import Problem
 
 
 def read_problem(criterion: object, looks: object, model: Model, source: str) -> Problem:
+    with located(source, "criterion"):
+        keys = fold_keys(criterion)
+        require = keys.pop("require", None)
+        if require is not None and not model.arm_names:
+            raise KeyProblem(
+                "require",
+                "says which of several arms must succeed, and this design has one. Remove it, or list the "
+                "arms as effect or treated in [design] (linear, binomial and poisson).",
+            )
+    problem = _of_each_arm(keys, looks, model, source)
+    if not model.arm_names:
+        return problem
+    with located(source, "criterion", "require"):
+        require = choose("any" if require is None else require, FOLDS)
+    return problem.judged_by(Arms.of(problem.criterion, require, model.theta_scale))
+
+
+def _of_each_arm(criterion: object, looks: object, model: Model, source: str) -> Problem:
     rules = _read_rules(criterion, source)
     with located(source, "criterion"):
         for rule in rules[1:]:
@@ -42,7 +61,7 @@ def _read_rules(table: object, source: str) -> list[Criterion]:
         keys = fold_keys(table)
         also = keys.pop("also", None)
         kind = pick(keys, "type", CRITERIA)
-        kind.refuse_unknown(keys, also=["also"])
+        kind.refuse_unknown(keys, also=["also", "require"])
         rules = [kind.model_validate(keys)]
     with located(source, "criterion", "also"):
         entries = [] if also is None else [also] if isinstance(also, Mapping) else listed(also)
@@ -108,6 +127,8 @@ def _refuse_pairs(stopping: Stopping, rules: list[Criterion], model: Model) -> N
             f'would spend error that "{stopping.shape}" allots. Remove one of them.',
         )
     key = "predictive_efficacy" if stopping.predictive_futility is None else "predictive_futility"
+    if stopping.predicts and model.arm_names:
+        raise KeyProblem(f"looks.{key}", "is not available with several arms. Use efficacy or futility instead.")
     if stopping.predicts and not model.can_predict(
         any(r.hypothesis.is_interval for r in rules if r.hypothesis)
     ):

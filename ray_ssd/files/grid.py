@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ray_ssd.errors import InputError
+from ray_ssd.families.base.model import Model
 from ray_ssd.files.design import Design, read_design, sound
 from ray_ssd.schema import fold, fold_keys, show, suggest
 
@@ -48,7 +49,9 @@ def with_values(design: Design, values: Mapping[str, Any]) -> Design:
     for key, value in values.items():
         name, *path = key.split(".")
         _refuse_stray(design, tables, key)
-        table = tables.get(name, {})
+        table, model = tables.get(name, {}), design.problem.model
+        if model.arm_names and _is_theta(model, name, path) and not isinstance(value, list | tuple):
+            value = [value] * len(model.arm_names)
         if isinstance(table, Mapping):
             rivals = {rival for rival in _rivals(design, name, path[0]) if f"{name}.{rival}" not in values}
             table = {own: entry for own, entry in table.items() if fold(own) not in rivals}
@@ -57,6 +60,10 @@ def with_values(design: Design, values: Mapping[str, Any]) -> Design:
         except ValueError as error:
             raise InputError(f"{design.source}: {show(key)} {error}") from None
     return sound(read_design(tables, design.source, design.folder, with_study=False))
+
+
+def _is_theta(model: Model, table: str, path: list[str]) -> bool:
+    return table == "design" and len(path) == 1 and path[0] in getattr(model.design, "theta_keys", ())
 
 
 def _refuse_stray(design: Design, tables: Mapping[str, Any], key: str) -> None:

@@ -43,12 +43,13 @@ def read_nulls(given: object, problem: Problem, source: str) -> tuple[Model, ...
 def refuse_true_nulls(nulls: Sequence[Model], problem: Problem, source: str) -> None:
     for index, null in enumerate(nulls):
         found = placement(replace(problem, model=null))
-        if found and found.mass > _MOST_IN_HYPOTHESIS:
+        if found and found.errorless > _MOST_IN_HYPOTHESIS:
             how_often = (
-                f" in {found.mass:.1%} of its trials, where a success is no error" if found.mass < 1 else ""
+                f" in {found.errorless:.1%} of its trials, where a success is no error" * (found.errorless < 1)
             )
+            whose = "every arm's " * bool(null.arm_names)
             raise InputError(
-                f"{source}: {_name(index, len(nulls))} puts θ in H1 ({problem.criterion.hypothesis})"
+                f"{source}: {_name(index, len(nulls))} puts {whose}θ in H1 ({problem.criterion.hypothesis})"
                 f"{how_often}. Put θ itself on or beyond the boundary: write {_example(problem)} there."
             )
 

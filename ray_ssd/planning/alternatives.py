@@ -100,7 +100,7 @@ def simpler_designs(
         without.append("the interim looks")
         steps.append((tuple(without), stated, problem, nulls, result.one_look))
     if len(stated.criterion.parts) > 1:
-        stated, problem = (each.judged_by(each.criterion.parts[0]) for each in (stated, problem))
+        stated, problem = (each.judged_by(each.criterion.leading()) for each in (stated, problem))
         without.append("the further rules")
         steps.append((tuple(without), stated, problem, nulls, None))
     if stated.model.borrows:

@@ -12,6 +12,7 @@ from ray_ssd.planning.diagnosis import beyond_the_limit
 from ray_ssd.planning.nulls import Errors, boundaries
 from ray_ssd.planning.search import Checked, Found
 from ray_ssd.planning.thresholds import RAISE_THEM, resolves
+from ray_ssd.trials.expectations import depths, fixed_arm_thetas
 from ray_ssd.trials.measurement import BEYOND_DOUBT, Ledger
 from ray_ssd.trials.problem import Problem
 
@@ -64,10 +65,26 @@ def of_answer(checked: Checked, errors: Errors, stated: Problem, checking: Ledge
         _AT_THE_FLOOR
         if stated.criterion.alpha and stated.criterion.compound and checked.problem.criterion.gamma == 0.5
         else None,
+        of_arms(checked.problem),
         *stated.model.cautions(),
         *checked.problem.model.cautions_at(found.run.n),
         _of_failed_trials(search=found.run, check=checking, nulls=errors.ledger),
     )
+
+
+def of_arms(problem: Problem) -> str | None:
+    if problem.criterion.requirement != "any":
+        return None
+    if problem.criterion.hypothesis is None:
+        return 'Only the shortest of the arms\' intervals has to meet the rule. For every one, set require = "all".'
+    outside = [
+        name
+        for name, theta in zip(problem.model.arm_names, fixed_arm_thetas(problem.model), strict=True)
+        if theta is not None and depths(problem.model, problem.criterion.hypothesis, theta) <= 0
+    ]
+    if not outside:
+        return None
+    return f"The design's θ is outside H1 in {listing(outside)}, whose being declared still counts as a success."
 
 
 def of_early_stretch(stretch: tuple[int, int] | None) -> str | None:
@@ -92,7 +109,7 @@ def _of_little_left(checked: Checked, errors: Errors, stated: Problem) -> str | 
     alpha, worst = stated.criterion.alpha, errors.worst
     if not (alpha and stated.criterion.may_overspend and worst and worst.stops):
         return None
-    early = float(worst.stops.endings.efficacy[:-1].sum())
+    early = worst.stops.early
     if early > _MOST_OF_ALPHA * alpha or checked.check.before.probability.value == 0:
         return (
             f"The interim looks alone give a type I error of {chance((early, 0), 2)}, of the "
@@ -181,8 +198,9 @@ def of_errors(errors: Errors, stated: Problem) -> Iterator[str]:
     if boundary:
         excess = boundary.probability.value - max(_WELL_ABOVE_RATIO * value, value + _WELL_ABOVE_GAP)
         if excess > 2 * math.hypot(error, boundary.probability.error):
+            what = " in every arm, some arm is declared" if stated.model.arm_names else ", the trial succeeds"
             yield (
-                f"With θ on the boundary of H1, at {boundary.theta:.10g}, the trial succeeds with "
+                f"With θ on the boundary of H1, at {boundary.theta:.10g}{what} with "
                 f"probability {chance(boundary.probability)}, well above the type I error under the null "
                 f"({worst.label}). To control the error wherever H1 is false, put a null on that boundary."
             )

@@ -13,6 +13,7 @@ from ray_ssd.methods.auto.method import Auto
 from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.methods.base.runs import Run
 from ray_ssd.phrases import chance, chance_beside, percent
+from ray_ssd.planning.arms import with_arms
 from ray_ssd.planning.cautions import join, of_answer
 from ray_ssd.planning.check import Check
 from ray_ssd.planning.effect_search import Crossing, EffectSearch, path_of
@@ -129,6 +130,7 @@ def detect(stated: Problem, stated_nulls: Sequence[Model], n: int, seed: int) ->
     )
     trial = with_errors(answer_of(checked, _METHOD, seed), errors)
     trial = with_looks(trial, checked, errors) if checked.endings else trial
+    trial = with_arms(trial, problem, effort.errors)
     low, high = sorted(map(path.theta, crossing.interval))
     return replace(
         Detectable(**vars(trial), effect=path.theta(crossing.distance), estimand=model.estimand),
@@ -136,7 +138,7 @@ def detect(stated: Problem, stated_nulls: Sequence[Model], n: int, seed: int) ->
         interval=(low, high),
         settled=not (crossing.error or probability.error),
         draws=spent.draws if crossing.error else 0,
-        check_draws=at_n.other_draws + checking.draws + errors.ledger.draws,
+        check_draws=at_n.other_draws + checking.draws + errors.ledger.draws + trial.check_draws,
         message=join(
             *_of_effect(search, crossing, probability), of_answer(checked, errors, stated, checking)
         ),
@@ -196,7 +198,11 @@ def _of_effect(search: EffectSearch, crossing: Crossing, probability: Probabilit
     if (end := search.missed_again()) is not None:
         yield f"Power falls again: beyond about θ = {search.path.theta(end):.3g} it misses the target."
     if np.ndim(design_thetas(model)):  # type: ignore[arg-type]
-        yield "The design prior on θ is set aside: this is power at a fixed θ, and not assurance."
+        yield (
+            "The arms' own values of θ are set aside: this is power with one fixed θ in every arm."
+            if model.arm_names
+            else "The design prior on θ is set aside: this is power at a fixed θ, and not assurance."
+        )
     try:
         model.replacing({str(model.theta_key): search.path.theta(crossing.distance)})
     except ValueError:

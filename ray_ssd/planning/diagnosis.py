@@ -11,7 +11,7 @@ from ray_ssd.errors import RunError
 from ray_ssd.families.base.model import Model
 from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.phrases import chance, listing
-from ray_ssd.trials.expectations import Limit, Rule, depths, design_thetas, limit_of, placement
+from ray_ssd.trials.expectations import Limit, Rule, arm_thetas, depths, design_thetas, limit_of, placement, required
 from ray_ssd.trials.measurement import BEYOND_DOUBT, Gauge
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler
@@ -34,6 +34,8 @@ def find_obstacle(problem: Problem, nulls: Sequence[Model] = ()) -> Obstacle | N
     hypothesis = problem.criterion.hypothesis
     if hypothesis is None or (thetas := design_thetas(problem.model)) is None:
         return None
+    if (of_arms := arm_thetas(problem.model)) is not None:
+        return _of_arms(problem, nulls, of_arms)
     if np.ndim(thetas):
         return _of_design_prior(problem, nulls, np.asarray(thetas))
     if depths(problem.model, hypothesis, thetas) > 0:
@@ -45,6 +47,43 @@ def find_obstacle(problem: Problem, nulls: Sequence[Model] = ()) -> Obstacle | N
         f"The design's θ is {thetas:.6g}, on or beyond the boundary of H1 ({hypothesis}), "
         f"so {so}. Check the sign of the effect, and `lower` and `upper`."
         + (" θ is a ratio, so no effect is 1." if problem.model.theta_scale.no_effect else ""),
+    )
+
+
+def _of_arms(problem: Problem, nulls: Sequence[Model], thetas: Floats) -> Obstacle | None:
+    """What arms on a boundary add to a ceiling depends on their correlation, and is left to be measured."""
+    criterion, model = problem.criterion, problem.model
+    assert criterion.hypothesis
+    further = [rule.region for rule in _further_rules(problem)]
+    which = "every arm" if criterion.requirement == "all" else "some arm"
+    if thetas.shape[1] == 1:
+        fit = depths(model, criterion.hypothesis, thetas) > 0
+        for region in further:
+            fit &= depths(model, region, thetas) >= 0
+        if required(problem, fit).all():
+            return None
+        also = " and within the further rules" * bool(further)
+        return Obstacle(
+            Status.NOT_IN_HYPOTHESIS,
+            f"The arms' θs are {listing(f'{x:.6g}' for x in thetas[:, 0])}, but success needs {which} inside "
+            f"H1 ({criterion.hypothesis}){also}. Check the signs of the effects, `lower`, `upper` and `require`."
+            + (" θ is a ratio, so no effect is 1." if model.theta_scale.no_effect else ""),
+        )
+    null_thetas = _fixed_thetas(problem, nulls)
+    if (criterion.alpha and not null_thetas) or _looks_stay_small(problem) or _futility_lasts(problem):
+        return None
+    regions = [_leading_rule(problem, null_thetas).region, *further]
+    depth = np.min([depths(model, region, thetas) for region in regions], axis=0)
+    ceiling = float(np.mean(required(problem, depth > 0)))
+    if ceiling > criterion.target or ceiling != np.mean(required(problem, depth >= 0)):
+        return None
+    where = "H1" if regions == [criterion.hypothesis] else listing(f"({each})" for each in regions)
+    return Obstacle(
+        Status.ABOVE_CEILING,
+        f"The design priors put {which} in {where} with a probability of {ceiling:.3f}. That is the "
+        f"assurance ceiling, which power tends to as n grows, and the target of {criterion.target:g} is not "
+        "below it. Lower the target, or revisit the design priors.",
+        ceiling,
     )
 
 
@@ -150,11 +189,12 @@ def _of_further_rules(problem: Problem, theta: float) -> Obstacle | None:
 
 def measured_ceiling(problem: Problem, curve: Gauge, count: int) -> Obstacle | None:
     """For a curve that never meets the target: whether it levels off where no theory says."""
-    if not (problem.criterion.compound or (problem.criterion.alpha and _has_mass_on_boundary(problem))):
+    intricate = problem.criterion.compound or problem.model.arm_names
+    if not (intricate or (problem.criterion.alpha and _has_mass_on_boundary(problem))):
         return None
     largest = problem.model.max_n
     near, far = (curve.measure(n, count) for n in (max(largest // 16, problem.model.min_n), largest))
-    lead = problem.criterion.parts[0]
+    lead = problem.criterion.leading()
     lead = lead.with_threshold(1 - lead.alpha) if lead.alpha else lead
     alone = Gauge(problem.one_look().judged_by(lead), curve.seed, "ceiling", curve.ledger).measure(
         largest, count
@@ -189,7 +229,7 @@ def _cause_of_ceiling(problem: Problem) -> str:
         causes.append(f"a θ in the futility rule's region ({stopping.futility_rule.hypothesis})")
     if len(problem.criterion.parts) > 1:
         causes.append("a θ on the boundary of a further rule")
-    if isinstance(design_thetas(problem.model), np.ndarray):
+    if problem.model.has_design_prior and isinstance(design_thetas(problem.model), np.ndarray):
         causes.append("the design prior's mass outside the rules, or on their boundaries")
     return f"Look for {'; or '.join(causes)}." if causes else "Lower the target, or revisit the rules."
 

@@ -43,30 +43,37 @@ def as_answer(evaluation: Evaluation, stated: Problem) -> Recommendation | None:
         *cautions.of_errors(errors, stated),
         None if resolves(problem) else cautions.TOO_FINE,
         cautions.of_skipped_looks(problem, n),
+        cautions.of_arms(problem),
         *stated.model.cautions(),
         *stated.model.cautions_at(n),
         *(row["message"] for row in own if row["failed_trials"]),
     )
     result = replace(with_errors(answer_of(checked, "given", seed), errors), root=None, message=message)
+    if design["arms"]:
+        together = {key: design[key] for key in design if key.startswith(("probability_any", "probability_all"))}
+        arms = tuple({key: arm[key] for key in ("name", "theta", "probability", "se")} for arm in design["arms"])
+        result = replace(result, **together, arms=arms, require=problem.criterion.requirement)
     return with_looks(result, checked, errors) if checked.endings else result
 
 
 def _errors(evaluation: Evaluation, nulls: list[Record]) -> Errors:
     """A dear model is not run on H1's boundary unasked."""
     problem, design = evaluation.problem, evaluation.rows[0]["design"]
+    count = checking_of(problem.model, problem.criterion).errors
 
     def error_of(row: Record) -> NullError:
         ignored = obeyed = Probability(row["probability"], row["se"])
         if row["futility_ignored"] is not None:
             ignored = Probability(row["futility_ignored"], row["futility_ignored_se"])
         stops = Stops(_endings(evaluation, row), obeyed, ignored) if row["looks"] else None
+        if stops and row["arms"]:  # The row's chances are those of success, which is not the error.
+            stops = measure_errors(problem, [problem.model.replacing(row["design"])], evaluation.n, count, evaluation.seed).nulls[0].stops
         error = Probability(row["type_i_error"], row["type_i_error_se"])
         return NullError(row["design"], label_of(row["design"], design), error, stops)
 
     errors = list(map(error_of, nulls))
     on_boundary = None
     if problem.budget.extras:
-        count = checking_of(problem.model, problem.criterion).errors
         on_boundary = measure_errors(problem, (), evaluation.n, count, evaluation.seed).on_boundary
     if on_boundary and (moved := problem.model.with_theta(on_boundary.theta)):
         # One case should not have two figures.

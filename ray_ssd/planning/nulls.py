@@ -21,7 +21,8 @@ def boundaries(problem: Problem) -> list[float]:
 def every_null(problem: Problem, stated: Sequence[Model]) -> list[Model]:
     """The stated nulls; and where H1 has two boundaries, each of them moved to the one that it leaves out.
 
-    An equivalence region is always held on both. Any other is, if a null lies on one of them.
+    An equivalence region is always held on both. Any other is, if a null lies on one of them. Several
+    arms are also shared out between the two, where their errors overlap least, and so add up to most.
     """
     nulls, ends = list(stated), boundaries(problem)
     if len(ends) < 2:
@@ -32,7 +33,8 @@ def every_null(problem: Problem, stated: Sequence[Model]) -> list[Model]:
         theta = found.theta if found else None
         others = [end for end in ends if theta is None or abs(theta - end) > 1e-9 * (ends[1] - ends[0])]
         if problem.criterion.hypothesis.inside or len(others) == 1:
-            for moved in filter(None, map(null.with_theta, others)):
+            split = null.with_arm_thetas([ends[arm % 2] for arm in range(len(null.arm_names))])
+            for moved in filter(None, [*map(null.with_theta, others), split]):
                 if _values(moved) not in map(_values, nulls):
                     nulls.append(moved)
     return nulls
@@ -44,6 +46,8 @@ class Stops(NamedTuple):
     endings: Endings
     obeyed: Probability
     ignored: Probability
+    early: float = 0.0
+    """The part of `obeyed` that is made at the interim looks."""
 
 
 class NullError(NamedTuple):
@@ -75,17 +79,22 @@ class Errors:
 def measure_errors(problem: Problem, nulls: Sequence[Model], n: int, count: int, seed: int) -> Errors:
     """On trials that neither the search nor the calibration saw."""
     known: dict[str, tuple[Probability, Stops | None]] = {}
-    ledger, criterion = Ledger(), problem.criterion
+    ledger, criterion = Ledger(), problem.criterion.false_claims()
 
     def measure(model: Model) -> tuple[Probability, Stops | None]:
-        gauge = Gauge(replace(problem, model=model), seed, "errors", ledger)
+        gauge = Gauge(replace(problem, model=model, criterion=criterion), seed, "errors", ledger)
         obeyed = ignored = gauge.measure(n, count)
         if criterion.stopping is None:
             return obeyed, None
         if criterion.stopping.stops_for_futility:
             heedless = replace(problem, model=model, criterion=criterion.ignoring_futility())
             ignored = Gauge(heedless, seed, "errors", ledger).measure(n, count)
-        return obeyed if criterion.stopping.binding else ignored, Stops(gauge.endings(n), obeyed, ignored)
+        early = float(gauge.endings(n).efficacy[:-1].sum())
+        if model.arm_names:  # A trial need not end where it errs.
+            gauge = Gauge(replace(problem, model=model), seed, "errors", ledger)
+            gauge.measure(n, count)
+        stops = Stops(gauge.endings(n), obeyed, ignored, early)
+        return obeyed if criterion.stopping.binding else ignored, stops
 
     def error_under(model: Model) -> tuple[Probability, Stops | None]:
         if (key := repr(_values(model))) not in known:

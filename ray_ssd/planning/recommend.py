@@ -8,6 +8,7 @@ from ray_ssd.families.base.model import Model
 from ray_ssd.methods.base.method import Method
 from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.planning import cautions
+from ray_ssd.planning.arms import with_arms
 from ray_ssd.planning.diagnosis import Obstacle, find_obstacle
 from ray_ssd.planning.looks import LookPlan, one_look
 from ray_ssd.planning.nulls import Errors, every_null, measure_errors
@@ -58,6 +59,7 @@ def recommend(
             cautions.of_answer(checked, errors, problem, search.checking), cautions.of_loss(search.lost_at)
         ),
     )
+    result = with_arms(result, checked.problem, search.effort.errors)
     if checked.endings:
         simpler, draws = one_look(problem, nulls, setting, seed)
         result = replace(

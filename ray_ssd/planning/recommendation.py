@@ -81,6 +81,14 @@ class Recommendation:
     patients: tuple[int, ...] | None = None
     """Where sizes count something else, the patients that each group is expected to have."""
     patients_total: int | None = None
+    require: str | None = None
+    """With several arms, whether success is that of "any" or of "all". Type I errors are then family-wise."""
+    arms: tuple[dict[str, Any], ...] | None = None
+    """For each arm: its `name`, its `theta` if that is fixed, its `probability` of being declared, and `se`."""
+    probability_any: float | None = None
+    probability_any_se: float | None = None
+    probability_all: float | None = None
+    probability_all_se: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, as `solve --json` prints them."""
@@ -127,24 +135,39 @@ class Recommendation:
         lines = [
             f"Probability of success {chance((self.probability, self.probability_se or 0), 2)}{rule}{how}."
         ]
+        if self.arms:
+            lines.append(f"Success needs {'every' if self.require == 'all' else 'at least one'} arm. The chances of being declared are")
+            lines += [f"  {name}: {text}" for name, text in self.arm_chances()]
         if self.events is not None:
             lines.append(f"Expected events: {self.events:,.1f}.")
         return lines + self._errors()
+
+    def arm_chances(self) -> list[tuple[str, str]]:
+        """In words: for each arm, then for any and for all."""
+        chances = {arm["name"]: (arm["probability"], arm["se"]) for arm in self.arms or ()}
+        chances["any arm"] = self.probability_any, self.probability_any_se
+        chances["all arms"] = self.probability_all, self.probability_all_se
+        return [(name, chance(found, 2)) for name, found in chances.items()]
+
+    @property
+    def error_name(self) -> str:
+        return f"{'family-wise ' * bool(self.arms)}type I error"
 
     def _errors(self) -> list[str]:
         """A sentence for each null, and one for the boundary unless a null has already given its figure."""
         sentences = []
         boundary = None if self.boundary is None else f"on the boundary of H1, θ = {self.boundary:.10g}"
+        boundary = boundary and boundary + " in every arm" * bool(self.arms)
         for null in self.nulls or ():
             error = chance((null["probability"], null["se"]))
-            sentence = f"The type I error is {error} under the null {null['label']}"
+            sentence = f"The {self.error_name} is {error} under the null {null['label']}"
             if boundary and math.isclose(null["probability"], self.boundary_error or 0):
                 sentence, boundary = f"{sentence}, and the same {boundary}", None
             sentences.append(f"{sentence}{self._by_futility(null)}.")
         if boundary:
             error = chance((self.boundary_error or 0, self.boundary_error_se or 0))
             both = self._by_futility(None if self.nulls else self.under_null)
-            sentences.append(f"The type I error is {error} under the null {boundary}{both}.")
+            sentences.append(f"The {self.error_name} is {error} under the null {boundary}{both}.")
         return sentences
 
     def _by_futility(self, null: dict[str, Any] | None) -> str:

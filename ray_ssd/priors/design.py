@@ -273,6 +273,11 @@ def read_value(read_number: Callable[[object], float], low: float, high: float) 
 
     def read(value: object) -> Value:
         given = write_value(value) if isinstance(value, DesignPrior) else value
+        if isinstance(given, list | tuple):
+            raise ValueError(
+                f"must be a number or one distribution, not {schema.show(given)}. A list gives several arms, "
+                "and only as effect or treated in the [design] of linear, binomial or poisson."
+            )
         return (
             _read_prior(given, read_number, low, high) if isinstance(given, Mapping) else read_number(given)
         )

@@ -19,7 +19,7 @@ _FIELDS = (
     "expected_n", "expected_n_total", "events", "ceiling", "settled", "draws", "seed", "message",
 )  # fmt: skip
 # These have a column only where some row has them.
-_OF_SOME_MODELS = ("patients_total",)
+_OF_SOME_MODELS = ("patients_total", "probability_any", "probability_any_se", "probability_all", "probability_all_se")
 # Those of the terminal: the heading, and the format.
 _SHOWN = {
     "n": ("n", ","),
@@ -30,6 +30,8 @@ _SHOWN = {
     "n_stable": ("Stable from", ","),
     "expected_n": ("Expected n", ",.1f"),
     "probability": ("Probability", ".4f"),
+    "probability_any": ("Any arm", ".4f"),
+    "probability_all": ("All arms", ".4f"),
     "threshold": ("Threshold", ".10g"),
     "type_i_error": ("Type I error", ".4f"),
     "boundary_error": ("On boundary", ".4f"),

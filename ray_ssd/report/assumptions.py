@@ -23,7 +23,9 @@ def assumptions(design: Design) -> TextTable:
 
 def _rows(name: str, table: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
     for key, value in table.items():
-        if isinstance(value, list) and all(isinstance(entry, dict) for entry in value):
+        if isinstance(value, list) and key in ("effect", "treated") and name.startswith(("design", "null")):
+            yield from ((f"[{name}]", f"{key} {arm}", value_as_text(x)) for arm, x in enumerate(value, 1))
+        elif isinstance(value, list) and all(isinstance(entry, dict) for entry in value):
             for index, entry in enumerate(value, 1):
                 yield (
                     f"[{name}]",

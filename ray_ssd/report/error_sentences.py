@@ -27,7 +27,7 @@ def null_conditions(design: Design) -> list[str]:
 def boundary_condition(design: Design, result: Recommendation) -> str:
     assert result.boundary is not None
     theta = terms_of(design).amount(result.boundary, design.problem.model.theta_unit)
-    return f"when θ is {theta}"
+    return f"when θ is {theta}{' in every arm' * bool(result.arms)}"
 
 
 def shown_condition(design: Design, result: Recommendation) -> str:
@@ -42,9 +42,11 @@ def shown_condition(design: Design, result: Recommendation) -> str:
 def error_sentences(design: Design, result: Recommendation) -> Iterator[str]:
     """One for each null, and one for the boundary of H1 unless a null has already given its figure."""
     nulls = result.nulls or ()
+    if result.arms and (nulls or result.boundary is not None):
+        yield "A family-wise error is to declare any arm for which the hypothesis is false."
     for null, condition in zip(nulls, null_conditions(design), strict=False):
         error = chance((null["probability"], null["se"]))
-        yield f"The type I error is {error} {condition}{_by_futility(result, null)}."
+        yield f"The {result.error_name} is {error} {condition}{_by_futility(result, null)}."
     if result.boundary is None:
         return
     if not any(math.isclose(null["probability"], result.boundary_error or 0) for null in nulls):
@@ -52,7 +54,7 @@ def error_sentences(design: Design, result: Recommendation) -> Iterator[str]:
         hypothesis = design.problem.criterion.hypothesis
         where = f"{boundary_condition(design, result)}, on the boundary of the hypothesis that {hypothesis}"
         futility = _by_futility(result, None if nulls else result.under_null)
-        yield f"{'It' if nulls else 'The type I error'} is {error} {where}{futility}."
+        yield f"{'It' if nulls else f'The {result.error_name}'} is {error} {where}{futility}."
 
 
 def averaging(design: Design, result: Recommendation) -> Iterator[str]:

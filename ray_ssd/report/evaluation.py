@@ -12,7 +12,7 @@ from ray_ssd.phrases import percent, value_as_text
 from ray_ssd.planning.cautions import join
 from ray_ssd.planning.evaluation import Evaluation
 from ray_ssd.planning.evaluation.estimates import MEASURES
-from ray_ssd.planning.evaluation.records import KEYS, Record
+from ray_ssd.planning.evaluation.records import KEYS, Record, by_arm
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.words import counted_by, noun
 from ray_ssd.report.text_table import TextTable
@@ -20,6 +20,7 @@ from ray_ssd.report.text_table import TextTable
 _NOT_NUMBERS = (
     "scenario",
     "design",
+    "arms",
     "looks",
     "early",
     "early_success",
@@ -116,9 +117,9 @@ def _flattened(row: Record) -> Iterator[tuple[str, Any]]:
         if key == "design":
             for name, entry in value.items():
                 yield f"design.{name}", value_as_text(entry) if isinstance(entry, dict | list) else entry
-        elif key == "looks":
-            for number, look in enumerate(value or (), 1):
-                yield from ((f"looks.{number}.{name}", entry) for name, entry in look.items())
+        elif key in ("arms", "looks"):
+            for number, part in enumerate(value or (), 1):
+                yield from ((f"{key}.{number}.{name}", entry) for name, entry in _flattened(part))
         elif key in _EARLY:
             yield from ((f"{key}.{name}", entry) for name, entry in (value or {}).items())
         elif key != "changed":
@@ -166,7 +167,7 @@ def changes(row: Record) -> str:
 def evaluation_tables(rows: Sequence[Record]) -> list[tuple[str, TextTable]]:
     """Each with its title. A column that no row has is left out."""
 
-    def table(header: Sequence[str], cells: list[list[str]]) -> TextTable:
+    def table(header: Sequence[str], cells: list[list[str]], rows: Sequence[Record] = rows) -> TextTable:
         kept = [i for i in range(len(header)) if any(line[i] != "-" for line in cells)]
         lines = [
             [row["scenario"], changes(row), *(line[i] for i in kept)]
@@ -178,6 +179,11 @@ def evaluation_tables(rows: Sequence[Record]) -> list[tuple[str, TextTable]]:
     chances = {"probability": "Success", "h1_given_success": "H1 true, of successes"}
     if any(row["futility_ignored"] is not None for row in rows):
         chances |= {"futility_ignored": "Ignoring futility", "type_i_error": "Type I error"}
+    arms, several = by_arm(rows), any(row["arms"] for row in rows)
+    if several:
+        chances |= {"probability_any": "Any arm", "probability_all": "All arms", "type_i_error": "Family-wise error"}
+    declared = [[_chance(arm, "probability") if several else "-", *_measures(arm)] for arm in arms]
+    estimation = table(["Declared", *_MEASURES.values()], declared, arms)
     success = [
         [
             _chance(row, key) if row["status"] == "ok" or key != "probability" else row["status"]
@@ -185,6 +191,8 @@ def evaluation_tables(rows: Sequence[Record]) -> list[tuple[str, TextTable]]:
         ]
         for row in rows
     ]
+    if several and not sequential:
+        return [("Success", table(list(chances.values()), success)), ("Each arm", estimation)]
     if not sequential:
         cells = [line + _measures(row) for line, row in zip(success, rows, strict=True)]
         return [("Success and estimation", table([*chances.values(), *_MEASURES.values()], cells))]
@@ -196,16 +204,16 @@ def evaluation_tables(rows: Sequence[Record]) -> list[tuple[str, TextTable]]:
         ("Success and size", table([*chances.values(), *sizes.values()], success)),
         (
             "Estimation, at the look where the trial stops",
-            table(list(_MEASURES.values()), list(map(_measures, rows))),
+            estimation,
         ),
     ]
     for key, title in _EARLY.items():
-        found = [row[key] for row in rows]
+        found = [row[key] for row in arms]
         if any(early and early["probability"] for early in found):
             cells = [
                 [_chance(each, "probability"), *_measures(each)] if each else ["-"] * 5 for each in found
             ]
-            tables.append((title, table(["Share", *_MEASURES.values()], cells)))
+            tables.append((title, table(["Share", *_MEASURES.values()], cells, arms)))
     return [*tables, ("Where trials end", _endings(sequential))]
 
 
@@ -230,7 +238,7 @@ def evaluation_notes(rows: Sequence[Record]) -> list[str]:
         notes.append(f"Monte Carlo standard errors are in brackets, from {amount} simulated trials a row.")
     if any(not row["probability_draws"] for row in measured):
         notes.append("A number with no standard error is summed over the outcomes, and not simulated.")
-    if any(row["coverage"] is None and row["h1"] is None and not row["message"] for row in measured):
+    if any(row["coverage"] is None and row["h1"] is None and not row["message"] for row in by_arm(measured)):
         notes.append("Bias, RMSE and coverage need the true θ. Name its key as theta in [model].")
     if any(row["prior"] == "weak" for row in rows):
         notes.append("Under the weak prior, the size and the thresholds are still the design's.")

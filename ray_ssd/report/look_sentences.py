@@ -52,6 +52,13 @@ def rules(problem: Problem, result: Recommendation, terms: Terms) -> Iterator[st
         if any(levels):
             yield f"{subject} stops {outcome} if {condition.format(_in_turn(levels))}."
             subject = "It"
+    if result.arms:
+        success, futility = ("every", "any") if result.require == "all" else ("any", "every")
+        yield (
+            f"These conditions are read arm by arm: success must hold for {success} arm"
+            + f", and futility for {futility} arm" * stopping.stops_for_futility
+            + ". No arm is dropped, and one that meets the rule at a look is declared."
+        )
     if stopping.shape:
         yield f"The thresholds for success {_SHAPES[stopping.shape]}."
     if stopping.predicts:

@@ -75,8 +75,8 @@ def success_rule(design: Design, result: Recommendation) -> str:
     assert result.threshold is not None
     which = f"The threshold {result.threshold!r}" if len(criterion.parts) > 1 else "This threshold"
     return (
-        f"{succeeds} {criterion.with_threshold(result.threshold).rule}. {which} was chosen for a type I "
-        f"error of at most {percent(criterion.alpha)}{' over all looks' * bool(result.looks)} "
+        f"{succeeds} {criterion.with_threshold(result.threshold).rule}. {which} was chosen for a "
+        f"{result.error_name} of at most {percent(criterion.alpha)}{' over all looks' * bool(result.looks)} "
         f"{listing(null_conditions(design))}."
     )
 
@@ -96,6 +96,9 @@ def _size(design: Design, result: Recommendation) -> Iterator[str]:
     yield f"{opening} {size} of {sizes}, gives {_attained(design, result)}."
     if success_name(design.problem) == "assurance":
         yield "The assurance is the probability of success, averaged over the values that are drawn."
+    if result.arms:
+        chances = listing(f"{text} for {name}" for name, text in result.arm_chances())
+        yield f"An arm is declared if it meets the rule. The probability of that is {chances}."
     if result.n_stable not in (None, result.n):
         yield (
             "Because the outcome is discrete, some larger sizes fall short of the target; "

@@ -20,9 +20,11 @@ _RESOLUTION = 2
 
 class Placement(NamedTuple):
     mass: float
-    """The design's probability of H1."""
+    """The design's probability of H1: with several arms, that those which the criterion requires are in it."""
     theta: float | None
-    """θ, if the design fixes it."""
+    """θ, if the design fixes it, at one value for all arms."""
+    errorless: float
+    """The probability that every arm is in H1, so that no success can be an error."""
 
 
 def _even_words(model: Model) -> Words:
@@ -30,17 +32,39 @@ def _even_words(model: Model) -> Words:
 
 
 def design_thetas(model: Model) -> Floats | float | None:
-    """θ, if the design fixes it, or else an even sample of it. None if the model does not know it."""
+    """θ, if the design fixes it, or else an even sample of it. None if the model does not know it.
+
+    Arms that differ are pooled.
+    """
     thetas = model.thetas(model.middle_words(_TWO))
+    if thetas is None and (of_arms := arm_thetas(model)) is not None:
+        return of_arms.reshape(-1)
     return model.thetas(_even_words(model)) if thetas is not None and np.ndim(thetas) else thetas
+
+
+def arm_thetas(model: Model) -> Floats | None:
+    """As (arms, an even sample), which is one column if the design fixes them all."""
+    thetas = model.arm_thetas(model.middle_words(_TWO))
+    if thetas and any(map(np.ndim, thetas)):
+        thetas = model.arm_thetas(_even_words(model))
+    return np.reshape(np.broadcast_arrays(*thetas), (len(thetas), -1)) if thetas else None
+
+
+def fixed_arm_thetas(model: Model) -> list[float | None]:
+    """None for an arm whose θ is drawn, or unknown."""
+    thetas = model.arm_thetas(model.middle_words(_TWO))
+    return [None if np.ndim(x) else float(x) for x in thetas] if thetas else [None] * len(model.arm_names)
+
+
+def required(problem: Problem, of_arms: Bools) -> Bools:
+    """Whether something holds for the arms that the criterion requires."""
+    return np.asarray(of_arms.all(axis=0) if problem.criterion.requirement == "all" else of_arms.any(axis=0))
 
 
 def depths(model: Model, region: Hypothesis, thetas: Floats | float) -> Floats:
     """+1 for a θ inside the region, 0 on its boundary, and −1 outside."""
     scale = model.theta_scale
-    margins = region.within(scale.low, scale.high).margins(thetas)
-    # 0.5 − 0.3 is not 0.2 in floating point, yet it lies on that boundary.
-    return np.sign(margins) * (np.abs(margins) > 1e-12 * np.minimum(np.abs(thetas), 1e30))
+    return region.within(scale.low, scale.high).depths(thetas)
 
 
 def placement(problem: Problem, region: Hypothesis | None = None) -> Placement | None:
@@ -49,7 +73,9 @@ def placement(problem: Problem, region: Hypothesis | None = None) -> Placement |
     if hypothesis is None or (thetas := design_thetas(problem.model)) is None:
         return None
     inside = depths(problem.model, hypothesis, thetas) > 0
-    return Placement(float(np.mean(inside)), None if np.ndim(thetas) else float(thetas))
+    inside = np.reshape(inside, (len(problem.model.arm_names) or 1, -1) if np.ndim(thetas) else (1, 1))
+    theta = None if np.ndim(thetas) else float(thetas)
+    return Placement(float(np.mean(required(problem, inside))), theta, float(np.mean(inside.all(axis=0))))
 
 
 class Rule(NamedTuple):

@@ -155,6 +155,20 @@ def _count_nets(sampler: Sampler, n: int, count: int) -> Probability:
     return Probability(share, math.hypot(error_of_mean(shares, count), from_rounding))
 
 
+def shares_of_rows(
+    problem: Problem, n: int, count: int, seed: int, purpose: str, ledger: Ledger
+) -> list[Probability]:
+    """For a criterion whose scores have several rows, how often each succeeds."""
+    sampler, nets = Sampler(problem, derive_key(seed, purpose), range(1)), problem.budget.nets
+    size = max(count // _NETS, 1)
+    shares = np.array([np.mean(scores >= 0, axis=1) for scores in sampler.batches(0, n, size, _NETS, nets)])
+    ledger.enter(sampler)
+    count = size * _NETS
+    if nets:
+        return [Probability(float(row.mean()), error_of_mean(row, count)) for row in shares.T]
+    return [share_of(round(row.mean() * count), count) for row in shares.T]
+
+
 def error_of_mean(shares: np.ndarray, count: int) -> float:
     """The standard error of the mean of independent batches' shares, with `count` trials in all."""
     scatter = float(shares.std(ddof=1)) / math.sqrt(shares.size)

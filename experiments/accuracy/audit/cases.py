@@ -37,6 +37,8 @@ def design_of(index: int, name: str) -> Family:
     while (draft := family.draw(rng)) is None:
         pass
     design, rng = family(draft.tables), np.random.default_rng([index, 2, *name.encode()])
+    if design.stands_alone:
+        return design
     if rng.random() < _EXTENDED:
         design = family(family(extended(design, draft.n, rng)).varied(rng))
     rng = np.random.default_rng([index, 3, *name.encode()])
@@ -85,10 +87,14 @@ def _solve(design: Family, seed: int) -> Callable[[], Verdict]:
             design = type(design)(tables | {"fitted": [list(part) for part in borrowed.mixture.parts]})
         answer = ray_ssd.solve(tables, seed=seed)
     except ray_ssd.InputError as error:
+        if design.stands_alone:
+            return partial(Verdict, [f"a valid design was refused: {error}"], "refused")
         if "heterogeneity" in tables.get("history", {}) and "fitted" not in design.tables:
             # The oracle has no prior, but its other grounds for a refusal need none.
             design = type(design)({key: table for key, table in tables.items() if key != "history"})
         return partial(Judge(Oracle(design, seed)).refusal, str(error))
     except Exception:
         return partial(Verdict, [f"solve raised:\n{traceback.format_exc(limit=-3)}"])
+    if design.stands_alone:
+        return lambda: Verdict(design.faults(answer.to_dict(), seed), answer.status, answer.settled)
     return partial(Judge(Oracle(design, seed)).answer, answer.to_dict())

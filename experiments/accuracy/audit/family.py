@@ -41,6 +41,9 @@ class Family(ABC):
     reference: ClassVar[list[float]] = []
     """A rate's prior, where none is given."""
 
+    stands_alone = False
+    """Whether it draws its own looks and priors, and finds an answer's `faults` by itself."""
+
     def __init__(self, tables: Tables):
         self.tables = tables
         self.model: Tables = tables["model"]
@@ -54,6 +57,9 @@ class Family(ABC):
     @abstractmethod
     def draw(cls, rng: np.random.Generator) -> Draft | None:
         """A random design; or None if the values drawn make none, to be asked again."""
+
+    def faults(self, answer: Tables, seed: int) -> list[str]:
+        raise NotImplementedError
 
     def varied(self, rng: np.random.Generator) -> Tables:
         """Its tables, with whatever else goes with the looks and further rules that it has been given."""

@@ -62,7 +62,10 @@ class Sequential(AllOf):
         return self._as(_ByLook, also=())
 
     def scores(self, trials: Trials) -> Floats:
-        return self.margins(trials).fold()
+        return self.folded(self.margins(trials))
+
+    def folded(self, margins: Margins) -> Floats:
+        return margins.fold()
 
     def margins(self, trials: Trials) -> Margins:
         assert self.hypothesis
@@ -124,15 +127,15 @@ class _Endings(Sequential):
 
     _signs_only: ClassVar[bool] = True
 
-    def scores(self, trials: Trials) -> Floats:
-        return self.margins(trials).endings()
+    def folded(self, margins: Margins) -> Floats:
+        return margins.endings()
 
 
 class _Evidence(Sequential):
     """A trial's evidence is the highest z of the last look's threshold at which it would succeed."""
 
-    def scores(self, trials: Trials) -> Floats:
-        return np.clip(self.margins(trials).fold(), -DECIDED, DECIDED)
+    def folded(self, margins: Margins) -> Floats:
+        return np.clip(margins.fold(), -DECIDED, DECIDED)
 
     def margins(self, trials: Trials) -> Margins:
         assert self.hypothesis
@@ -167,7 +170,7 @@ class _ByLook(_Evidence):
     def _on_the_last_looks_scale(self, evidence: Evidence, stages: Stages) -> Floats:
         return np.clip(evidence.z, -FARTHEST, FARTHEST)
 
-    def scores(self, trials: Trials) -> Floats:
-        efficacy, futility = self.margins(trials)
+    def folded(self, margins: Margins) -> Floats:
+        efficacy, futility = margins
         efficacy[1:][np.logical_or.accumulate(futility < 0, axis=0)] = -DECIDED
         return np.maximum(efficacy, -DECIDED)

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self
 
@@ -46,6 +46,16 @@ class Trials:
     """Whether θ is a ratio, so that its logarithm is the more nearly normal."""
     looks: Looks | None = None
     """With these, `posteriors` holds every trial's first look, then every trial's second, and so on."""
+    arms: tuple["Trials", ...] = ()
+    """With several θs, the same trials as each arm sees them. `posteriors` are then the first arm's."""
+
+    @classmethod
+    def of_arms(cls, arms: Sequence["Trials"]) -> "Trials":
+        return cls(arms[0].posteriors, log_scale=arms[0].log_scale, looks=arms[0].looks, arms=tuple(arms))
+
+    @property
+    def each_arm(self) -> tuple["Trials", ...]:
+        return self.arms or (self,)
 
 
 class Observed(NamedTuple):
@@ -370,6 +380,19 @@ class Model(Table):
 
     def thetas(self, words: Words) -> Floats | float | None:
         """The `theta` that `simulate` would give for these words, without simulating."""
+        return None
+
+    @property
+    def arm_names(self) -> tuple[str, ...]:
+        """Those of `Trials.arms`. A model with one θ has none."""
+        return ()
+
+    def arm_thetas(self, words: Words) -> list[Floats | float] | None:
+        """`thetas` for each arm. None if there is one arm, or the model does not know them."""
+        return None
+
+    def with_arm_thetas(self, thetas: Sequence[float]) -> Self | None:
+        """`with_theta`, with a value for each arm."""
         return None
 
     def with_theta(self, theta: float) -> Self | None:

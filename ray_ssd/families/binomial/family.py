@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import ValidationInfo, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from ray_ssd.arrays import Floats, Words, flat
 from ray_ssd.families.base.counts import Counts, is_cheap
@@ -56,6 +56,8 @@ class Binomial(Model):
     model: BinomialOptions = BinomialOptions()
     design: BinomialDesign
     prior: Annotated[Any, prior_reader(BinomialPrior), PriorWriter] = None
+    other_effects: Annotated[tuple[float, ...], Field(exclude=True)] = ()
+    """The fixed θs of other arms that share the control group, and so must be possible too."""
 
     @cached_property
     def _keys(self) -> tuple[str, ...]:
@@ -121,10 +123,11 @@ class Binomial(Model):
     def _values(self) -> list[Value]:
         """The same, with an uncertain control rate cut to the range in which a fixed θ is possible."""
         control, effect = self._stated_values[0], self.design.effect
-        if not isinstance(control, DesignPrior) or not isinstance(effect, float):
+        fixed = [each for each in (effect, *self.other_effects) if isinstance(each, float)]
+        if not isinstance(control, DesignPrior) or effect is None or not fixed:
             return self._stated_values
-        low, high = self._contrast.possible(effect)
-        cut = replace(control, low=low, high=high)
+        lows, highs = zip(*map(self._contrast.possible, fixed), strict=True)
+        cut = replace(control, low=max(lows), high=min(highs))
         return [cut if cut.kept[1] - cut.kept[0] >= _LEAST_KEPT else control, effect]
 
     def _treated_rate(self, control: Floats | float, effect: Floats | float) -> Floats:

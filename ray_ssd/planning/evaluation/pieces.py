@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ray_ssd.arrays import Floats, Ints, Words
+from ray_ssd.arrays import Bools, Floats, Ints, Words
 from ray_ssd.errors import RunError
 from ray_ssd.families.base.counts import Counts
 from ray_ssd.families.base.model import RATIO, Trials
@@ -25,7 +25,7 @@ from ray_ssd.planning.evaluation.memory import Remembered
 from ray_ssd.planning.evaluation.outcomes import MOST_OUTCOMES, summed_estimates
 from ray_ssd.planning.evaluation.rows import values_of
 from ray_ssd.trials.exact import curve_of
-from ray_ssd.trials.expectations import depths, placement
+from ray_ssd.trials.expectations import Placement, depths, placement
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import chunk_of
 from ray_ssd.variates.streams import derive_key, stream_words
@@ -58,13 +58,18 @@ class Case:
         return None if thetas is None or np.ndim(thetas) else float(thetas)
 
     @cached_property
+    def _placement(self) -> Placement | None:
+        return placement(self.problem)
+
+    @property
     def h1(self) -> float | None:
-        found = placement(self.problem)
-        return found.mass if found else None
+        return self._placement.mass if self._placement else None
 
     @property
     def is_null(self) -> bool:
-        return self.stated_null or (self.h1 is not None and self.h1 <= _MOST_IN_HYPOTHESIS)
+        """With several arms, one that is outside H1 is enough."""
+        found = self._placement
+        return self.stated_null or (found is not None and found.errorless <= _MOST_IN_HYPOTHESIS)
 
     @property
     def estimator(self) -> Estimator:
@@ -139,6 +144,9 @@ class Piece:
             return {}
         if found := chances.summed(case.problem, case.n):
             result["chances"] = list(found)
+        elif case.measured_finely and case.problem.model.arm_names:
+            errors = case.problem.judged_by(case.problem.criterion.for_errors())
+            result["family_wise"] = list(chances.finely_measured(errors, case.n, case.seed).success)
         elif case.measured_finely:
             result["chances"] = list(chances.finely_measured(case.problem, case.n, case.seed))
         if not case.draws:
@@ -170,8 +178,11 @@ class _Tally:
         heedless = chances.heedless(case.problem)
         self._heedless_rule = heedless.criterion.signs_only() if heedless else None
         self._endings = np.zeros(2 * self._looks + 1, np.int64)
-        self._estimates = np.zeros((3 if schedule else 1, len(Sums._fields)))
-        """Of all trials, of those that stop early, and of those that succeed early."""
+        arms = len(case.problem.model.arm_names)
+        self._estimates = np.zeros((arms or 1, 3 if schedule else 1, len(Sums._fields)))
+        """For each arm: of all trials, of those that stop early, and of those that succeed early."""
+        self._claims = np.zeros(arms + 2, np.int64)
+        self._false_claims = 0
         self._heedless_successes = self._failures = 0
         self._true_successes: int | None = None
         self._failure: str | None = None
@@ -185,16 +196,18 @@ class _Tally:
         groups: list[Any] = [slice(None)]
         if trials.looks:
             ending = scores.astype(np.int64)
-            estimates = self._estimates_at(trials, np.abs(ending) - 1)
             early = np.abs(ending) < self._looks
             groups += [early, early & succeeds]
         else:
             ending = 2 * succeeds - 1
-            estimates = case.estimator(trials.posteriors)
         self._endings += np.bincount(ending + self._looks, minlength=self._endings.size)
-        terms = terms_of(estimates, theta, case.ratio)
-        with np.errstate(all="ignore"):
-            self._estimates += [Sums.of(terms[:, group]) for group in groups]
+        for sums, arm in zip(self._estimates, trials.each_arm, strict=True):
+            estimates = self._estimates_at(arm, np.abs(ending) - 1) if arm.looks else case.estimator(arm.posteriors)
+            terms = terms_of(estimates, arm.theta if trials.arms else theta, case.ratio)
+            with np.errstate(all="ignore"):
+                sums += [Sums.of(terms[:, group]) for group in groups]
+        if trials.arms:
+            self._add_claims(trials, succeeds)
         if self._heedless_rule:
             self._heedless_successes += int(np.count_nonzero(self._heedless_rule.scores(trials) >= 0))
         if isinstance(theta, np.ndarray) and (hypothesis := case.problem.criterion.hypothesis):
@@ -203,6 +216,16 @@ class _Tally:
         if trials.failures is not None:
             self._failures += int(trials.failures.sum())
             self._failure = self._failure or trials.failure
+
+    def _add_claims(self, trials: Trials, succeeds: Bools) -> None:
+        """A success is true if it declares no arm that is outside H1."""
+        criterion = self._case.problem.criterion
+        self._claims += np.count_nonzero(criterion.claims().scores(trials) >= 0, axis=1)
+        if self._case.is_null:
+            self._false_claims += int(np.count_nonzero(criterion.for_errors().signs_only().scores(trials) >= 0))
+        if criterion.hypothesis and any(isinstance(arm.theta, np.ndarray) for arm in trials.arms):
+            true = criterion.false_claims().signs_only().scores(trials) < 0
+            self._true_successes = (self._true_successes or 0) + int(np.count_nonzero(true & succeeds))
 
     def _estimates_at(self, trials: Trials, looks: Ints) -> Floats:
         """At one look of each trial."""
@@ -218,7 +241,9 @@ class _Tally:
     def result(self) -> Result:
         return {
             "endings": self._endings.tolist(),
-            "estimates": self._estimates.tolist(),
+            "estimates": np.vstack(list(self._estimates)).tolist(),
+            "claims": self._claims.tolist(),
+            "false_claims": self._false_claims,
             "heedless_successes": self._heedless_successes,
             "true_successes": self._true_successes,
             "failures": self._failures,

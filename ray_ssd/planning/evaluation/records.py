@@ -8,6 +8,7 @@ import numpy as np
 
 from ray_ssd.arrays import Floats
 from ray_ssd.limits import MAX_FAILURE_SHARE
+from ray_ssd.planning.arms import arm_fields
 from ray_ssd.planning.evaluation import chances
 from ray_ssd.planning.evaluation.chances import Chances
 from ray_ssd.planning.evaluation.estimates import MEASURES, Sums
@@ -25,11 +26,15 @@ _WITH_ERRORS = (
     "type_i_error",
     "futility_ignored",
     "h1_given_success",
+    "probability_any",
+    "probability_all",
 )
+_EARLY = ("early", "early_success")
+_NO_ESTIMATES = Sums(*[0.0] * len(Sums._fields))
 KEYS = (
     *("scenario", "design", "n", "probability", "se"),
     *(key for name in _WITH_ERRORS for key in (name, f"{name}_se")),
-    *("looks", "early", "early_success", "kind", "prior", "changed", "theta", "h1"),
+    *("arms", "looks", "early", "early_success", "kind", "prior", "changed", "theta", "h1"),
     *("draws", "probability_draws", "failed_trials", "status", "message"),
 )
 
@@ -56,7 +61,9 @@ def record_of(
 
 def _without_truth(record: Record) -> Record:
     unknown = dict.fromkeys(key for name in ("bias", "rmse", "coverage") for key in (name, f"{name}_se"))
-    early = {key: record[key] and record[key] | unknown for key in ("early", "early_success")}
+    early = {key: record[key] and record[key] | unknown for key in _EARLY}
+    if record.get("arms"):
+        early["arms"] = [arm | unknown | {key: arm[key] and arm[key] | unknown for key in _EARLY} for arm in record["arms"]]
     message = "θ is a ratio with no finite value here, so there is no bias, RMSE or coverage."
     return record | unknown | early | {"theta": None, "message": message}
 
@@ -82,10 +89,14 @@ def _fault(case: Case, results: Sequence[Result]) -> str | None:
 
 def _measured(case: Case, results: Sequence[Result]) -> Record:
     found = _chances(case, results)
-    every, *early = (Sums(*sums) for sums in _total(results, "estimates").tolist())
+    estimates = [Sums(*sums) for sums in _total(results, "estimates").tolist()]
+    names = case.problem.model.arm_names
+    each = len(estimates) // (len(names) or 1)
+    # Several arms have their own estimates, and the trial as a whole has none.
+    every, *early = [_NO_ESTIMATES] * each if names else estimates
     failures = int(_total(results, "failures"))
     cautions = [
-        next(filter(None, (sums.caution() for sums in (every, *early))), None),
+        next(filter(None, (sums.caution() for sums in estimates)), None),
         f"The model failed in {failures:,} trials, which were drawn again." if failures else None,
     ]
     record = {
@@ -100,10 +111,33 @@ def _measured(case: Case, results: Sequence[Result]) -> Record:
         "failed_trials": failures,
         "message": " ".join(filter(None, cautions)) or None,
     }
+    if names:
+        record |= _of_arms(case, results, found, [estimates[i : i + each] for i in range(0, len(estimates), each)])
     if early:
         return record | _stopping(case, found, *early)
     total = sum(case.problem.model.groups(case.n))
     return record | _pair("expected_n", (float(case.n), 0.0)) | _pair("expected_n_total", (float(total), 0.0))
+
+
+def _of_arms(case: Case, results: Sequence[Result], found: Chances, estimates: list[list[Sums]]) -> Record:
+    claims = [share_of(count, found.draws) for count in _total(results, "claims").tolist()]
+    fields = arm_fields(case.problem, claims, found.success)
+    arms = []
+    for arm, (every, *early) in zip(fields["arms"], estimates, strict=True):
+        among = {key: sums.measures(exact=False) for key, sums in zip(_EARLY, early, strict=False)}
+        arms.append(arm | every.measures(exact=False) | dict.fromkeys(_EARLY) | among)
+    error = results[0].get("family_wise") or share_of(int(_total(results, "false_claims")), found.draws)
+    return fields | {"arms": arms} | _pair("type_i_error", error if case.is_null else None)
+
+
+def by_arm(rows: Sequence[Record]) -> list[Record]:
+    """The rows, with one of several arms replaced by a row for each, which has that arm's own figures."""
+
+    def of_arm(row: Record, arm: Record) -> Record:
+        early = {key: row[key] and row[key] | arm[key] for key in _EARLY}
+        return row | arm | early | {"scenario": f"{row['scenario']}, {arm['name']}"}
+
+    return [each for row in rows for each in ([of_arm(row, arm) for arm in row["arms"] or ()] or [row])]
 
 
 def _pair(name: str, measured: tuple[float, float] | None) -> Record:

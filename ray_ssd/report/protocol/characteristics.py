@@ -5,9 +5,10 @@ from statistics import median
 
 from ray_ssd.phrases import percent, value_as_text
 from ray_ssd.planning.evaluation import Evaluation
-from ray_ssd.planning.evaluation.records import Record
+from ray_ssd.planning.evaluation.records import Record, by_arm
 from ray_ssd.report.document.blocks import Block, Caution, Heading, Paragraph, Table
 from ray_ssd.report.error_sentences import futility_note
+from ray_ssd.report.naming import capital
 from ray_ssd.report.protocol.cells import MOST_ROWS, NONE, amount, measured, share, table_of
 from ray_ssd.report.protocol.contents import NO_HYPOTHESIS, UNKNOWN_THETA, Covers, Item
 from ray_ssd.report.protocol.curve_figures import effect_figure, size_figure
@@ -36,7 +37,7 @@ def characteristics(found: Findings) -> Iterator[Block | Covers]:
         )
     yield successes(found, shown, f"The design at n = {evaluation.n:,}, in each scenario.")
     yield from cautions(shown)
-    yield from _estimation(evaluation, [row for row in shown if row["status"] == "ok"])
+    yield from _estimation(evaluation, by_arm([row for row in shown if row["status"] == "ok"])[:MOST_ROWS])
     yield Covers(Item.ESTIMATES, None if found.model.theta_key else UNKNOWN_THETA)
 
 
@@ -72,7 +73,9 @@ def successes(found: Findings, rows: Sequence[Record], caption: str) -> Table:
             cell if row["status"] == "ok" else row["status"]
             for row, cell in zip(rows, shares("probability"), strict=True)
         ],
-        "Type I error (%)": shares("type_i_error"),
+        "Any arm (%)": shares("probability_any"),
+        "All arms (%)": shares("probability_all"),
+        f"{capital(found.result.error_name)} (%)": shares("type_i_error"),
         "H1 true (%)": [h1(row) if drawn else NONE for row in rows],
         "H1 true given success (%)": shares("h1_given_success"),
         "Stops early (%)": [share(row["early"] and measured(row["early"], "probability")) for row in rows],
@@ -81,6 +84,8 @@ def successes(found: Findings, rows: Sequence[Record], caption: str) -> Table:
     notes = [futility_note(found.result)] * any(row["type_i_error"] is not None for row in rows)
     if (hypothesis := found.problem.criterion.hypothesis) and len(hypothesis.spans) == 2:
         notes.append("A success counts on either side, even if θ lies on the other.")
+    if found.result.arms and drawn:
+        notes.append("H1 is true if it is so in the arms required; given success, if in every arm declared.")
     return table_of(caption, columns, " ".join(notes))
 
 
@@ -115,7 +120,8 @@ def _estimation(evaluation: Evaluation, rows: Sequence[Record]) -> Iterator[Bloc
         f"interval{', at the look where the trial ends' * bool(evaluation.problem.criterion.stopping)}. "
         "RMSE is the root of the mean squared error."
     )
-    columns = {"Scenario": list(map(row_name, rows)), **estimate_columns(rows)}
+    declared = [share(measured(row, "probability")) if row["arms"] else NONE for row in rows]
+    columns = {"Scenario": list(map(row_name, rows)), "Declared (%)": declared, **estimate_columns(rows)}
     yield table_of("How well θ is estimated.", columns)
     if early := [row for row in rows if row["early_success"] and row["early_success"]["length"] is not None]:
         columns = {

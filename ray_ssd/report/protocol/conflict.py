@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ray_ssd.phrases import chance
 from ray_ssd.planning.evaluation import Evaluation
+from ray_ssd.planning.evaluation.records import by_arm
 from ray_ssd.report.document.blocks import Block, Paragraph
 from ray_ssd.report.naming import capital
 from ray_ssd.report.protocol import characteristics
@@ -32,10 +33,10 @@ def conflict(found: Findings) -> Iterator[Block | Covers]:
         Item.CONFLICT,
         None if drifts else "No control group has a prior to drift from. Scenarios can supply it.",
     )
-    rows = [row for row in evaluation.rows if row["kind"] in ("design", "null") and row["status"] == "ok"]
+    rows = by_arm([row for row in evaluation.rows if row["kind"] in ("design", "null") and row["status"] == "ok"])
     columns = {
         "Scenario": list(map(characteristics.row_name, rows)),
-        "Success (%)": [share(measured(row, "probability")) for row in rows],
+        f"{'Declared' if found.result.arms else 'Success'} (%)": [share(measured(row, "probability")) for row in rows],
         **characteristics.estimate_columns(rows),
     }
     yield table_of("The design under its own prior, and under the weak one.", columns)
@@ -64,7 +65,7 @@ def _drift(found: Findings, evaluation: Evaluation) -> Iterator[Block]:
         null = series[0]["type_i_error"] is not None
         key, name = ("type_i_error", "Type I error") if null else ("probability", "Success")
         twins = [weak.get((theta, row["design"][drift.key])) for row in series]
-        estimates = characteristics.estimate_columns(series)
+        estimates = characteristics.estimate_columns([by_arm([row])[0] for row in series])
         columns = {
             capital(drift.name.removeprefix("the ")): [f"{row['design'][drift.key]:.10g}" for row in series],
             f"{name} (%)": [share(measured(row, key)) for row in series],
@@ -72,6 +73,7 @@ def _drift(found: Findings, evaluation: Evaluation) -> Iterator[Block]:
             **estimates,
         }
         note = "Bias, RMSE, coverage and width are under the design's own prior."
+        note += " They are the first arm's, and every arm has this θ." * bool(found.result.arms)
         if null and found.result.binding is False:
             note += " They obey the futility rules, and the type I errors ignore them."
         yield table_of(f"Drift, with θ = {theta:.6g}.", columns, note, words=0)

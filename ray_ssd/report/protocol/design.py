@@ -46,6 +46,8 @@ def _facts(found: Findings) -> Iterator[tuple[str, str]]:
     target = found.problem.criterion.target
     attained = chance_beside((result.probability, result.probability_se or 0), target)
     yield capital(found.success), f"{attained}; the target is {percent(target)}"
+    for name, text in result.arm_chances() if result.arms else ():
+        yield f"Declared: {name}", text
     yield from _type_i_error(found)
     if drift := error_range(found):
         yield "Type I error with drift", capital(drift)
@@ -69,7 +71,7 @@ def _type_i_error(found: Findings) -> Iterator[tuple[str, str]]:
         futility = (
             "" if result.binding is None else f", if futility is {'obeyed' if result.binding else 'ignored'}"
         )
-        yield "Type I error", f"{chance(error)} {condition}{futility}"
+        yield capital(result.error_name), f"{chance(error)} {condition}{futility}"
 
 
 def protocol_text(found: Findings) -> list[str]:

@@ -43,8 +43,9 @@ def _timeline(axes: Axes, result: Recommendation) -> np.ndarray:
     by_events = "events" in result.looks[0]
     places = np.array([look["events" if by_events else "n"] for look in result.looks])
     group = "" if len(result.groups or ()) == 1 else " (control group)"
+    counted = f", in {result.counted}" if result.counted else ""
     axes.set(
-        xlabel="Expected events at the look" if by_events else f"n at the look{group}",
+        xlabel="Expected events at the look" if by_events else f"n at the look{counted}{group}",
         xlim=(0, 1.06 * places[-1]),
     )
     if places.size <= _FEW_LOOKS and np.diff(places, prepend=0).min() > places[-1] / 15:
