@@ -1,7 +1,7 @@
-"""Several θs in one trial. Every rule is applied to each arm by itself, and the arms then fold into one score.
+"""Several θs in one trial. Every rule is applied to each arm, and the arms then fold into one score.
 
-"Any arm" is a maximum, and "all arms" a minimum, at each look. Futility folds the same way, so a trial goes on
-while its requirement has hope. An arm is declared if it meets the rules at a look that the trial reaches.
+"Any arm" is a maximum, and "all arms" a minimum, at each look. Futility folds the same way, so a trial goes
+on while its requirement has hope. An arm is declared if it meets the rules at a look that the trial reaches.
 The type I error is family-wise: it is the chance of declaring any arm whose θ is outside H1.
 """
 
@@ -182,4 +182,5 @@ class _Claims(Arms):
         arms = [self.each.margins(arm) for arm in trials.each_arm]
         met = np.array([margins.efficacy >= 0 for margins in arms])
         met[:, 1:] &= np.logical_and.accumulate(self._required(arms).goes_on, axis=0)
-        return 2.0 * np.vstack([met.any(axis=1), met.any(axis=(0, 1)), met.all(axis=0).any(axis=0)]) - 1
+        rows = np.vstack([met.any(axis=1), met.any(axis=(0, 1)), met.all(axis=0).any(axis=0)])
+        return np.where(rows, 1.0, -1.0)

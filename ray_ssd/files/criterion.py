@@ -128,7 +128,9 @@ def _refuse_pairs(stopping: Stopping, rules: list[Criterion], model: Model) -> N
         )
     key = "predictive_efficacy" if stopping.predictive_futility is None else "predictive_futility"
     if stopping.predicts and model.arm_names:
-        raise KeyProblem(f"looks.{key}", "is not available with several arms. Use efficacy or futility instead.")
+        raise KeyProblem(
+            f"looks.{key}", "is not available with several arms. Use efficacy or futility instead."
+        )
     if stopping.predicts and not model.can_predict(
         any(r.hypothesis.is_interval for r in rules if r.hypothesis)
     ):

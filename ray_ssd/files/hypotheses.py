@@ -44,8 +44,8 @@ def refuse_true_nulls(nulls: Sequence[Model], problem: Problem, source: str) -> 
     for index, null in enumerate(nulls):
         found = placement(replace(problem, model=null))
         if found and found.errorless > _MOST_IN_HYPOTHESIS:
-            how_often = (
-                f" in {found.errorless:.1%} of its trials, where a success is no error" * (found.errorless < 1)
+            how_often = f" in {found.errorless:.1%} of its trials, where a success is no error" * (
+                found.errorless < 1
             )
             whose = "every arm's " * bool(null.arm_names)
             raise InputError(

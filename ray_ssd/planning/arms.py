@@ -40,9 +40,13 @@ def arm_fields(problem: Problem, claims: Sequence[Probability], success: Probabi
                 "probability": found.value,
                 "se": found.error,
             }
-            for name, theta, found in zip(problem.model.arm_names, fixed_arm_thetas(problem.model), each, strict=True)
+            for name, theta, found in zip(
+                problem.model.arm_names, fixed_arm_thetas(problem.model), each, strict=True
+            )
         )
     }
-    for name, found in ({"any": of_any, "all": of_all} | {str(problem.criterion.requirement): success}).items():
+    for name, found in (
+        {"any": of_any, "all": of_all} | {str(problem.criterion.requirement): success}
+    ).items():
         fields |= {f"probability_{name}": found.value, f"probability_{name}_se": found.error}
     return fields

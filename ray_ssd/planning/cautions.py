@@ -76,7 +76,7 @@ def of_arms(problem: Problem) -> str | None:
     if problem.criterion.requirement != "any":
         return None
     if problem.criterion.hypothesis is None:
-        return 'Only the shortest of the arms\' intervals has to meet the rule. For every one, set require = "all".'
+        return 'Only the shortest interval has to meet the rule. For that of every arm, set require = "all".'
     outside = [
         name
         for name, theta in zip(problem.model.arm_names, fixed_arm_thetas(problem.model), strict=True)
@@ -84,7 +84,9 @@ def of_arms(problem: Problem) -> str | None:
     ]
     if not outside:
         return None
-    return f"The design's θ is outside H1 in {listing(outside)}, whose being declared still counts as a success."
+    return (
+        f"The design's θ is outside H1 in {listing(outside)}, whose being declared still counts as a success."
+    )
 
 
 def of_early_stretch(stretch: tuple[int, int] | None) -> str | None:

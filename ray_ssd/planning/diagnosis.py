@@ -11,7 +11,16 @@ from ray_ssd.errors import RunError
 from ray_ssd.families.base.model import Model
 from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.phrases import chance, listing
-from ray_ssd.trials.expectations import Limit, Rule, arm_thetas, depths, design_thetas, limit_of, placement, required
+from ray_ssd.trials.expectations import (
+    Limit,
+    Rule,
+    arm_thetas,
+    depths,
+    design_thetas,
+    limit_of,
+    placement,
+    required,
+)
 from ray_ssd.trials.measurement import BEYOND_DOUBT, Gauge
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import Sampler
@@ -66,7 +75,7 @@ def _of_arms(problem: Problem, nulls: Sequence[Model], thetas: Floats) -> Obstac
         return Obstacle(
             Status.NOT_IN_HYPOTHESIS,
             f"The arms' θs are {listing(f'{x:.6g}' for x in thetas[:, 0])}, but success needs {which} inside "
-            f"H1 ({criterion.hypothesis}){also}. Check the signs of the effects, `lower`, `upper` and `require`."
+            f"H1 ({criterion.hypothesis}){also}. Check their signs, `lower`, `upper` and `require`."
             + (" θ is a ratio, so no effect is 1." if model.theta_scale.no_effect else ""),
         )
     null_thetas = _fixed_thetas(problem, nulls)

@@ -50,8 +50,12 @@ def as_answer(evaluation: Evaluation, stated: Problem) -> Recommendation | None:
     )
     result = replace(with_errors(answer_of(checked, "given", seed), errors), root=None, message=message)
     if design["arms"]:
-        together = {key: design[key] for key in design if key.startswith(("probability_any", "probability_all"))}
-        arms = tuple({key: arm[key] for key in ("name", "theta", "probability", "se")} for arm in design["arms"])
+        together = {
+            key: design[key] for key in design if key.startswith(("probability_any", "probability_all"))
+        }
+        arms = tuple(
+            {key: arm[key] for key in ("name", "theta", "probability", "se")} for arm in design["arms"]
+        )
         result = replace(result, **together, arms=arms, require=problem.criterion.requirement)
     return with_looks(result, checked, errors) if checked.endings else result
 
@@ -62,12 +66,13 @@ def _errors(evaluation: Evaluation, nulls: list[Record]) -> Errors:
     count = checking_of(problem.model, problem.criterion).errors
 
     def error_of(row: Record) -> NullError:
+        if row["looks"] and row["arms"]:  # The row's endings are those of success, which is not the error.
+            null = problem.model.replacing(row["design"])
+            return measure_errors(problem, [null], evaluation.n, count, evaluation.seed).nulls[0]
         ignored = obeyed = Probability(row["probability"], row["se"])
         if row["futility_ignored"] is not None:
             ignored = Probability(row["futility_ignored"], row["futility_ignored_se"])
         stops = Stops(_endings(evaluation, row), obeyed, ignored) if row["looks"] else None
-        if stops and row["arms"]:  # The row's chances are those of success, which is not the error.
-            stops = measure_errors(problem, [problem.model.replacing(row["design"])], evaluation.n, count, evaluation.seed).nulls[0].stops
         error = Probability(row["type_i_error"], row["type_i_error_se"])
         return NullError(row["design"], label_of(row["design"], design), error, stops)
 

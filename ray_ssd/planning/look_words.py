@@ -100,6 +100,10 @@ def on_boundaries(answer: Fields) -> list[str]:
         return []
     looks, given = answer["looks"], f", when {answer['observed_given']}" if answer["observed_given"] else ""
     lines = [f"The boundaries are values of {answer['observed']}{given}."]
+    if answer["arms"]:
+        success, futility = ("every", "one") if answer["require"] == "all" else ("one", "every")
+        giving_up = f", and giving up needs {futility} arm" * any(look["gives_up"] for look in looks)
+        lines.append(f"Success needs {success} arm to reach its boundary{giving_up}.")
     unmarked = any(look["efficacy"] and not look["succeeds"] for look in looks) or any(
         look["futility"] and not look["gives_up"] for look in looks[:-1]
     )

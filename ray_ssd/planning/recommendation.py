@@ -84,7 +84,7 @@ class Recommendation:
     require: str | None = None
     """With several arms, whether success is that of "any" or of "all". Type I errors are then family-wise."""
     arms: tuple[dict[str, Any], ...] | None = None
-    """For each arm: its `name`, its `theta` if that is fixed, its `probability` of being declared, and `se`."""
+    """For each arm: `name`, `theta` if that is fixed, its `probability` of being declared, and `se`."""
     probability_any: float | None = None
     probability_any_se: float | None = None
     probability_all: float | None = None
@@ -136,7 +136,10 @@ class Recommendation:
             f"Probability of success {chance((self.probability, self.probability_se or 0), 2)}{rule}{how}."
         ]
         if self.arms:
-            lines.append(f"Success needs {'every' if self.require == 'all' else 'at least one'} arm. The chances of being declared are")
+            which = "every" if self.require == "all" else "at least one"
+            lines.append(
+                f"Success needs {which} arm. The chances of being declared are:"
+            )
             lines += [f"  {name}: {text}" for name, text in self.arm_chances()]
         if self.events is not None:
             lines.append(f"Expected events: {self.events:,.1f}.")

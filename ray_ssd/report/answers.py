@@ -19,7 +19,13 @@ _FIELDS = (
     "expected_n", "expected_n_total", "events", "ceiling", "settled", "draws", "seed", "message",
 )  # fmt: skip
 # These have a column only where some row has them.
-_OF_SOME_MODELS = ("patients_total", "probability_any", "probability_any_se", "probability_all", "probability_all_se")
+_OF_SOME_MODELS = (
+    "patients_total",
+    "probability_any",
+    "probability_any_se",
+    "probability_all",
+    "probability_all_se",
+)
 # Those of the terminal: the heading, and the format.
 _SHOWN = {
     "n": ("n", ","),

@@ -181,7 +181,11 @@ def evaluation_tables(rows: Sequence[Record]) -> list[tuple[str, TextTable]]:
         chances |= {"futility_ignored": "Ignoring futility", "type_i_error": "Type I error"}
     arms, several = by_arm(rows), any(row["arms"] for row in rows)
     if several:
-        chances |= {"probability_any": "Any arm", "probability_all": "All arms", "type_i_error": "Family-wise error"}
+        chances |= {
+            "probability_any": "Any arm",
+            "probability_all": "All arms",
+            "type_i_error": "Family-wise error",
+        }
     declared = [[_chance(arm, "probability") if several else "-", *_measures(arm)] for arm in arms]
     estimation = table(["Declared", *_MEASURES.values()], declared, arms)
     success = [

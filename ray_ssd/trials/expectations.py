@@ -20,7 +20,7 @@ _RESOLUTION = 2
 
 class Placement(NamedTuple):
     mass: float
-    """The design's probability of H1: with several arms, that those which the criterion requires are in it."""
+    """The design's probability of H1: with several arms, that those which are required lie in it."""
     theta: float | None
     """θ, if the design fixes it, at one value for all arms."""
     errorless: float

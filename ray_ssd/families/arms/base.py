@@ -47,7 +47,9 @@ class Arms(Model):
 
     def _pairs(self, context: Any) -> list[Model]:
         return [
-            self.two_groups.model_validate(self._shared | {"design": self.design.of_arm(entry)}, context=context)
+            self.two_groups.model_validate(
+                self._shared | {"design": self.design.of_arm(entry)}, context=context
+            )
             for entry in self.design.entries
         ]
 
@@ -105,7 +107,9 @@ class Arms(Model):
     def variations(self) -> list[Variation]:
         key, entries = self.design.listed_key, self.design.entries
         return [
-            _OfEveryArm(name, {**stated, key: entries}, move) if key in stated else Variation(name, stated, move)
+            _OfEveryArm(name, {**stated, key: entries}, move)
+            if key in stated
+            else Variation(name, stated, move)
             for name, stated, move in self._first.variations()
         ]
 
@@ -148,7 +152,7 @@ class Arms(Model):
 
     @property
     def prior_in_words(self) -> str:
-        return f"{self._first.prior_in_words}; it is the same for every arm"
+        return f"{self._first.prior_in_words}, alike for every arm"
 
     @property
     def wording(self) -> dict[str, Wording]:

@@ -37,7 +37,11 @@ class _SharedControl(Arms):
 
     def _data_rows(self, arm: int) -> list[int]:
         """A pair's, among the words of all groups' data."""
-        return [row + group for row in range(0, self.words_per_look, len(self.pairs) + 1) for group in (0, arm + 1)]
+        return [
+            row + group
+            for row in range(0, self.words_per_look, len(self.pairs) + 1)
+            for group in (0, arm + 1)
+        ]
 
     @cached_property
     def _rows(self) -> list[list[int]]:
@@ -47,7 +51,9 @@ class _SharedControl(Arms):
         rows = []
         for arm, entry in enumerate(entries):
             own = [count_uncertain(entries[:arm])] if isinstance(entry, DesignPrior) else []
-            rows.append([*shared[:before], *own, *shared[before:], *(data + row for row in self._data_rows(arm))])
+            rows.append(
+                [*shared[:before], *own, *shared[before:], *(data + row for row in self._data_rows(arm))]
+            )
         return rows
 
     def _each(self, words: Words) -> list[tuple[Model, Words]]:

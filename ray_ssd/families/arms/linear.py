@@ -146,12 +146,19 @@ class LinearArms(Arms):
         arms = [effect + nothing for effect in truth.effects]
         arms[0] += truth.sigma * np.sqrt(1 / n + 1 / m) * position
         squares = truth.sigma**2 * (n - 1 + len(arms) * (m - 1))
-        return Observed(self._analysed(_Data(n, m, nothing, arms, squares), truth, stages).each_arm[0], arms[0])
+        return Observed(
+            self._analysed(_Data(n, m, nothing, arms, squares), truth, stages).each_arm[0], arms[0]
+        )
 
     @property
     def observation(self) -> tuple[str, str | None]:
         name, held = super().observation
-        return name, "the other groups' means and the SD are as the design expects" if self.prior or self.history else held
+        return (
+            name,
+            "the other groups' means and the SD are as the design expects"
+            if self.prior or self.history
+            else held,
+        )
 
     def _analysed(self, data: _Data, truth: _Truth, stages: Stages | None) -> Trials:
         fits = {prior: self._fit(prior, data, truth) for _, prior in self._parts}

@@ -11,6 +11,7 @@ from ray_ssd.priors.design import Value
 from ray_ssd.schema import KeyProblem, fold_keys, listed
 
 MAX_ARMS = 10
+_OF_TWO_GROUPS = ("dispersion", "treated_sigma")
 Entry = TypeVar("Entry")
 
 
@@ -38,7 +39,7 @@ class ArmsDesign(Values):
     @classmethod
     def refuse_unknown(cls, keys: Iterable[str], also: Iterable[str] = ()) -> None:
         for key in keys:
-            if key in cls.other_models_keys:
+            if key in (*cls.other_models_keys, *_OF_TWO_GROUPS):
                 raise _unavailable(key)
         super().refuse_unknown(keys, also)
 

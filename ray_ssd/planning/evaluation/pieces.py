@@ -139,7 +139,8 @@ class Piece:
 
     def _whole_row(self) -> Result:
         """What is not counted trial by trial falls to the first piece."""
-        case, result = self.case, {}
+        case = self.case
+        result: Result = {}
         if self.trials.start:
             return {}
         if found := chances.summed(case.problem, case.n):
@@ -202,7 +203,9 @@ class _Tally:
             ending = 2 * succeeds - 1
         self._endings += np.bincount(ending + self._looks, minlength=self._endings.size)
         for sums, arm in zip(self._estimates, trials.each_arm, strict=True):
-            estimates = self._estimates_at(arm, np.abs(ending) - 1) if arm.looks else case.estimator(arm.posteriors)
+            estimates = (
+                self._estimates_at(arm, np.abs(ending) - 1) if arm.looks else case.estimator(arm.posteriors)
+            )
             terms = terms_of(estimates, arm.theta if trials.arms else theta, case.ratio)
             with np.errstate(all="ignore"):
                 sums += [Sums.of(terms[:, group]) for group in groups]
@@ -222,7 +225,9 @@ class _Tally:
         criterion = self._case.problem.criterion
         self._claims += np.count_nonzero(criterion.claims().scores(trials) >= 0, axis=1)
         if self._case.is_null:
-            self._false_claims += int(np.count_nonzero(criterion.for_errors().signs_only().scores(trials) >= 0))
+            self._false_claims += int(
+                np.count_nonzero(criterion.for_errors().signs_only().scores(trials) >= 0)
+            )
         if criterion.hypothesis and any(isinstance(arm.theta, np.ndarray) for arm in trials.arms):
             true = criterion.false_claims().signs_only().scores(trials) < 0
             self._true_successes = (self._true_successes or 0) + int(np.count_nonzero(true & succeeds))

@@ -63,7 +63,9 @@ def _without_truth(record: Record) -> Record:
     unknown = dict.fromkeys(key for name in ("bias", "rmse", "coverage") for key in (name, f"{name}_se"))
     early = {key: record[key] and record[key] | unknown for key in _EARLY}
     if record.get("arms"):
-        early["arms"] = [arm | unknown | {key: arm[key] and arm[key] | unknown for key in _EARLY} for arm in record["arms"]]
+        early["arms"] = [
+            arm | unknown | {key: arm[key] and arm[key] | unknown for key in _EARLY} for arm in record["arms"]
+        ]
     message = "θ is a ratio with no finite value here, so there is no bias, RMSE or coverage."
     return record | unknown | early | {"theta": None, "message": message}
 
@@ -112,7 +114,9 @@ def _measured(case: Case, results: Sequence[Result]) -> Record:
         "message": " ".join(filter(None, cautions)) or None,
     }
     if names:
-        record |= _of_arms(case, results, found, [estimates[i : i + each] for i in range(0, len(estimates), each)])
+        record |= _of_arms(
+            case, results, found, [estimates[i : i + each] for i in range(0, len(estimates), each)]
+        )
     if early:
         return record | _stopping(case, found, *early)
     total = sum(case.problem.model.groups(case.n))

@@ -33,10 +33,14 @@ def conflict(found: Findings) -> Iterator[Block | Covers]:
         Item.CONFLICT,
         None if drifts else "No control group has a prior to drift from. Scenarios can supply it.",
     )
-    rows = by_arm([row for row in evaluation.rows if row["kind"] in ("design", "null") and row["status"] == "ok"])
+    rows = by_arm(
+        [row for row in evaluation.rows if row["kind"] in ("design", "null") and row["status"] == "ok"]
+    )
     columns = {
         "Scenario": list(map(characteristics.row_name, rows)),
-        f"{'Declared' if found.result.arms else 'Success'} (%)": [share(measured(row, "probability")) for row in rows],
+        f"{'Declared' if found.result.arms else 'Success'} (%)": [
+            share(measured(row, "probability")) for row in rows
+        ],
         **characteristics.estimate_columns(rows),
     }
     yield table_of("The design under its own prior, and under the weak one.", columns)

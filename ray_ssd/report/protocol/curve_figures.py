@@ -65,7 +65,13 @@ def effect_figure(found: Findings, effects: Floats) -> Figure:
         name = "median of the arms' θs" if drawn and found.result.arms else name
         axes.axvline(design[1], color=_RED, linestyle="--", linewidth=1.2, label=name)
         if drawn:
-            axes.plot(design[::2], [1.03, 1.03], color=_RED, linewidth=2.5, label="central 95%" if found.result.arms else "its central 95%")
+            axes.plot(
+                design[::2],
+                [1.03, 1.03],
+                color=_RED,
+                linewidth=2.5,
+                label="central 95%" if found.result.arms else "its central 95%",
+            )
         if found.model.theta_scale.is_ratio and first > 0:
             charts.log_axis(axes, first, last)
         axes.set(xlabel=charts.theta_label(found), xlim=(first, last), ylim=(-0.02, 1.05))
@@ -73,11 +79,14 @@ def effect_figure(found: Findings, effects: Floats) -> Figure:
         charts.legend_below(figure, axes)
         picture = for_document(figure, "effect", "The probability of success against θ")
     obeyed = " Futility rules are obeyed." * (found.result.binding is not None)
-    error = "below the family-wise error" if found.result.require == "all" else f"the {found.result.error_name}"
+    error = (
+        "below the family-wise error" if found.result.require == "all" else f"the {found.result.error_name}"
+    )
     return Figure(
         f"The probability of success against θ{' in every arm' * bool(found.result.arms)}, at "
         f"n = {found.result.n:,}, with the other assumptions as they are. It is the power where H1 "
-        f"({criterion.hypothesis}) is true, and {error} where it is false.{obeyed} {charts.how_measured(effects)}",
+        f"({criterion.hypothesis}) is true, and {error} where it is false.{obeyed} "
+        f"{charts.how_measured(effects)}",
         picture,
     )
 

@@ -43,11 +43,16 @@ class Arms(Family):
         family, arms = pick(rng, {"linear": 3, "binomial": 1, "poisson": 1}), int(rng.integers(2, 5))
         sizes, require = rng.uniform(0.7, 1.1, arms).round(2).tolist(), pick(rng, {"any": 1, "all": 1})
         model = {"family": family, "allocation": pick(rng, {1.0: 3, 0.6: 1, 2.0: 1})}
-        design, none, prior = {
-            "linear": ({"effect": sizes, "sigma": 1.2}, 0, {"mean": [0.3, 0], "variance": [0.5, 0.3], "shape": 2, "scale": 3}),
+        starts: dict[str, tuple[Tables, int, Tables]] = {
+            "linear": (
+                {"effect": sizes, "sigma": 1.2},
+                0,
+                {"mean": [0.3, 0], "variance": [0.5, 0.3], "shape": 2, "scale": 3},
+            ),
             "binomial": ({"effect": [0.4 * x for x in sizes], "control": 0.25}, 0, {"control": [3, 7]}),
             "poisson": ({"effect": [1 + x for x in sizes], "control": 0.8}, 1, {"control": [4, 5]}),
-        }[family]
+        }
+        design, none, prior = starts[family]
         effects = design["effect"]
         partial = [none, *effects[1:]]
         if rng.random() < 0.3:
@@ -58,7 +63,7 @@ class Arms(Family):
         level = pick(rng, {"threshold": 1, "type_i_error": 1})
         criterion = {"type": "power", "lower": none, "target": 0.8, "require": require}
         criterion[level] = 0.98 if level == "threshold" else 0.05
-        tables = {"model": model, "design": design, "criterion": criterion}
+        tables: Tables = {"model": model, "design": design, "criterion": criterion}
         tables["null"] = [{"effect": none}, {"effect": partial}]
         if rng.random() < 0.4:
             tables["prior"] = prior
@@ -72,7 +77,9 @@ class Arms(Family):
     def thetas(self, variates: Variates) -> Floats:
         raise NotImplementedError("each arm has its own")
 
-    def run(self, values: Tables, sizes: list[int], thresholds: list[float], obeying: bool, seed: int) -> Outcome:
+    def run(
+        self, values: Tables, sizes: list[int], thresholds: list[float], obeying: bool, seed: int
+    ) -> Outcome:
         """Trials with these values in place of the design's, each followed until it stops."""
         rng, design, arms = np.random.default_rng(seed), self.design | values, len(self.design["effect"])
         stated = design["effect"] if isinstance(design["effect"], list) else [design["effect"]] * arms
@@ -93,7 +100,9 @@ class Arms(Family):
             success |= enough(met, axis=0)
             hopeful = enough(probability >= futility - 1e-4 * self.counts, axis=0)
             running &= ~success & (hopeful | (not obeying))
-        return Outcome(success, declared, together, (declared & (thetas <= criterion["lower"])).any(axis=0), size)
+        return Outcome(
+            success, declared, together, (declared & (thetas <= criterion["lower"])).any(axis=0), size
+        )
 
     @property
     def counts(self) -> bool:
@@ -101,13 +110,20 @@ class Arms(Family):
         return self.model["family"] != "linear"
 
     def _patients(self, design: Tables, thetas: Floats, n: int, rng: np.random.Generator) -> list[Floats]:
-        family, shapes = self.model["family"], [(TRIALS, n)] + [(TRIALS, round(self.treated(n)))] * len(thetas)
+        family, shapes = (
+            self.model["family"],
+            [(TRIALS, n)] + [(TRIALS, round(self.treated(n)))] * len(thetas),
+        )
         if family == "linear":
             sigma, control = _drawn(design["sigma"], rng), _drawn(design.get("intercept", 0), rng)
             means = [control, *(control + thetas)]
-            return [rng.normal(x[:, None], sigma[:, None], shape) for x, shape in zip(means, shapes, strict=True)]
+            return [
+                rng.normal(x[:, None], sigma[:, None], shape) for x, shape in zip(means, shapes, strict=True)
+            ]
         control = _drawn(design["control"], rng)
-        groups = zip([control, *(control + thetas if family == "binomial" else control * thetas)], shapes, strict=True)
+        groups = zip(
+            [control, *(control + thetas if family == "binomial" else control * thetas)], shapes, strict=True
+        )
         if family == "binomial":
             return [rng.random(shape) < rate[:, None] for rate, shape in groups]
         return [rng.poisson(rate[:, None], shape) for rate, shape in groups]
@@ -119,7 +135,9 @@ class Arms(Family):
         (n, y0), *arms = ((group.shape[1], group.sum(axis=1)) for group in groups)
         if self.model["family"] == "poisson":
             shape, rate = self.prior.get("control", (0.5, 0))
-            return np.array([special.betaincc(0.5 + y, shape + y0, bound * m / (bound * m + rate + n)) for m, y in arms])
+            return np.array(
+                [special.betaincc(0.5 + y, shape + y0, bound * m / (bound * m + rate + n)) for m, y in arms]
+            )
         (a, b), m = self.prior.get("control", (0.5, 0.5)), arms[0][0]
         control, treated = np.arange(n + 1)[:, None], np.arange(m + 1)[:, None, None]
         limits = np.clip(special.betaincinv(a + control, b + n - control, _QUANTILES) + bound, 0, 1)
@@ -137,7 +155,9 @@ class Arms(Family):
             precision = np.diag(np.repeat(1 / np.array(prior.get("variance", [np.inf] * 2)), [1, k - 1]))
             covariance = np.linalg.inv(x.T @ x + precision)
             beta = covariance @ (x.T @ y + precision @ mean)
-            squares = ((y - x @ beta) ** 2).sum(axis=0) + ((beta - mean) * (precision @ (beta - mean))).sum(axis=0)
+            squares = ((y - x @ beta) ** 2).sum(axis=0) + ((beta - mean) * (precision @ (beta - mean))).sum(
+                axis=0
+            )
             shape, scale = prior.get("shape", -k / 2), prior.get("scale", 0)
             after, rate = shape + len(y) / 2, scale + squares / 2
             t = (beta[1:] - bound) / np.sqrt(np.diag(covariance)[1:, None] * rate / after)
