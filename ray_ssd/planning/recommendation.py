@@ -137,9 +137,7 @@ class Recommendation:
         ]
         if self.arms:
             which = "every" if self.require == "all" else "at least one"
-            lines.append(
-                f"Success needs {which} arm. The chances of being declared are:"
-            )
+            lines.append(f"Success needs {which} arm. The chances of being declared are:")
             lines += [f"  {name}: {text}" for name, text in self.arm_chances()]
         if self.events is not None:
             lines.append(f"Expected events: {self.events:,.1f}.")

@@ -145,7 +145,7 @@ class Arms(Family):
         return np.array([table[y, y0] for _, y in arms])
 
     def _by_regression(self, groups: list[Floats], bound: float) -> Floats:
-        """The textbook's normal-inverse-gamma update, with a column for the intercept and one for each arm."""
+        """The normal-inverse-gamma update, with a column for the intercept and one for each arm."""
         y, k = np.hstack(groups).T, len(groups)
         x = np.eye(k)[np.repeat(np.arange(k), [group.shape[1] for group in groups])]
         x[:, 0] = 1
