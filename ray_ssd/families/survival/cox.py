@@ -24,7 +24,7 @@ from ray_ssd.schema import fold
 # With fewer events than this in a group, Laplace's approximation may miss a tail of 0.025 by 0.01.
 FEW_EVENTS = 10
 # To draw a patient and put the event in order, and to analyse a patient at one look.
-_DRAWING_SECONDS, _LOOK_SECONDS = 1.2e-8, 6e-9
+_DRAWING_SECONDS, _LOOK_SECONDS = 1.6e-8, 4e-9
 
 
 class Cox(Estimated, Dated):

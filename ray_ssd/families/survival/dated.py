@@ -167,6 +167,10 @@ class Dated(Model):
             )
 
     @property
+    def estimates_theta(self) -> bool:
+        return not self.design.is_delayed or self.design.hazard_ratio == 1
+
+    @property
     def _gap(self) -> str:
         """A clause on what the analysis finds, beside θ."""
         control, treated = self._middle

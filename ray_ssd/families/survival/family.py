@@ -23,7 +23,7 @@ _RARE_SHARE = 0.15
 _LAST_KEY = (5, 5)
 _FARTHEST_LOG = 20.0
 # For each patient who is drawn, and each look.
-_PATIENT_SECONDS = 5e-9
+_PATIENT_SECONDS = 6e-9
 
 
 class Survival(RateRatio, Dated):
@@ -126,6 +126,10 @@ class Survival(RateRatio, Dated):
     def _estimated_ratio(self) -> float:
         control, treated = (course.mean_hazard(course.dates(np.ones(1))) for course in self._middle)
         return float(np.ravel(treated / control)[0])
+
+    @property
+    def estimates_theta(self) -> bool:
+        return self.design.hazard_ratio == 1 or not (self.design.is_delayed or self.design.is_weibull)
 
     def refuse_bound(self, bound: float) -> None:
         super().refuse_bound(bound)
