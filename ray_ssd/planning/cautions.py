@@ -84,9 +84,7 @@ def of_arms(problem: Problem) -> str | None:
     ]
     if not outside:
         return None
-    return (
-        f"The design's θ is outside H1 in {listing(outside)}, whose being declared still counts as a success."
-    )
+    return f"The design's θ is outside H1 in {listing(outside)}, yet declaring it counts as a success."
 
 
 def of_early_stretch(stretch: tuple[int, int] | None) -> str | None:
