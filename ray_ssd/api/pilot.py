@@ -9,12 +9,12 @@ from typing import Any
 
 from ray_ssd.api.arguments import argument
 from ray_ssd.errors import InputError
-from ray_ssd.limits import MAX_COVARIATES
 from ray_ssd.pilot.cells import label
 from ray_ssd.pilot.design_file import write_design
-from ray_ssd.pilot.patients import Request, read_pilot
+from ray_ssd.pilot.patients import read_pilot
+from ray_ssd.pilot.request import Request
 from ray_ssd.pilot.sheet import heading
-from ray_ssd.schema import choose, listed, show
+from ray_ssd.schema import choose, listed
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 
@@ -45,8 +45,19 @@ def design_from_pilot(
     decimal: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    factors: str | Iterable[str] = (),
+    status: str | None = None,
+    weibull: bool = False,
+    counts: bool = False,
+    exposure: str | None = None,
+    ordinal: bool = False,
+    order: str | Iterable[str | float] = (),
+    cluster: str | None = None,
+    id: str | None = None,
+    visit: str | None = None,
+    paired: bool = False,
 ) -> PilotDesign:
-    """A design whose priors carry the uncertainty of a pilot, a CSV or xlsx file with a row a patient.
+    """A design whose priors carry the uncertainty of a pilot, a CSV or xlsx file with a row an outcome.
 
     The keywords are the options of `ray-ssd pilot`. The design's criterion is a placeholder.
 
@@ -58,20 +69,31 @@ def design_from_pilot(
         raise InputError(f"Pilot data is the path of a CSV or xlsx file, not a {type(data).__name__}.")
     control, treated = (None if v is None else label(str(v)) for v in (control, treated))
     events = event if isinstance(event, Iterable) else () if event is None else str(event)
+    roles = {"status": status, "exposure": exposure, "cluster": cluster, "id": id, "visit": visit}
+    factors = argument("factors", factors, _texts)
+    as_factors = set(map(heading, factors))
+    others = [name for name in argument("covariates", covariates, _texts) if heading(name) not in as_factors]
     request = Request(
-        str(outcome),
-        str(group),
-        argument("covariates", covariates, _texts),
-        control,
-        treated,
-        frozenset(map(label, argument("event", events, _texts))),
-        continuous,
-        frozenset(map(label, argument("missing", missing, _texts))),
-        None if decimal is None else argument("--decimal", decimal, _decimal_mark),
-        None if sheet is None else str(sheet),
-        encoding,
+        outcome=str(outcome),
+        group=str(group),
+        covariates=(*others, *factors),
+        factors=factors,
+        roles={role: str(name) for role, name in roles.items() if name is not None},
+        control=control,
+        treated=treated,
+        events=frozenset(map(label, argument("event", events, _texts))),
+        order=argument("order", order, _texts),
+        continuous=continuous,
+        counts=counts,
+        ordinal=ordinal,
+        paired=paired,
+        weibull=weibull,
+        missing=frozenset(map(label, argument("missing", missing, _texts))),
+        decimal=None if decimal is None else argument("--decimal", decimal, _decimal_mark),
+        sheet=None if sheet is None else str(sheet),
+        encoding=encoding,
     )
-    _check(request)
+    request.check()
     notes: list[str] = []
     try:
         text, cautions = write_design(read_pilot(Path(data), request, notes))
@@ -90,23 +112,6 @@ def _texts(given: object) -> tuple[str, ...]:
 
 def _decimal_mark(given: object) -> str:
     return str(given) if given in (".", ",") else _DECIMAL_MARKS[choose(given, _DECIMAL_MARKS)]
-
-
-def _check(request: Request) -> None:
-    if len(request.covariates) > MAX_COVARIATES:
-        raise InputError(f"There are {len(request.covariates)} covariates; the limit is {MAX_COVARIATES}.")
-    headings = list(map(heading, request.names))
-    for name, text in zip(request.names, headings, strict=True):
-        if not text:
-            raise InputError(f"{show(name)} cannot name a column. Give the text of its header.")
-        if headings.count(text) > 1:
-            raise InputError(f"The column {show(name)} is named twice. Give each column one role.")
-    if "" in (request.control, request.treated, *request.events):
-        raise InputError("--control, --treated and --event cannot be empty. Give a value of the column.")
-    if request.control and request.control == request.treated:
-        raise InputError(f"--control and --treated are both {show(request.control)}. Name two groups.")
-    if request.events and request.continuous:
-        raise InputError("--event is for a binary outcome, and --continuous is not. Remove one.")
 
 
 def _printable(message: str) -> str:

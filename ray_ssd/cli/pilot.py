@@ -12,21 +12,46 @@ def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
+def _flag(name: str, text: str) -> Any:
+    return typer.Option(name, help=text)
+
+
 def pilot(
-    data: Annotated[str, typer.Argument(metavar="DATA", help="A CSV or xlsx file, a row a patient.")],
-    outcome: Annotated[str, _option("COLUMN", "The outcome, continuous or binary.")],
+    data: Annotated[
+        str, typer.Argument(metavar="DATA", help="A CSV or xlsx file, a row a patient or visit.")
+    ],
+    outcome: Annotated[
+        str, _option("COLUMN", "The outcome: continuous or binary, unless an option says otherwise.")
+    ],
     group: Annotated[str, _option("COLUMN", "Each patient's group.")],
     covariate: Annotated[list[str] | None, _option("COLUMN", "A covariate; may be repeated.")] = None,
+    factor: Annotated[
+        list[str] | None, _option("COLUMN", "A covariate whose numbers name categories; may be repeated.")
+    ] = None,
+    status: Annotated[
+        str | None, _option("COLUMN", "The outcome is a time, and this says who had the event.")
+    ] = None,
+    weibull: Annotated[bool, _flag("--weibull", "With --status: Weibull times, and a Cox analysis.")] = False,
+    counts: Annotated[bool, _flag("--counts", "The outcome is a count of events.")] = False,
+    exposure: Annotated[str | None, _option("COLUMN", "The outcome is a count, over this time.")] = None,
+    ordinal: Annotated[bool, _flag("--ordinal", "The outcome is an ordered grade.")] = False,
+    order: Annotated[
+        list[str] | None, _option("GRADES", "The grades from the lowest, as none,mild,severe; or repeated.")
+    ] = None,
+    cluster: Annotated[str | None, _option("COLUMN", "The cluster that was randomised.")] = None,
+    id: Annotated[str | None, _option("COLUMN", "The patient or pair, for --visit or --paired.")] = None,
+    visit: Annotated[str | None, _option("COLUMN", "The time of each row's visit.")] = None,
+    paired: Annotated[bool, _flag("--paired", "Each --id has a row in both groups.")] = False,
     control: Annotated[str | None, _option("VALUE", "The control group.")] = None,
     treated: Annotated[
         str | None, _option("VALUE", "The treated group. With --control, other groups are left out.")
     ] = None,
     event: Annotated[
         list[str] | None,
-        _option("VALUE", "An outcome that is the event, against all others; may be repeated."),
+        _option("VALUE", "An outcome or --status that is the event, against all others; may be repeated."),
     ] = None,
     continuous: Annotated[
-        bool, typer.Option("--continuous", help="An outcome with two or three values is a measurement.")
+        bool, _flag("--continuous", "The outcome is a measurement, whatever it looks like.")
     ] = False,
     missing: Annotated[
         list[str] | None, _option("VALUE", "A further mark of a missing value, as 999; may be repeated.")
@@ -50,6 +75,17 @@ def pilot(
             decimal=decimal,
             sheet=sheet,
             encoding=encoding,
+            factors=factor or (),
+            status=status,
+            weibull=weibull,
+            counts=counts,
+            exposure=exposure,
+            ordinal=ordinal,
+            order=order or (),
+            cluster=cluster,
+            id=id,
+            visit=visit,
+            paired=paired,
         )
     except ray_ssd.InputError as error:
         # The rows left out often explain the fault, as when they held one group.

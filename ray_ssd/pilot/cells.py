@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from ray_ssd.limits import MAX_PILOT_MAGNITUDE
 from ray_ssd.schema import show
@@ -32,11 +33,20 @@ _NUMBERS = {
 
 @dataclass(frozen=True)
 class Column:
-    """One column of the rows in use. `places` says where each cell is, as "line 7"."""
+    """One column of the rows in use. `places` says where each cell is, as "line 7".
+
+    `decimal` is the decimal mark, if an option gave it.
+    """
 
     name: str
     cells: Sequence[Cell]
     places: Sequence[str]
+    decimal: str | None
+    comma_separated: bool
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return list(map(label, self.cells))
 
     def fault(self, index: int, problem: str) -> ValueError:
         return ValueError(f"{self.places[index]}: {show(self.name)} is {show(self.cells[index])}, {problem}")
@@ -75,19 +85,26 @@ def is_number(cell: Cell) -> bool:
     return isinstance(cell, float) or bool(_readings(plain(cell)))
 
 
-def read_numbers(column: Column, decimal: str | None, comma_separated: bool) -> list[float]:
-    """The column's numbers. Its own cells must settle the decimal mark, unless `decimal` gives it."""
+def read_numbers(column: Column) -> list[float]:
+    """The column's numbers. Its own cells must settle the decimal mark, unless an option gave it."""
     texts = {i: plain(cell) for i, cell in enumerate(column.cells) if isinstance(cell, str)}
     readings = {i: _readings(text) for i, text in texts.items()}
     percentages = [i for i, text in texts.items() if text.endswith("%")]
     for i, found in readings.items():
+        if not found and re.fullmatch(r"[\d.,]+ ?\+", texts[i]):
+            raise column.fault(
+                i,
+                "which is not a number. If + marks a censored time, remove it, and say who had the event in "
+                "a column for --status COLUMN. Otherwise correct it.",
+            )
         if not found:
             raise column.fault(
                 i, "which is not a number. Correct it, or leave such rows out with --missing VALUE."
             )
     if 0 < len(percentages) < len(column.cells):
         raise column.fault(percentages[0], "but other values have no % sign. Write them all one way.")
-    if decimal is None and comma_separated and not any("," in text for text in texts.values()):
+    decimal = column.decimal
+    if decimal is None and column.comma_separated and not any("," in text for text in texts.values()):
         decimal = "."
     mark = decimal or _decimal_mark(column, texts, readings)
     values = []

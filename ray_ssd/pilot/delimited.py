@@ -100,4 +100,6 @@ def _sheet(text: str, separator: str, header: Row, names: Sequence[str]) -> Shee
                 f"header has {width}. Put quotes round any value that holds {separator!r}, "
                 "or remove the line if it is not a patient."
             )
-    return Sheet(positions(header, names, "line"), rows, "line", separator == ",", tuple(notes[:20]))
+    return Sheet(
+        header[1], positions(header, names, "line"), rows, "line", separator == ",", tuple(notes[:20])
+    )

@@ -6,16 +6,17 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
+from ray_ssd.limits import MAX_COVARIATES
 from ray_ssd.pilot.patients import Pilot
 from ray_ssd.schema import show
 
 # A t distribution has a variance from three degrees of freedom on.
-_LEAST_FREEDOM = 3
+LEAST_FREEDOM = 3
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Intercept, effect, then each covariate's coefficient. The covariates are centred at their means."""
+    """Intercept, effect, then each regressor's coefficient. The regressors are centred at their means."""
 
     estimates: Floats
     errors: Floats
@@ -26,8 +27,14 @@ class Fit:
 
 def _regressors(pilot: Pilot) -> tuple[Floats, Floats]:
     """The design matrix with standardised covariates, and each column's scale."""
-    x = np.array([c.values for c in pilot.covariates]).reshape(-1, len(pilot.group.values))
-    size, needed = x.shape[1], len(x) + 2 + _LEAST_FREEDOM
+    if (count := sum(max(len(c.categories) - 1, 1) for c in pilot.covariates)) > MAX_COVARIATES:
+        raise ValueError(
+            f"has covariates whose categories need {count} coefficients; the limit is {MAX_COVARIATES}. "
+            "Merge categories, or use fewer covariates."
+        )
+    owners = [covariate for covariate in pilot.covariates for _ in covariate.regressors]
+    x = np.array([r for c in pilot.covariates for r in c.regressors]).reshape(-1, len(pilot.group.values))
+    size, needed = x.shape[1], len(x) + 2 + LEAST_FREEDOM
     if size < needed:
         raise ValueError(
             f"has {size} complete rows, and this model needs {needed} or more. "
@@ -37,7 +44,7 @@ def _regressors(pilot: Pilot) -> tuple[Floats, Floats]:
     centred = x.T - x.mean(axis=1)
     matrix = np.column_stack([np.ones(size), pilot.group.values, centred]) / np.where(scales, scales, 1)
     unexplained = np.abs(np.diag(np.linalg.qr(matrix, mode="r")))[2:]
-    for covariate, part in zip(pilot.covariates, unexplained, strict=True):
+    for covariate, part in zip(owners, unexplained, strict=True):
         if part < 1e-6 * size**0.5:
             raise ValueError(
                 f"{show(covariate.name)} follows from the group and the covariates before it. "
@@ -63,15 +70,15 @@ def fit_linear(pilot: Pilot) -> Fit:
     return Fit(estimates / scales, sigma * np.linalg.norm(inverse, axis=1) / scales, freedom, sigma)
 
 
-def t_spread(fit: Fit) -> float:
+def t_spread(error: float, freedom: int) -> float:
     """The standard deviation of the effect's posterior, a t distribution, under the reference prior."""
-    return float(fit.errors[1] * (fit.freedom / (fit.freedom - 2)) ** 0.5)
+    return float(error * (freedom / (freedom - 2)) ** 0.5)
 
 
-def log_sigma_moments(fit: Fit) -> tuple[float, float]:
+def log_sigma_moments(sigma: float, freedom: int) -> tuple[float, float]:
     """The mean and standard deviation of log σ, where σ² = ν·s² / χ²(ν)."""
-    half = fit.freedom / 2
-    mean = np.log(fit.sigma) + (np.log(half) - special.digamma(half)) / 2
+    half = freedom / 2
+    mean = np.log(sigma) + (np.log(half) - special.digamma(half)) / 2
     return float(mean), float(special.polygamma(1, half)) ** 0.5 / 2
 
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
-from ray_ssd.pilot.cells import Column, label
+from ray_ssd.pilot.cells import Column
 from ray_ssd.pilot.sheet import some
 from ray_ssd.schema import show
 
@@ -22,6 +22,7 @@ _TREATED = (
 )
 _EVENT = "event|success|response|responder|responded|cured|improved|recovered|dead|died|death|relapsed?"
 _NON_EVENT = "alive|survived|censored"
+_ANSWER = f"{_NO}|1|{_YES}"
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ EVENTS: Vocabulary = ((_NO, ""), (_NON_EVENT, f"{_YES}|{_EVENT}"))
 
 def describe(column: Column) -> str:
     """Each value with its count, and where it first stands, the rarest last."""
-    labels = list(map(label, column.cells))
+    labels = column.labels
     first = dict(zip(reversed(labels), reversed(column.places), strict=True))
     counts = Counter(labels).most_common()
     return some((f"{show(text)} ({count:,}, first at {first[text]})" for text, count in counts), 6)
@@ -54,7 +55,7 @@ def describe(column: Column) -> str:
 
 def order(values: set[str], words: Vocabulary, zero: str | None = None, one: str | None = None) -> Levels:
     """Code two values, by the one that is given, else by their words, else in sorted order."""
-    first, second = sorted(values, key=_natural)
+    first, second = sorted(values, key=natural)
     if zero or one:
         swap = zero == second or one == first
         return Levels((second,), (first,), "given") if swap else Levels((first,), (second,), "given")
@@ -68,7 +69,12 @@ def order(values: set[str], words: Vocabulary, zero: str | None = None, one: str
 
 def pool(values: set[str], events: frozenset[str]) -> Levels:
     """Code the events as 1, and every other value as 0."""
-    return Levels(tuple(sorted(values - events, key=_natural)), tuple(sorted(events, key=_natural)), "given")
+    return Levels(tuple(sorted(values - events, key=natural)), tuple(sorted(events, key=natural)), "given")
+
+
+def is_answer(value: str) -> bool:
+    """Whether it is a yes or a no, whose meaning depends on the column's name."""
+    return _matches(_ANSWER, value)
 
 
 def _matches(pattern: str, text: str) -> bool:
@@ -77,6 +83,12 @@ def _matches(pattern: str, text: str) -> bool:
     return bool(pattern and re.fullmatch(pattern, words))
 
 
-def _natural(text: str) -> tuple[list[str], str]:
+def natural(text: str) -> tuple[list[str], str]:
     """Sorts "dose 5" before "dose 10"."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", text)], text
+
+
+def binary(events: Levels | None) -> str:
+    """A binary outcome in words."""
+    assert events
+    return f"binary; the event is {either(events.one)}, against {either(events.zero)}"

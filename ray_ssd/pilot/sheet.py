@@ -23,6 +23,7 @@ _FURTHER_SUMMARY = re.compile(r"(n|count|sd|se|st\w*\.? ?dev\w*|variance|min(imu
 class Sheet:
     """`columns` are the positions of the names asked for; `unit` is "line" or "row"."""
 
+    header: Sequence[Cell]
     columns: list[int]
     rows: list[Row]
     unit: str

@@ -60,7 +60,7 @@ def read_workbook(content: bytes, names: Sequence[str], sheet: str | None) -> Sh
         for doubt in check_results(contents.formulas_in(column, patients), contents.numbers, marked)
     ]
     chosen = [f"Read the sheet {show(title)}."] if len(values) > 1 else []
-    return Sheet(columns, rows, "row", notes=(*chosen, *doubts))
+    return Sheet(header[1], columns, rows, "row", notes=(*chosen, *doubts))
 
 
 def _unpack(content: bytes) -> dict[str, bytes]:

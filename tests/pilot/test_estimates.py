@@ -41,9 +41,10 @@ def test_covariates_match_the_normal_equations(tmp_path):
     design = design_of(tmp_path, rows, covariates=["age", "cured"]).to_dict()["design"]
     assert design["effect"]["normal"] == pytest.approx([b[1], variance**0.5], rel=1e-5)
     assert design["intercept"] == pytest.approx(b[0], rel=1e-5)
-    for found, column, slope in zip(design["covariates"], x.T[2:], b[2:], strict=True):
-        expected = {"mean": column.mean(), "sd": column.std(ddof=1), "coefficient": slope}
-        assert found == pytest.approx(expected, rel=1e-5)
+    assert design["covariates"] == [
+        pytest.approx({"mean": x[:, 2].mean(), "sd": x[:, 2].std(ddof=1), "coefficient": b[2]}, rel=1e-5),
+        pytest.approx({"probability": x[:, 3].mean(), "coefficient": b[3]}, rel=1e-5),
+    ]
 
 
 @pytest.mark.parametrize(
