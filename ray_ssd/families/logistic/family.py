@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special
 
-from ray_ssd.arrays import Bools, Floats, Ints, Words
+from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.looks import Looks, Stages
 from ray_ssd.families.base.mixtures import Marginal
@@ -21,7 +21,8 @@ from ray_ssd.families.base.model import Cost, Model, Observed, Scale, Trials
 from ray_ssd.families.base.patients import MAX_PATIENTS, SEED_WORDS
 from ray_ssd.families.base.tables import Regression
 from ray_ssd.families.base.variations import Variation, multiplied
-from ray_ssd.families.logistic.kernel import fill_covariates, fit_trials, laplace
+from ray_ssd.families.logistic.kernel import fit_trials
+from ray_ssd.families.logistic.patients import draw_trials, fill_covariates, merge_cells
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.gaussian import Gaussian
 from ray_ssd.priors.design import DesignPrior, Value, count_uncertain, draw_values
@@ -31,6 +32,8 @@ from ray_ssd.terms import Terms
 from ray_ssd.variates.quantiles import normal_pieces
 from ray_ssd.variates.sobol import even_words
 
+# The trials that are held at once have about this many numbers, which the processor's cache can keep.
+_NUMBERS = 120_000
 # Where no covariate is normal, patients who are alike share a row, if a group has at most this many cells.
 _MOST_CELLS = 256
 # Seconds: for a trial, and for each patient's draw and each entry of the information that a patient adds to.
@@ -82,9 +85,23 @@ class Logistic(Model):
         return np.array([covariate.levels for covariate in self.design.covariates], np.int64)
 
     @cached_property
-    def _indicators(self) -> Bools:
-        """Whether each coefficient is a level's."""
-        return np.array([False, False, *(column.sd is None for column in self.design.columns)])
+    def _size(self) -> int:
+        """The number of coefficients."""
+        return len(self.design.columns) + 2
+
+    @cached_property
+    def _discrete(self) -> Ints:
+        """The places of the intercept, the effect and each level among them."""
+        return np.array([0, 1, *(j for j, column in enumerate(self.design.columns, 2) if column.sd is None)])
+
+    @cached_property
+    def _cell_steps(self) -> Ints:
+        """What a 1 in each column adds to the number of a patient's cell."""
+        steps, stride = [0], 1
+        for levels in (2, *self._levels.tolist()):
+            steps += [stride * level for level in range(1, levels)]
+            stride *= levels
+        return np.array(steps)
 
     @cached_property
     def _cells(self) -> int:
@@ -98,8 +115,7 @@ class Logistic(Model):
 
     @property
     def analysis_cost(self) -> Cost:
-        size = self._indicators.size
-        of_row = _ENTRY_SECONDS * size * (size + 1) / 2 * (1 if self.prior else 3)
+        of_row = _ENTRY_SECONDS * self._size * (self._size + 1) / 2 * (1 if self.prior else 3)
         of_patient = _PATIENT_SECONDS * (1 + self._levels.size / 2) + of_row * (not self._cells)
         seconds = _TRIAL_SECONDS + 2 * self._cells * of_row + self.design.drawing_seconds
         return Cost(seconds, seeded=True, per_n=of_patient * (1 + self.model.allocation))
@@ -110,7 +126,7 @@ class Logistic(Model):
 
     @cached_property
     def min_n(self) -> int:
-        return self.model.smallest(self._indicators.size + 1)
+        return self.model.smallest(self._size + 1)
 
     @property
     def max_n(self) -> int:
@@ -162,14 +178,26 @@ class Logistic(Model):
 
     def _fit(self, sizes: Floats, words: Words) -> Floats:
         """θ's mode and SD, each as (looks, trials), given the control group's size at each look."""
-        trials = words.shape[1]
-        values, groups = np.empty((trials, len(self._values))), np.empty((2, len(sizes), trials), np.int64)
+        looks, trials = len(sizes), words.shape[1]
+        values, groups = np.empty((trials, len(self._values))), np.empty((trials, looks, 2), np.int64)
         for column, value in enumerate(draw_values(self._values, words)):
             values[:, column] = value
-        groups[0], groups[1] = sizes, self.model.treated(sizes)
-        layout = self._levels, self._indicators, self._cells
-        seeds = words[-SEED_WORDS:].copy()
-        return fit_trials(values, groups, seeds, *layout, normal_pieces(), *self._mean_and_precision)
+        groups[..., 0], groups[..., 1] = sizes.T, self.model.treated(sizes).T
+        seeds, totals = words[-SEED_WORDS:].T.copy(), groups.sum(axis=2)
+        at_once = max(_NUMBERS // ((self._size + 2) * int(totals.max())), 1)
+        room, fits = np.ones((min(at_once, trials), self._size + 2, totals.max())), np.empty((2, looks, trials))
+        prior = self._mean_and_precision
+        for first in range(0, trials, at_once):
+            part = slice(first, first + at_once)
+            draw_trials(values[part], groups[part], seeds[part], self._levels, normal_pieces(), room)
+            # Each fit starts at the true coefficients, which only saves steps.
+            data, rows, starts = room, totals[part], values[part]
+            if self._cells:
+                data, rows = merge_cells(data, rows, self._cell_steps, 2 * self._cells)
+                starts = starts.repeat(looks, axis=0)
+            found = fit_trials(data, rows, starts, *prior, self._discrete)
+            fits[..., part] = found[:2].reshape(2, -1, looks).transpose(0, 2, 1)
+        return fits
 
     @property
     def words_per_look(self) -> int:
@@ -194,11 +222,11 @@ class Logistic(Model):
         """The middle coefficients, and the rows of a few patients who stand for equal shares of a group."""
         values = np.array([np.ravel(v)[0] for v in draw_values(self._values, self.middle_words(1))], float)
         each = _STAND_INS if self._levels.size else 1
-        x = np.ones((self._indicators.size, 2 * each))
+        x = np.ones((self._size + 2, 2 * each))
         x[1, :each] = 0
         words = np.tile(even_words(self._levels.size + 1, each), 2)
         fill_covariates(values, self._levels, words, normal_pieces(), x, 0, 2 * each)
-        return values[: len(x)], x
+        return values[: self._size], x[: self._size]
 
     def cautions_at(self, n: int) -> list[str]:
         coefficients, x = self._stand_ins
@@ -222,11 +250,12 @@ class Logistic(Model):
         each = x.shape[1] // 2
         groups = np.hstack([stages.sizes, self.model.treated(stages.sizes)])
         shift = np.clip(3 * position / np.sqrt(stages.sizes), -_FARTHEST_SHIFT, _FARTHEST_SHIFT)
-        fits = np.empty((2, *position.shape))
-        for look, index in np.ndindex(position.shape):
-            patients = groups[look].repeat(each) / each
-            events = patients * special.expit(coefficients @ x + shift[look, index] * x[1])
-            fits[:, look, index] = laplace(x, events, patients, *self._mean_and_precision, self._indicators)
+        data = np.empty((*position.shape, self._size + 2, 2 * each))
+        data[..., :-2, :], data[..., -1, :] = x, groups.repeat(each, axis=1)[:, None] / each
+        data[..., -2, :] = data[..., -1, :] * special.expit(coefficients @ x + shift[..., None] * x[1])
+        rows, starts = np.full((position.size, 1), 2 * each), np.tile(coefficients, (position.size, 1))
+        data = data.reshape(position.size, -1, 2 * each)
+        fits = fit_trials(data, rows, starts, *self._mean_and_precision, self._discrete)[:2].reshape(2, *position.shape)
         return Observed(self._seeing(stages, fits), coefficients[1] + shift)
 
     @property
@@ -237,6 +266,6 @@ class Logistic(Model):
     def _mean_and_precision(self) -> tuple[Floats, Floats]:
         """Of each coefficient's prior. No precision stands for Jeffreys' prior."""
         if self.prior is None:
-            none = np.zeros(self._indicators.size)
+            none = np.zeros(self._size)
             return none, none
         return np.array(self.prior.mean), np.array(self.prior.sd) ** -2.0

@@ -1,154 +1,183 @@
-"""The logistic family's trials: patients are drawn stage by stage, so that each look's are the first rows.
+"""The Laplace posteriors of logistic regressions, from data that are laid out as patients.py describes.
 
-A trial's design values are the coefficients, then each covariate column's mean, then each one's SD. A patient
-has a word for the outcome, then one for each covariate.
+Jeffreys' prior adds Firth's term to the gradient. Its curvature would be dear, so the information is scaled
+instead: by a bound on it at first, and then by what the gradient's change along the last step has shown.
 """
+
+import math
 
 import numpy as np
 
-from ray_ssd.arrays import Bools, Floats, Ints, Words
-from ray_ssd.families.base.factors import level_of
-from ray_ssd.families.base.laplace import Fit, new_fit
-from ray_ssd.families.base.patients import draw_patients
-from ray_ssd.families.logistic.fit import Data, estimate, new_data
-from ray_ssd.jit import exp_double, inline, kernel
-from ray_ssd.variates.quantiles import fill_normals
+from ray_ssd.arrays import Bools, Floats, Ints
+from ray_ssd.families.base.factors import take_root
+from ray_ssd.families.base.laplace import CONVERGED, dot, fitter, invert, new_fit
+from ray_ssd.jit import exp_double, fma, inline, kernel
 
-_TILE = 512
-# A fit starts at the true coefficients, shrunk if need be so that no patient's log odds lie beyond this.
+# The prior precision that holds at 0 the coefficient of a column that has dropped out.
+_HELD = 1e100
+# A row this far out in log odds has little weight, and a step may move it in proportion to its distance.
+_FAR = 5.0
+# A start is shrunk until no row's log odds lie beyond this, since Newton's steps are poor in a flat tail.
 _FARTHEST_START = 6.0
+# The least scale of the information. Where the posterior is flatter still, longer steps would overshoot.
+_FLATTEST = 0.1
+# The rows of `work` have an entry for each row of the data, and those of `notes` one for each coefficient.
+_PREDICTORS, _CHANCES, _WEIGHTS, _RESIDUALS, _SCRATCH = range(5)
+_CENTRE, _PRECISION, _LAST_MODE, _LAST_GRADIENT, _STEPS, _COVARIANCE = range(6)
+
+Given = tuple[Floats, int, bool, Floats, Floats]
+"""The data, their rows, whether the prior is Jeffreys', `work` and `notes`."""
+
+
+@inline
+def _combine(data: Floats, coefficients: Floats, out: Floats) -> None:
+    for i in range(out.size):
+        out[i] = 0
+    for a in range(coefficients.size):
+        coefficient = coefficients[a]
+        for i in range(out.size):
+            out[i] = fma(data[a, i], coefficient, out[i])
+
+
+@inline
+def _derivatives(given: Given, mode: Floats, gradient: Floats, information: Floats) -> None:
+    data, rows, jeffreys, work, notes = given
+    size, scratch, residuals = mode.size, work[_SCRATCH, :rows], work[_RESIDUALS, :rows]
+    _combine(data, mode, work[_PREDICTORS, :rows])
+    for i in range(rows):
+        work[_CHANCES, i] = 1 / (1 + exp_double(-work[_PREDICTORS, i]))
+    for i in range(rows):
+        chance, patients = work[_CHANCES, i], data[size + 1, i]
+        work[_WEIGHTS, i] = patients * max(chance * (1 - chance), 1e-12)
+        residuals[i] = data[size, i] - patients * chance
+    for a in range(size):
+        for i in range(rows):
+            scratch[i] = work[_WEIGHTS, i] * data[a, i]
+        for b in range(a + 1):
+            information[a, b] = information[b, a] = dot(scratch, data[b])
+        information[a, a] = (information[a, a] + notes[_PRECISION, a]) * (1 + 1e-13) + 1e-200
+    bound = _add_firths_term(given, information) if jeffreys else 1.0
+    for a in range(size):
+        gradient[a] = dot(residuals, data[a]) + notes[_PRECISION, a] * (notes[_CENTRE, a] - mode[a])
+    if jeffreys:
+        _scale(information, bound, mode, gradient, notes)
+    notes[_STEPS, 0] += 1
+
+
+@inline
+def _add_firths_term(given: Given, information: Floats) -> float:
+    """To the residuals. It returns a bound on the log posterior's curvature, in units of the information."""
+    data, rows, _, work, notes = given
+    size, covariance = len(information), notes[_COVARIANCE:]
+    for a in range(size):
+        for b in range(size):
+            covariance[a, b] = information[a, b]
+    invert(covariance)
+    for i in range(rows):
+        work[_SCRATCH, i] = 0
+    for a in range(size):
+        for b in range(a + 1):
+            entry = covariance[a, b] * (1 if a == b else 2)
+            for i in range(rows):
+                work[_SCRATCH, i] = fma(data[a, i] * entry, data[b, i], work[_SCRATCH, i])
+    for i in range(rows):
+        work[_RESIDUALS, i] += work[_WEIGHTS, i] * work[_SCRATCH, i] * (0.5 - work[_CHANCES, i])
+    largest_leverage = 0.0
+    for i in range(0 if notes[_STEPS, 0] else rows):
+        largest_leverage = max(largest_leverage, work[_WEIGHTS, i] * work[_SCRATCH, i] / data[size + 1, i])
+    return 2.0 if notes[_STEPS, 0] else 1 + largest_leverage
+
+
+@inline
+def _scale(information: Floats, bound: float, mode: Floats, gradient: Floats, notes: Floats) -> None:
+    """Barzilai and Borwein's rule, with the information as the metric."""
+    seen = expected = 0.0
+    for a in range(mode.size):
+        moved = mode[a] - notes[_LAST_MODE, a]
+        seen += moved * (notes[_LAST_GRADIENT, a] - gradient[a])
+        for b in range(mode.size):
+            expected += moved * information[a, b] * (mode[b] - notes[_LAST_MODE, b])
+    scale = min(max(seen / expected, _FLATTEST), bound) if notes[_STEPS, 0] and expected > 0 else bound
+    for a in range(mode.size):
+        notes[_LAST_MODE, a], notes[_LAST_GRADIENT, a] = mode[a], gradient[a]
+        for b in range(mode.size):
+            information[a, b] *= scale
+
+
+@inline
+def _reach(given: Given, step: Floats) -> float:
+    """At the mode of separated data most rows are very far out, and these must not hold a step back."""
+    data, rows, _, work, _ = given
+    _combine(data, step, work[_SCRATCH, :rows])
+    large, reach = 0, 1.0
+    for i in range(rows):
+        large += abs(work[_SCRATCH, i]) > 1
+    for i in range(rows if large else 0):
+        reach = max(reach, abs(work[_SCRATCH, i]) * _FAR / max(abs(work[_PREDICTORS, i]), _FAR))
+    return reach
+
+
+_fit = fitter(_derivatives, _reach)
 
 
 @kernel
-def fit_trials(
-    values: Floats,
-    sizes: Ints,
-    seeds: Words,
-    levels: Ints,
-    indicators: Bools,
-    cells: int,
-    pieces: np.ndarray,
-    centre: Floats,
-    precision: Floats,
+def _fit_all(
+    data: Floats, rows: Ints, starts: Floats, centre: Floats, precisions: Floats, jeffreys: bool
 ) -> Floats:
-    """θ's mode and standard deviation, as (2, looks, trials). `sizes` is (groups, looks, trials).
-
-    `levels` has 0 for a normal covariate. If `cells` is not 0, patients who are alike share a row.
-    """
-    _, looks, trials = sizes.shape
-    most = 0
+    (trials, looks), size = rows.shape, centre.size
+    work, notes = np.empty((5, data.shape[2])), np.zeros((_COVARIANCE + size, size))
+    room, out = new_fit(size), np.empty((3, trials, looks))
     for trial in range(trials):
-        most = max(most, sizes[0, -1, trial] + sizes[1, -1, trial])
-    data, room = new_data(2 * cells + _TILE if cells else most, centre, precision), new_fit(centre.size)
-    words, log_odds = np.empty((levels.size // 4 * 4 + 4, _TILE), np.uint32), np.empty(_TILE)
-    row_of_cell, out = np.empty(2 * cells, np.int64), np.empty((2, looks, trials))
-    for trial in range(trials):
-        own, rows, farthest = values[trial], 0, _FARTHEST_START
-        for cell in range(2 * cells):
-            row_of_cell[cell] = -1
         for look in range(looks):
-            for group in range(2):
-                # The treated patients' places follow those of all the controls, seen or not.
-                first, seen = group * sizes[0, -1, trial], sizes[group, look - 1, trial] if look else 0
-                for start in range(seen, sizes[group, look, trial], _TILE):
-                    count = min(_TILE, sizes[group, look, trial] - start)
-                    draw_patients(seeds[0, trial], seeds[1, trial], first + start, count, words)
-                    fill_covariates(own, levels, words, pieces, data.x, rows, count)
-                    farthest = _fill_outcomes(own, group, words[0], data, rows, log_odds[:count], farthest)
-                    rows = _merge(data, rows, count, group, levels, row_of_cell) if cells else rows + count
-            for a in range(centre.size):
-                room.mode[a] = own[a] * _FARTHEST_START / farthest
-            out[0, look, trial], out[1, look, trial] = estimate(data, rows, indicators, room)
+            for a in range(size):
+                notes[_CENTRE, a], notes[_PRECISION, a] = centre[a], precisions[trial, look, a]
+                room.mode[a] = starts[trial, a] * (precisions[trial, look, a] < _HELD)
+            count, farthest, notes[_STEPS, 0] = rows[trial, look], _FARTHEST_START, 0
+            _combine(data[trial], room.mode, work[_PREDICTORS, :count])
+            for i in range(count):
+                if abs(work[_PREDICTORS, i]) > farthest:
+                    farthest = abs(work[_PREDICTORS, i])
+            for a in range(size):
+                room.mode[a] *= _FARTHEST_START / farthest
+            _fit((data[trial], count, jeffreys, work, notes), room, CONVERGED)
+            variance = notes[_COVARIANCE + 1, 1] if jeffreys else room.covariance[1, 1]
+            out[0, trial, look], out[1, trial, look] = room.mode[1], math.sqrt(abs(variance))
+            out[2, trial, look] = notes[_STEPS, 0]
     return out
 
 
 @kernel
-def fill_covariates(
-    values: Floats, levels: Ints, words: Words, pieces: np.ndarray, x: Floats, at: int, count: int
-) -> None:
-    """Of `count` patients, from the row `at` of the design matrix on."""
-    size, column = len(x), 2
-    z = np.empty(count, np.float32)
-    for j in range(levels.size):
-        own, mean = words[j + 1, :count], size + column - 2
-        if levels[j]:
-            for i in range(count):
-                level = level_of(own[i], values, mean, levels[j])
-                for other in range(1, levels[j]):
-                    x[column + other - 1, at + i] = level == other
-            column += levels[j] - 1
-        else:
-            fill_normals(own, pieces, z)
-            covariate, centre, sd = x[column, at:], values[mean], values[mean + size - 2]
-            for i in range(count):
-                covariate[i] = centre + sd * z[i]
-            column += 1
+def _aliased(data: Floats, rows: Ints, discrete: Ints) -> Bools:
+    """Whether each of these columns follows from those of them before it, as (trials, looks, columns)."""
+    (trials, looks), size = rows.shape, discrete.size
+    products, root = np.empty((size, size)), np.empty((size, size))
+    out = np.empty((trials, looks, size), np.bool_)
+    for trial in range(trials):
+        for look in range(looks):
+            for a in range(size):
+                for b in range(a, size):
+                    left, right = data[trial, discrete[a], : rows[trial, look]], data[trial, discrete[b]]
+                    products[a, b] = dot(left, right)
+            take_root(products, root)
+            for a in range(size):
+                out[trial, look, a] = root[a, a] == 0
+    return out
 
 
-@inline
-def _fill_outcomes(
-    values: Floats, group: int, words: Words, data: Data, at: int, log_odds: Floats, farthest: float
-) -> float:
-    """It returns the largest size of any log odds so far."""
-    treated, events, of_group = data.x[1, at:], data.events[at:], values[0] + values[1] * group
-    for i in range(log_odds.size):
-        treated[i], log_odds[i] = group, of_group
-    for a in range(2, len(data.x)):
-        covariate, coefficient = data.x[a, at:], values[a]
-        for i in range(log_odds.size):
-            log_odds[i] += coefficient * covariate[i]
-    beyond = 0
-    for i in range(log_odds.size):
-        events[i] = (words[i] + 0.5) * (1 + exp_double(-log_odds[i])) < 2.0**32
-        beyond += abs(log_odds[i]) > farthest
-    for i in range(log_odds.size if beyond else 0):
-        farthest = max(farthest, abs(log_odds[i]))
-    return farthest
+def fit_trials(
+    data: Floats, rows: Ints, starts: Floats, centre: Floats, precision: Floats, discrete: Ints
+) -> Floats:
+    """θ's mode and SD, and the steps that they took, each as (trials, looks) like the `rows` that are seen.
+
+    No precision means Jeffreys' prior. One of the `discrete` columns then drops out where it says nothing new.
+    """
+    precisions, jeffreys = np.tile(precision, (*rows.shape, 1)), not precision.any()
+    if jeffreys and discrete.size > 2:
+        precisions[..., discrete] = _HELD * _aliased(data, rows, discrete)
+    return _fit_all(data, rows, starts, centre, precisions, jeffreys)
 
 
-@inline
-def _merge(data: Data, rows: int, count: int, group: int, levels: Ints, row_of_cell: Ints) -> int:
-    """Move the `count` new patients into the rows of their cells, and return the number of rows."""
-    x, events, patients = data.x, data.events, data.patients
-    for i in range(rows, rows + count):
-        cell, column, event = group, 2, events[i]
-        for j in range(levels.size):
-            cell *= levels[j]
-            for level in range(1, levels[j]):
-                cell += level * int(x[column, i])
-                column += 1
-        if row_of_cell[cell] < 0:
-            for a in range(len(x)):
-                x[a, rows] = x[a, i]
-            row_of_cell[cell], events[rows], patients[rows] = rows, 0, 0
-            rows += 1
-        events[row_of_cell[cell]] += event
-        patients[row_of_cell[cell]] += 1
-    return rows
-
-
-def laplace(
-    x: Floats,
-    events: Floats,
-    patients: Floats,
-    centre: Floats,
-    precision: Floats,
-    indicators: Bools | None = None,
-) -> tuple[float, float]:
-    """θ's mode and SD from given rows. `x` starts with the intercept's column and the group's."""
-    size, rows = x.shape
-    x, events, patients, centre, precision = (
-        np.array(each, float, order="C") for each in (x, events, patients, centre, precision)
-    )
-    data = Data(
-        x,
-        events,
-        patients,
-        centre,
-        precision,
-        bool(precision[0] == 0),
-        np.empty((5, rows)),
-        np.empty((size, size)),
-    )
-    room = Fit(np.zeros(size), np.empty((size, size)), np.empty(size), np.empty(size))
-    return estimate(data, rows, np.zeros(size, bool) if indicators is None else indicators, room)
+def laplace(x: Floats, events: Floats, patients: Floats, centre: Floats, precision: Floats) -> Floats:
+    """The second coefficient's mode and SD in one data set. `x` is (coefficients, rows)."""
+    data, rows = np.ascontiguousarray(np.vstack([x, events, patients]))[None], np.array([[events.size]])
+    return fit_trials(data, rows, np.zeros((1, len(x))), centre, precision, np.arange(2))[:2, 0, 0]
