@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 
 import ray_ssd
 from experiments.accuracy.audit.families.factors import LinearFactors, LogisticFactors
 from experiments.accuracy.audit.families.unequal import Unequal
 from experiments.accuracy.audit.variates import Variates
+from ray_ssd.families.logistic.kernel import fit_trials, laplace
+from ray_ssd.variates.streams import stream_words
 from tests.designs import changed, problem, starter, words
 
 NORMAL = {"mean": 3, "sd": 2, "coefficient": 0.3}
@@ -103,6 +105,34 @@ def test_a_covariate_that_nobody_has_changes_no_logistic_estimate():
     given = words(2, 50)
     absent = scores(logistic([NORMAL, BINARY | {"probability": 0}]), 30, given)
     assert absent == pytest.approx(scores(logistic([NORMAL]), 30, given), abs=1e-4)
+
+
+@pytest.mark.parametrize("covariates", [[], [NORMAL] * 4])
+def test_logistic_patients_keep_their_places_in_the_stream(covariates):
+    n, seeds = 600, words(2, 1)
+    places = seeds[1] + np.arange(2 * n, dtype=np.uint32)
+    u = (stream_words((3, 3), seeds[0].repeat(2 * n), places, len(covariates) + 1) + 0.5) / 2**32
+    x = np.vstack([np.ones(2 * n), np.arange(2 * n) >= n, 3 + 2 * special.ndtri(u[1:])])
+    events = u[0] < special.expit([-1, 0.8, *[0.3] * len(covariates)] @ x)
+    mode, sd = laplace(x, events, np.ones(2 * n), np.zeros(len(x)), np.zeros(len(x)))
+    assert scores(logistic(covariates), n, seeds).item() == pytest.approx(mode / sd, abs=1e-4)
+
+
+def test_separated_data_reach_firths_estimate_in_few_steps():
+    x = np.vstack([np.ones(400), np.arange(400) % 2, np.linspace(-1, 1, 400)])
+    events = x[2] > 0
+
+    def penalised(b):
+        weights = stats.logistic.pdf(b @ x)
+        return (
+            np.logaddexp(0, np.where(events, -1, 1) * (b @ x)).sum()
+            - np.linalg.slogdet(x * weights @ x.T)[1] / 2
+        )
+
+    data, none = np.vstack([x, events, x[0]])[None], np.zeros(3)
+    mode, sd, steps = fit_trials(data, np.array([[400]]), none[None], none, none, np.arange(2)).ravel()
+    assert mode == pytest.approx(optimize.minimize(penalised, [0, 0, 100], tol=1e-9).x[1], abs=0.01 * sd)
+    assert steps < 40
 
 
 def test_boundaries_with_factors_are_those_of_the_t_test():

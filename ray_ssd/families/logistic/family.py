@@ -37,9 +37,11 @@ _NUMBERS = 120_000
 # Where no covariate is normal, patients who are alike share a row, if a group has at most this many cells.
 _MOST_CELLS = 256
 # Seconds: for a trial, and for each patient's draw and each entry of the information that a patient adds to.
-_TRIAL_SECONDS, _PATIENT_SECONDS, _ENTRY_SECONDS = 1e-6, 6e-9, 2.5e-9
+_TRIAL_SECONDS, _PATIENT_SECONDS, _ENTRY_SECONDS = 1.2e-6, 8e-9, 2.2e-9
+# Jeffreys' prior multiplies the work on each entry by about this.
+_JEFFREYS_WORK = 1.8
 # With fewer patients of either outcome in a group, or for each coefficient, Laplace's approximation is rough.
-_FEW_IN_GROUP, _FEW_A_COEFFICIENT = 10, 5
+_FEW_IN_GROUP, _FEW_A_COEFFICIENT = 10, 10
 # With covariates, the expected data are this many patients in each group.
 _STAND_INS = 64
 _FARTHEST_SHIFT = 10.0
@@ -115,8 +117,8 @@ class Logistic(Model):
 
     @property
     def analysis_cost(self) -> Cost:
-        of_row = _ENTRY_SECONDS * self._size * (self._size + 1) / 2 * (1 if self.prior else 3)
-        of_patient = _PATIENT_SECONDS * (1 + self._levels.size / 2) + of_row * (not self._cells)
+        of_row = _ENTRY_SECONDS * self._size * (self._size + 1) / 2 * (1 if self.prior else _JEFFREYS_WORK)
+        of_patient = _PATIENT_SECONDS * (1 + self._levels.size) + of_row * (not self._cells)
         seconds = _TRIAL_SECONDS + 2 * self._cells * of_row + self.design.drawing_seconds
         return Cost(seconds, seeded=True, per_n=of_patient * (1 + self.model.allocation))
 
@@ -185,7 +187,10 @@ class Logistic(Model):
         groups[..., 0], groups[..., 1] = sizes.T, self.model.treated(sizes).T
         seeds, totals = words[-SEED_WORDS:].T.copy(), groups.sum(axis=2)
         at_once = max(_NUMBERS // ((self._size + 2) * int(totals.max())), 1)
-        room, fits = np.ones((min(at_once, trials), self._size + 2, totals.max())), np.empty((2, looks, trials))
+        room, fits = (
+            np.ones((min(at_once, trials), self._size + 2, totals.max())),
+            np.empty((2, looks, trials)),
+        )
         prior = self._mean_and_precision
         for first in range(0, trials, at_once):
             part = slice(first, first + at_once)
@@ -233,7 +238,7 @@ class Logistic(Model):
         rates = special.expit(coefficients @ x).reshape(2, -1).mean(axis=1)
         outcomes = np.array([rates, 1 - rates]) * self.groups(n)
         if (fewest := outcomes.min()) < _FEW_IN_GROUP:
-            few = f"A group is expected to have only {fewest:.2g} patients with its rarer outcome"
+            few = f"A group is expected to have only {fewest:.1f} patients with its rarer outcome"
         elif (fewest := outcomes.sum(axis=1).min()) < _FEW_A_COEFFICIENT * len(x):
             few = f"For {len(x)} coefficients, only {fewest:.0f} patients are expected with the rarer outcome"
         else:
@@ -255,7 +260,9 @@ class Logistic(Model):
         data[..., -2, :] = data[..., -1, :] * special.expit(coefficients @ x + shift[..., None] * x[1])
         rows, starts = np.full((position.size, 1), 2 * each), np.tile(coefficients, (position.size, 1))
         data = data.reshape(position.size, -1, 2 * each)
-        fits = fit_trials(data, rows, starts, *self._mean_and_precision, self._discrete)[:2].reshape(2, *position.shape)
+        fits = fit_trials(data, rows, starts, *self._mean_and_precision, self._discrete)[:2].reshape(
+            2, *position.shape
+        )
         return Observed(self._seeing(stages, fits), coefficients[1] + shift)
 
     @property

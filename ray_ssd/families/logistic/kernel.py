@@ -169,7 +169,7 @@ def fit_trials(
 ) -> Floats:
     """θ's mode and SD, and the steps that they took, each as (trials, looks) like the `rows` that are seen.
 
-    No precision means Jeffreys' prior. One of the `discrete` columns then drops out where it says nothing new.
+    No precision means Jeffreys' prior. A `discrete` column then drops out where it says nothing new.
     """
     precisions, jeffreys = np.tile(precision, (*rows.shape, 1)), not precision.any()
     if jeffreys and discrete.size > 2:

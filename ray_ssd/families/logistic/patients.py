@@ -20,7 +20,7 @@ _TILE = 512
 def draw_trials(
     values: Floats, sizes: Ints, seeds: Words, levels: Ints, pieces: np.ndarray, out: Floats
 ) -> None:
-    """`sizes` is (trials, looks, groups), and `seeds` (trials, 2). `out` has ones for the intercept and patients.
+    """Fill `out`, which has ones for the intercept and the patients. `sizes` is (trials, looks, groups).
 
     `levels` has an entry for each covariate, which is 0 for a normal one.
     """

@@ -35,7 +35,7 @@ MAX_CELLS = 64
 # The entries of the discrete columns' tables that are held at once.
 _ENTRIES = 500_000
 # Seconds: for each entry of the regression's matrix, each cell, and each factor of a patient.
-_ENTRY_SECONDS, _CELL_SECONDS, _LEVEL_SECONDS = 2.5e-8, 8e-8, 8e-9
+_ENTRY_SECONDS, _CELL_SECONDS, _LEVEL_SECONDS = 2.5e-8, 1.2e-7, 8e-9
 
 
 class FactorDesign(LinearDesign):
