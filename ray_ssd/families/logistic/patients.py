@@ -27,7 +27,8 @@ def draw_trials(
     size = out.shape[1] - 2
     words = np.empty((levels.size // 4 * 4 + 4, _TILE), np.uint32)
     for trial in range(len(sizes)):
-        own, data, rows = values[trial], out[trial], np.int64(0)
+        # A literal 0 would have `fill_covariates` compiled a second time.
+        own, data, rows = values[trial], out[trial], int(np.int64(0))
         for look in range(sizes.shape[1]):
             for group in range(2):
                 # The treated patients' places follow those of all the controls, seen or not.
