@@ -10,7 +10,12 @@ from ray_ssd.errors import InputError
 from ray_ssd.families import FAMILIES, model_for
 from ray_ssd.families.base.model import Model
 from ray_ssd.files.criterion import read_problem
-from ray_ssd.files.hypotheses import read_nulls, refuse_certain_hypothesis, refuse_true_nulls
+from ray_ssd.files.hypotheses import (
+    read_nulls,
+    refuse_certain_hypothesis,
+    refuse_misread_bounds,
+    refuse_true_nulls,
+)
 from ray_ssd.files.labels import Labels
 from ray_ssd.files.scenarios import read_scenarios
 from ray_ssd.files.study import Study, read_study
@@ -93,6 +98,7 @@ def load(source: Source, *, study: bool = True) -> Design:
 def sound(design: Design) -> Design:
     refuse_certain_hypothesis(design.problem, design.source)
     refuse_true_nulls(design.nulls, design.problem, design.source)
+    refuse_misread_bounds(design.nulls, design.problem, design.source)
     return design
 
 

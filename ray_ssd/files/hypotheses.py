@@ -9,6 +9,7 @@ from ray_ssd.errors import InputError
 from ray_ssd.families.base.model import Model
 from ray_ssd.files.tables import located
 from ray_ssd.limits import MAX_NULLS
+from ray_ssd.planning.nulls import boundaries
 from ray_ssd.schema import KeyProblem, fold_keys
 from ray_ssd.trials.expectations import placement
 from ray_ssd.trials.problem import Problem
@@ -52,6 +53,14 @@ def refuse_true_nulls(nulls: Sequence[Model], problem: Problem, source: str) -> 
                 f"{source}: {_name(index, len(nulls))} puts {whose}θ in H1 ({problem.criterion.hypothesis})"
                 f"{how_often}. Put θ itself on or beyond the boundary: write {_example(problem)} there."
             )
+
+
+def refuse_misread_bounds(nulls: Sequence[Model], problem: Problem, source: str) -> None:
+    places = [source, *(f"{source}: with {_name(i, len(nulls))} in place" for i in range(len(nulls)))]
+    for place, model in zip(places, [problem.model, *nulls], strict=True):
+        with located(place):
+            for bound in boundaries(problem):
+                model.refuse_bound(bound)
 
 
 def refuse_certain_hypothesis(problem: Problem, source: str) -> None:

@@ -402,6 +402,9 @@ class Model(Table):
         except ValueError:
             return None
 
+    def refuse_bound(self, bound: float) -> None:
+        """Raise KeyProblem if even a large trial could not tell on which side of this bound θ lies."""
+
     def replacing(self, values: Mapping[str, Any]) -> Self:
         """The model with some design values replaced. Raises ValueError if they make no valid design."""
         return self.model_validate(self._tables(values), context={"replacing": True})
