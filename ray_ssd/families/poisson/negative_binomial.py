@@ -33,7 +33,7 @@ MAX_MEAN_COUNT = 1e6
 _DRAWN_BEYOND_LIMITS = 1e3
 # A hazard above this, for a whole exposure, leaves nothing to observe either way.
 _MOST_LEAVING = 1e12
-# With fewer events or patients in a group, the posterior's error can pass 0.1 on the normal scale.
+# With less in a group, the posterior is too skewed for a t: its median is off by 0.1 SDs or so.
 _FEW_EVENTS, _FEW_PATIENTS = 10, 10
 # Seconds: for a trial, for each cell of both lattices, and for each patient who leaves.
 _TRIAL_SECONDS, _CELL_SECONDS, _LEAVER_SECONDS = 1.5e-6, 4e-8, 1.5e-7
@@ -249,17 +249,19 @@ class NegativeBinomial(Estimated):
 
     def cautions_at(self, n: int) -> list[str]:
         sizes = self.groups(int(self.stages_at(n).sizes[0, 0]))
-        each = self.events_each(self.middle_words(1))
-        events = min(size * float(np.ravel(mean)[0]) for size, mean in zip(sizes, each, strict=True))
-        if events >= _FEW_EVENTS and min(sizes) >= _FEW_PATIENTS:
+        means = np.ravel(np.broadcast_arrays(*self.events_each(self.middle_words(1))))
+        worth = min(sizes * means / (1 + self._middle.dispersion * means))
+        if worth >= _FEW_EVENTS and min(sizes) >= _FEW_PATIENTS:
             return []
         few = (
-            f"expects only {events:.2g} events" if events < _FEW_EVENTS else f"has only {min(sizes)} patients"
+            f"counts say only as much as {worth:.2g} Poisson events would"
+            if worth < _FEW_EVENTS
+            else f"size is only {min(sizes)}"
         )
         return [
-            f"{'At the first look' if self.schedule else 'At this size'}, a group {few}. The posterior's "
-            "approximation is then rough, and the dispersion's prior has a say. An analysis by MCMC may "
-            "have a somewhat different power."
+            f"{'At the first look' if self.schedule else 'At this size'}, a group's {few}. The posterior's "
+            "approximation is then rough, and the dispersion's prior has a say. An analysis by MCMC, or "
+            "under another prior, may have a different power."
         ]
 
 

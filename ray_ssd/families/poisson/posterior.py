@@ -31,8 +31,9 @@ _SDS_IN_THREE_STEPS, _LONGEST_STEP, _SHORTEST_STEP = 4.0, 0.4, 1e-3
 _FALL, _MOST_NODES = 5.0, 200
 # The fitter takes one more step after it is within a tenth of an SD, which leaves next to nothing.
 _NEAR = 1e-2
-# Skewness moves both ends of a central 95% interval by this times κ₃ / κ₂ (Cornish and Fisher).
-_SKEW_SHIFT = (1.96**2 - 1) / 6
+# A t is symmetric and the posterior is not. They are made to agree at the ends of the central 95% interval,
+# which lie this many SDs out, because that is about where trials are decided.
+_END = 1.96
 _MOST_DF = 1e7
 
 
@@ -53,6 +54,8 @@ class Sample(NamedTuple):
     """How many of `above` and of `large` are in use."""
     sums: Floats
     """For each group, over its patients: y, t, y·(y − 1) and t², where t is the exposure."""
+    nodes: Floats
+    """At each node of φ's grid: its log density, and the log ratio's middle and variance."""
     fit: Fit
 
 
@@ -69,6 +72,7 @@ def new_sample(leavers: int, entries: int) -> Sample:
         np.empty((2, entries)),
         np.empty(2, np.int64),
         np.empty((2, 4)),
+        np.empty((3, 2 * _MOST_NODES)),
         new_fit(2),
     )
 
@@ -168,32 +172,33 @@ def _log_gamma_cumulants(u: float) -> tuple[float, float, float]:
 
 
 @inline
-def _given_dispersion(sample: Sample) -> tuple[float, float]:
+def _given_dispersion(sums: Floats, mode: Floats, covariance: Floats) -> tuple[float, float]:
     """The middle of the log ratio's central 95% interval, and its variance, from the fitted rates."""
     mean = variance = third = 0.0
     for group in range(2):
-        sign, of_events = 2 * group - 1, 1 / (sample.sums[group, 0] + _PRIOR_EVENTS)
+        sign, of_events = 2 * group - 1, 1 / (sums[group, 0] + _PRIOR_EVENTS)
         top = _log_gamma_cumulants(of_events)
-        bottom = _log_gamma_cumulants(max(sample.fit.covariance[group, group] - of_events, 0.0))
-        mean += sign * (sample.fit.mode[group] + top[0] - bottom[0])
+        bottom = _log_gamma_cumulants(max(covariance[group, group] - of_events, 0.0))
+        mean += sign * (mode[group] + top[0] - bottom[0])
         variance += top[1] + bottom[1]
         third += sign * (top[2] - bottom[2])
-    return mean + _SKEW_SHIFT * third / variance, variance
+    # Skewness moves both ends of the interval the same way (Cornish and Fisher).
+    return mean + (_END**2 - 1) / 6 * third / variance, variance
 
 
 @inline
-def _grid(sample: Sample) -> tuple[float, float, int]:
+def _grid(sums: Floats) -> tuple[float, float, int]:
     """The unit and the step, where √φ = unit·sinh((node + ½)·step); and the node to start from.
 
     Such a grid is even in √φ near 0, and in log φ where the dispersion dominates the variance.
     """
     pairs = expected_pairs = events = patients = 0.0
     for group in range(2):
-        rate = (sample.sums[group, 0] + _PRIOR_EVENTS) / sample.sums[group, 1]
-        pairs += sample.sums[group, 2] + rate
-        expected_pairs += rate * rate * sample.sums[group, 3]
-        events += rate * sample.sums[group, 1]
-        patients += sample.sums[group, 1] ** 2 / sample.sums[group, 3]
+        rate = (sums[group, 0] + _PRIOR_EVENTS) / sums[group, 1]
+        pairs += sums[group, 2] + rate
+        expected_pairs += rate * rate * sums[group, 3]
+        events += rate * sums[group, 1]
+        patients += sums[group, 1] ** 2 / sums[group, 3]
     guess, mean = max(pairs / expected_pairs - 1, 0.0), events / patients
     # Fisher's information on φ, roughly: right for small φ and for small means, and within 4 times elsewhere.
     information = patients / 2 * (mean / (1 + guess * mean)) ** 2 * (1 + mean) / (1 + mean + guess)
@@ -204,44 +209,55 @@ def _grid(sample: Sample) -> tuple[float, float, int]:
     return unit, step, int(start / step)
 
 
+@inline
+def _as_student(nodes: Floats, count: int, highest: float) -> tuple[float, float, float]:
+    """The t that stands for the nodes' mixture of normals."""
+    total = precision = log_variance = 0.0
+    for k in range(count):
+        nodes[0, k] = weight = exp_double(nodes[0, k] - highest)
+        total += weight
+        precision += weight / nodes[2, k]
+        log_variance += weight * log_double(nodes[2, k])
+    variance = total / precision
+    # Student's precision is a gamma variate. It is given the same mean, and the same mean logarithm:
+    # the gap between the two is about 1/df + 1/(3·df²).
+    gap = log_variance / total - math.log(variance)
+    inverse_df = 1.5 * (math.sqrt(1 + 4 * gap / 3) - 1)
+
+    # A node moves the interval's ends as much as it has density there.
+    at_ends = location = spread = 0.0
+    for k in range(count):
+        narrowness = variance / nodes[2, k]
+        density = nodes[0, k] * math.sqrt(narrowness) * exp_double(-narrowness * _END**2 / 2)
+        at_ends += density
+        location += density * nodes[1, k]
+    location /= at_ends
+    for k in range(count):
+        spread += nodes[0, k] / nodes[2, k] * (nodes[1, k] - location) ** 2 / precision
+    return location, math.sqrt(variance + spread), 1 / min(max(inverse_df, 1 / _MOST_DF), 1.0)
+
+
 @kernel
 def estimate(sample: Sample) -> tuple[float, float, float]:
     """The location, the scale and the degrees of freedom."""
+    fit, sums, nodes = sample.fit, sample.sums, sample.nodes
     for group in range(2):
-        sample.fit.mode[group] = math.log((sample.sums[group, 0] + _PRIOR_EVENTS) / sample.sums[group, 1])
-    unit, step, first = _grid(sample)
-    crude = sample.fit.mode[1] - sample.fit.mode[0]
-
-    # Sums over the nodes, with weights relative to the highest so far.
-    highest, total, precision, log_variance, shift, square = -math.inf, 0.0, 0.0, 0.0, 0.0, 0.0
+        fit.mode[group] = math.log((sums[group, 0] + _PRIOR_EVENTS) / sums[group, 1])
+    unit, step, first = _grid(sums)
+    highest, count = -math.inf, 0
     for side in range(2):
         for walked in range(min(first, _MOST_NODES) if side else _MOST_NODES):
             growth = exp_double(((first - 1 - walked if side else first + walked) + 0.5) * step)
             root, jacobian = unit * (growth - 1 / growth) / 2, growth + 1 / growth
-            data = sample.events, sample.exposures, sample.patients, sample.rows, root * root
-            _fit_rates(data, sample.fit, _NEAR)
-            volume = math.sqrt(sample.fit.covariance[0, 0] * sample.fit.covariance[1, 1])
-            log_density = _log_likelihood(sample, root * root) + log_double(volume * jacobian) - root
-
-            kept, weight = 1.0, exp_double(-abs(log_density - highest))
-            if log_density > highest:
-                highest, kept, weight = log_density, weight, 1.0
-            middle, variance = _given_dispersion(sample)
-            total = kept * total + weight
-            precision = kept * precision + weight / variance
-            log_variance = kept * log_variance + weight * log_double(variance)
-            shift = kept * shift + weight / variance * (middle - crude)
-            square = kept * square + weight / variance * (middle - crude) ** 2
+            _fit_rates((sample.events, sample.exposures, sample.patients, sample.rows, root**2), fit, _NEAR)
+            volume = math.sqrt(fit.covariance[0, 0] * fit.covariance[1, 1])
+            log_density = _log_likelihood(sample, root**2) + log_double(volume * jacobian) - root
+            nodes[0, count] = log_density
+            nodes[1, count], nodes[2, count] = _given_dispersion(sums, fit.mode, fit.covariance)
+            highest, count = max(highest, log_density), count + 1
             if log_density < highest - _FALL:
                 break
-
-    # Student's precision is a gamma variate. It is given the same mean, and the same mean logarithm:
-    # the gap between the two is about 1/df + 1/(3·df²).
-    gap = math.log(precision / total) + log_variance / total
-    inverse_df = 1.5 * (math.sqrt(1 + 4 * gap / 3) - 1)
-    shift /= precision
-    scale = math.sqrt(total / precision + max(square / precision - shift * shift, 0.0))
-    return crude + shift, scale, 1 / min(max(inverse_df, 1 / _MOST_DF), 1.0)
+    return _as_student(nodes, count, highest)
 
 
 @kernel
