@@ -233,16 +233,15 @@ class NegativeBinomial(Estimated):
 
     @property
     def reference_prior(self) -> str:
-        return "exponential with mean 1 for the square root of the dispersion"
+        return (
+            "a density in proportion to 1 / √(m(1 + m)) for each group's mean count m at full exposure, "
+            "and exponential with mean 1 for the square root of the dispersion"
+        )
 
     @property
     def prior_in_words(self) -> str:
-        if not self.prior:
-            return f"Jeffreys' for each rate given the dispersion, and {self.reference_prior}"
-        return (
-            f"{self.prior} for {self._working_name}, times Jeffreys' for each rate given the dispersion, "
-            f"and {self.reference_prior}"
-        )
+        on_theta = f"{self.prior} for {self._working_name}, times " if self.prior else ""
+        return on_theta + self.reference_prior
 
     def cautions(self) -> list[str]:
         return self.design.cautions(self.model.dropout)

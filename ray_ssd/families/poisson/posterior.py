@@ -4,12 +4,14 @@ With φ the dispersion, and m a patient's mean count, the log likelihood of the 
 
     Σ_{j < y} log(1 + jφ)  +  y·log m  −  (y + 1/φ)·log(1 + φm).
 
-Jeffreys' prior on a rate, given φ, is half an event more at full exposure. √φ has an exponential prior of
-mean 1. φ is integrated over a grid, so that nothing special happens where its estimate is 0. At each node the
-rates are integrated by Laplace's method.
+A rate is here the mean count at full exposure. Its logarithm has the prior density √(rate / (1 + rate)): half
+an event where events are rare, and flat where they are common. That is Jeffreys' prior at φ = 1. One that
+followed φ would give back the two degrees of freedom that the rates take, and raise the type I error. √φ has
+an exponential prior of mean 1.
 
-Given φ, and with full exposure, a log rate is the logit of a Beta(events + ½, patients / φ), but for a
-constant. Its cumulants serve with partial exposure too, with the second shape taken from the curvature.
+φ is integrated over a grid, so that nothing special happens where its estimate is 0. At each node the rates
+are integrated by Laplace's method. Given φ, a log rate is nearly the logit of a Beta(events, patients / φ),
+but for a constant. It is given the cumulants of such a logit, whose second shape comes from the curvature.
 """
 
 import math
@@ -82,7 +84,7 @@ def clear(sample: Sample) -> None:
     for j in range(_SUMMED):
         sample.above[j] = 0
     for group in range(2):
-        sample.events[group, 0], sample.exposures[group, 0], sample.patients[group, 0] = _PRIOR_EVENTS, 1, 0
+        sample.events[group, 0], sample.exposures[group, 0], sample.patients[group, 0] = 0, 1, 0
         sample.rows[group], sample.listed[group] = 1, 0
         for k in range(4):
             sample.sums[group, k] = 0
@@ -116,7 +118,9 @@ def _derivatives(data: tuple, mode: Floats, gradient: Floats, information: Float
     """In the two log rates, given φ."""
     events, exposures, patients, rows, dispersion = data
     for group in range(2):
-        rate, slope, curvature = exp_double(mode[group]), 0.0, 0.0
+        rate = exp_double(mode[group])
+        slope = _PRIOR_EVENTS / (1 + rate)
+        curvature = slope * rate / (1 + rate)
         for row in range(rows[group]):
             mean = rate * exposures[group, row]
             damping = 1 / (1 + dispersion * mean)
@@ -153,11 +157,11 @@ def _log_likelihood(sample: Sample, dispersion: float) -> float:
     shape = 1 / dispersion
     for group in range(2):
         log_rate, rows = sample.fit.mode[group], sample.rows[group]
-        spread = dispersion * exp_double(log_rate)
-        total += (sample.sums[group, 0] + _PRIOR_EVENTS) * log_rate
+        rate = exp_double(log_rate)
+        total += sample.sums[group, 0] * log_rate + _PRIOR_EVENTS * (log_rate - log_double(1 + rate))
         for row in range(rows):
             power = sample.events[group, row] + shape * sample.patients[group, row]
-            total -= power * log_double(1 + spread * sample.exposures[group, row])
+            total -= power * log_double(1 + dispersion * rate * sample.exposures[group, row])
     return total
 
 
@@ -176,7 +180,8 @@ def _given_dispersion(sums: Floats, mode: Floats, covariance: Floats) -> tuple[f
     """The middle of the log ratio's central 95% interval, and its variance, from the fitted rates."""
     mean = variance = third = 0.0
     for group in range(2):
-        sign, of_events = 2 * group - 1, 1 / (sums[group, 0] + _PRIOR_EVENTS)
+        sign = 2 * group - 1
+        of_events = 1 / (sums[group, 0] + _PRIOR_EVENTS / (1 + exp_double(mode[group])))
         top = _log_gamma_cumulants(of_events)
         bottom = _log_gamma_cumulants(max(covariance[group, group] - of_events, 0.0))
         mean += sign * (mode[group] + top[0] - bottom[0])

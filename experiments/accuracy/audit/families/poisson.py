@@ -95,7 +95,7 @@ class Poisson(RateRatio):
     share = 13
 
     @classmethod
-    def draw(cls, rng: np.random.Generator) -> Draft:
+    def draw(cls, rng: np.random.Generator) -> Draft | None:
         ratio, exposure = allocation(rng), pick(rng, {1.0: 2, 0.25: 1, 3.0: 1})
         information = log_uniform(rng, *pick(rng, {(2, 15): 5, (15, 150): 4, (150, 1e5): 1}))
         events = information * (1 + 1 / ratio)
