@@ -124,7 +124,7 @@ class Cluster(Family):
         return variates.value(self.design["effect"])
 
     def cost(self, n: float) -> float:
-        return (n + self.treated(n)) * (self.model["size"] + 20 * bool(self.design.get("size_cv"))) / 8
+        return (n + self.treated(n)) * (self.model["size"] + 20 * bool(self.design.get("size_cv"))) / 3
 
     def simulate(self, sizes: list[float], variates: Variates) -> list[Fitted]:
         effect = np.reshape(self.thetas(variates), (-1, 1))
