@@ -41,11 +41,18 @@ def scores(setting: Setting) -> tuple[Floats, float]:
     design = {"icc": setting.icc, "size_cv": setting.cv}
     if setting.rates:
         model["outcome"] = "binary"
-    design |= dict(zip(("control", "treated"), setting.rates, strict=True)) if setting.rates else {"effect": 0, "sigma": 1}
+    design |= (
+        dict(zip(("control", "treated"), setting.rates, strict=True))
+        if setting.rates
+        else {"effect": 0, "sigma": 1}
+    )
     criterion = {"type": "power", "lower": 0, "threshold": 0.975, "target": 0.8}
     problem = ray_ssd.load({"model": model, "design": design, "criterion": criterion}).problem
     places = np.arange(_TRIALS, dtype=np.uint32)
-    words, n = stream_words((1, 2), 0 * places, places, problem.dimension), np.full(_TRIALS, 1.0 * setting.clusters)
+    words, n = (
+        stream_words((1, 2), 0 * places, places, problem.dimension),
+        np.full(_TRIALS, 1.0 * setting.clusters),
+    )
     problem.simulate(n[:2], words[:, :2].copy()).posteriors.tail_score(0.0)
     start = time.process_time()
     found = problem.simulate(n, words).posteriors.tail_score(0.0)
@@ -98,7 +105,9 @@ def true_tails(rng: np.random.Generator, setting: Setting) -> tuple[float, float
         events = rng.binomial(sizes, rng.beta(rate * (1 / icc - 1), (1 - rate) * (1 / icc - 1), shape))
         _, (control, treated) = fitted(sizes, events / sizes, float((events * (1 - events / sizes)).sum()))
         estimate = analysis.difference_in_rates(control, treated, sizes.mean())
-        low, high = _beta_binomial_tails(sizes, events, np.ravel(posteriors_of(estimate, ()).interval(0.95, False)))
+        low, high = _beta_binomial_tails(
+            sizes, events, np.ravel(posteriors_of(estimate, ()).interval(0.95, False))
+        )
     else:
         means = rng.normal(0, np.sqrt(icc + (1 - icc) / sizes))
         within = (1 - icc) * rng.chisquare((sizes - 1).sum())

@@ -53,7 +53,9 @@ def test_every_look_agrees_with_patients(name):
         (np.log(ours.scale).reshape(2, -1), np.log([look.scale for look in plain])),
     ]
     for pair in pairs:
-        features = [np.array([*x, *x**2, (x[1] - x[0]) ** 2, x[1] > np.median(pair[0][1]) + 1e-9]) for x in pair]
+        features = [
+            np.array([*x, *x**2, (x[1] - x[0]) ** 2, x[1] > np.median(pair[0][1]) + 1e-9]) for x in pair
+        ]
         gap = features[0].mean(axis=1) - features[1].mean(axis=1)
         assert (abs(gap) < 4 * np.sqrt(sum(each.var(axis=1) for each in features) / count)).all()
 
@@ -138,7 +140,12 @@ def test_the_variances_maximise_the_restricted_likelihood_of_the_patients():
 
 
 @pytest.mark.parametrize(
-    ("setting", "error"), [((15, 20, 0.6, 0.1), 0.005), ((38, 10, 0, 0.1, (0.1, 0.2)), 0.015), ((15, 20, 0.6, 0.1, (0.3, 0.5)), 0.015)]
+    ("setting", "error"),
+    [
+        ((15, 20, 0.6, 0.1), 0.005),
+        ((38, 10, 0, 0.1, (0.1, 0.2)), 0.015),
+        ((15, 20, 0.6, 0.1, (0.3, 0.5)), 0.015),
+    ],
 )
 def test_the_posterior_is_near_that_of_the_whole_model_by_quadrature(setting, error):
     rng = np.random.default_rng(3)
