@@ -82,7 +82,8 @@ def one_trial(size, cv=None, rate=0.5, icc=0.0, clusters=50_000):
 @pytest.mark.parametrize(("size", "cv"), [(1.3, 0.5), (2, 0.1), (4.5, 0.13), (10, 0.6), (6, 2), (5000, 0.4)])
 def test_sizes_are_whole_and_have_the_stated_mean_and_cv(size, cv):
     sizes, _ = one_trial(size, cv)
-    assert sizes.min() >= 1 and (sizes == np.rint(sizes)).all()
+    assert sizes.min() >= 1
+    assert (sizes == np.rint(sizes)).all()
     for values, expected in ((sizes, size), ((sizes - size) ** 2, (size * cv) ** 2)):
         assert abs(values.mean() - expected) < 4 * stats.sem(values)
 
@@ -117,7 +118,8 @@ def test_extreme_designs_have_finite_posteriors(size, cv):
         for icc in (0, 0.999999):
             model = {"size": size if cv else round(size)}
             found = simulate(changed(base, model=model, design={**values, "icc": icc, "size_cv": cv}), 2, 500)
-            assert np.isfinite(found.posteriors.tail_score(0.0)).all() and (found.posteriors.scale > 0).all()
+            assert np.isfinite(found.posteriors.tail_score(0.0)).all()
+            assert (found.posteriors.scale > 0).all()
 
 
 def test_the_variances_maximise_the_restricted_likelihood_of_the_patients():
@@ -153,7 +155,8 @@ def test_the_posterior_is_near_that_of_the_whole_model_by_quadrature(setting, er
 
 
 def test_cautions_name_few_clusters_rare_events_and_wide_sizes():
-    assert not problem(BINARY).model.cautions_at(39) and not problem(BINARY).model.cautions()
+    assert not problem(BINARY).model.cautions_at(39)
+    assert not problem(BINARY).model.cautions()
     assert "only 5 clusters" in problem(CONTINUOUS).model.cautions_at(5)[0]
     # 8 × 10 × 0.1 / 1.9
     assert "rarer outcome is only 4.2" in problem(BINARY).model.cautions_at(8)[0]
