@@ -169,6 +169,7 @@ class Lognormal(Posterior):
 
 
 class Cox(Weibull):
+    share = 1
     analysis = "cox"
     conjugate, reference = "", []
 
