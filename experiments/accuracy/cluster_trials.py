@@ -106,7 +106,7 @@ def true_tails(rng: np.random.Generator, setting: Setting) -> tuple[float, float
         _, (control, treated) = fitted(sizes, events / sizes, float((events * (1 - events / sizes)).sum()))
         estimate = analysis.difference_in_rates(control, treated, sizes.mean())
         low, high = _beta_binomial_tails(
-            sizes, 1.0 * events, np.ravel(posteriors_of(estimate, ()).interval(0.95, False))
+            sizes, events.astype(float), np.ravel(posteriors_of(estimate, ()).interval(0.95, False))
         )
     else:
         means = rng.normal(0, np.sqrt(icc + (1 - icc) / sizes))

@@ -160,6 +160,8 @@ def test_cautions_name_few_clusters_rare_events_and_wide_sizes():
     assert "only 5 clusters" in problem(CONTINUOUS).model.cautions_at(5)[0]
     # 8 × 10 × 0.1 / 1.9
     assert "rarer outcome is only 4.2" in problem(BINARY).model.cautions_at(8)[0]
+    falling = changed(BINARY, design={"control": 0.2, "treated": None, "effect": -0.1})
+    assert "rarer outcome is only 4.2" in problem(falling).model.cautions_at(8)[0]
     assert "size_cv above" in problem(changed(BINARY, design={"size_cv": 1.2})).model.cautions()[0]
 
 

@@ -199,4 +199,4 @@ class BinaryClusters(Clusters):
             f"{rarest:.2g}. Below {_FEW_EVENTS}, the posterior is a rough approximation, and the type I "
             "error is often well under what the threshold suggests. Set type_i_error to calibrate it."
         )
-        return [*super().cautions_at(n), *[few_events] * (rarest < _FEW_EVENTS)]
+        return super().cautions_at(n) + ([few_events] if rarest < _FEW_EVENTS else [])
