@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, special
 
 from experiments.accuracy.audit.family import Family
 from experiments.accuracy.audit.posteriors import Posterior, Student, probit
@@ -31,7 +31,11 @@ class Students(Student):
         return -np.sign(t) * probit(special.stdtr(self.df, -np.abs(t)))
 
     def quantile(self, p: Floats) -> Floats:
-        return self.location + self.scale * special.stdtrit(self.df, p)
+        """At one p, it is smooth in 1 / df."""
+        low, high = 1 / self.df.max(), 1 / self.df.min()
+        nodes = np.linspace(0.99 * low, 1.01 * high, 100)
+        standard = interpolate.CubicSpline(nodes, np.arcsinh(special.stdtrit(1 / nodes, p)))(1 / self.df)
+        return self.location + self.scale * np.sinh(standard)
 
 
 class Unequal(Family):
@@ -63,7 +67,7 @@ class Unequal(Family):
         return variates.value(self.design["effect"])
 
     def cost(self, n: float) -> float:
-        return 12
+        return 20
 
     def simulate(self, sizes: list[float], variates: Variates) -> list[Posterior]:
         effect = self.thetas(variates)
