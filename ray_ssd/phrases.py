@@ -51,7 +51,7 @@ def value_as_text(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{kind}({value_as_text(parameters)})" for kind, parameters in value.items())
     if isinstance(value, list):
-        return ", ".join(map(value_as_text, value))
+        return ", ".join(f"[{value_as_text(x)}]" if isinstance(x, list) else value_as_text(x) for x in value)
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 

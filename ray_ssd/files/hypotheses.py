@@ -9,7 +9,6 @@ from ray_ssd.errors import InputError
 from ray_ssd.families.base.model import Model
 from ray_ssd.files.tables import located
 from ray_ssd.limits import MAX_NULLS
-from ray_ssd.planning.nulls import boundaries
 from ray_ssd.schema import KeyProblem, fold_keys
 from ray_ssd.trials.expectations import placement
 from ray_ssd.trials.problem import Problem
@@ -55,14 +54,6 @@ def refuse_true_nulls(nulls: Sequence[Model], problem: Problem, source: str) -> 
             )
 
 
-def refuse_misread_bounds(nulls: Sequence[Model], problem: Problem, source: str) -> None:
-    places = [source, *(f"{source}: with {_name(i, len(nulls))} in place" for i in range(len(nulls)))]
-    for place, model in zip(places, [problem.model, *nulls], strict=True):
-        with located(place):
-            for bound in boundaries(problem):
-                model.refuse_bound(bound)
-
-
 def refuse_certain_hypothesis(problem: Problem, source: str) -> None:
     hypothesis, scale = problem.criterion.hypothesis, problem.model.theta_scale
     if hypothesis is None or any(scale.low < end < scale.high for end in hypothesis.boundaries):
@@ -77,6 +68,19 @@ def refuse_certain_hypothesis(problem: Problem, source: str) -> None:
             f"{source}: criterion has H1 ({hypothesis}), which needs no trial: θ is "
             f"{problem.model.estimand}, and so is always {span}.{fix} Change lower or upper."
         )
+
+
+def refuse_misread_bounds(nulls: Sequence[Model], problem: Problem, source: str) -> None:
+    stopping, scale = problem.criterion.stopping, problem.model.theta_scale
+    regions = [rule.hypothesis for rule in problem.criterion.parts]
+    if stopping and stopping.futility_rule:
+        regions.append(stopping.futility_rule.hypothesis)
+    bounds = [end for each in regions if each for end in each.boundaries if scale.low < end < scale.high]
+    places = [f"{source}: with {_name(index, len(nulls))} in place" for index in range(len(nulls))]
+    for place, model in zip([source, *places], [problem.model, *nulls], strict=True):
+        with located(place):
+            for bound in bounds:
+                model.refuse_bound(bound)
 
 
 def _name(index: int, count: int) -> str:

@@ -237,3 +237,29 @@ def test_cautions():
 def test_bad_input_gets_its_cause(tables, message):
     with pytest.raises(ray_ssd.InputError, match=message):
         ray_ssd.load(changed(COX, **tables))
+
+
+@pytest.mark.parametrize(
+    ("base", "tables", "key"),
+    [
+        (COX, {"criterion": {"upper": 1.3}}, "delay"),
+        (COX, {"criterion": {"also": [{"upper": 0.7, "threshold": 0.5}]}}, "delay"),
+        (COX, {"looks": {"at": [0.5], "futility": {"lower": 0.8, "threshold": 0.9}}}, "delay"),
+        (
+            changed(COX, design={"delay": None}),
+            {"criterion": {"upper": 1.3}, "null": {"hazard_ratio": 1.3, "delay": 2}},
+            "delay",
+        ),
+        (EXPONENTIAL, {"design": {"delay": 0, "shape": 2}, "criterion": {"upper": 0.9}}, "shape"),
+    ],
+)
+def test_a_bound_that_the_analysis_would_misread_is_refused(base, tables, key):
+    with pytest.raises(ray_ssd.InputError, match=f"design.{key} cannot go with a bound"):
+        ray_ssd.load(changed(base, **tables))
+
+
+def test_a_scenario_may_bring_a_delay_to_a_margin_and_is_marked():
+    design = changed(COX, design={"delay": None}, criterion={"upper": 1.3}) | {"scenarios": [{"delay": 3}]}
+    own, delayed = ray_ssd.evaluate(design, n=30, draws=200).message.fillna("")
+    assert not own
+    assert "does not estimate θ" in delayed

@@ -402,6 +402,11 @@ class Model(Table):
         except ValueError:
             return None
 
+    @property
+    def estimates_theta(self) -> bool:
+        """False if the analysis of a large trial would settle on some other value."""
+        return True
+
     def refuse_bound(self, bound: float) -> None:
         """Raise KeyProblem if even a large trial could not tell on which side of this bound θ lies."""
 

@@ -37,6 +37,7 @@ KEYS = (
     *("arms", "looks", "early", "early_success", "kind", "prior", "changed", "theta", "h1"),
     *("draws", "probability_draws", "failed_trials", "status", "message"),
 )
+_OFF_TARGET = "The analysis does not estimate θ here, and bias and coverage include the gap."
 
 
 def record_of(
@@ -99,6 +100,7 @@ def _measured(case: Case, results: Sequence[Result]) -> Record:
     failures = int(_total(results, "failures"))
     cautions = [
         next(filter(None, (sums.caution() for sums in estimates)), None),
+        None if case.problem.model.estimates_theta else _OFF_TARGET,
         f"The model failed in {failures:,} trials, which were drawn again." if failures else None,
     ]
     record = {
