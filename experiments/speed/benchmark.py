@@ -5,7 +5,17 @@ python -m experiments.speed.benchmark [PART]...
 
 import sys
 
-from experiments.speed import counts, evaluation, looks, parallel, scaling, trials, vectors
+from experiments.speed import (
+    counts,
+    evaluation,
+    looks,
+    parallel,
+    scaling,
+    starters,
+    survival,
+    trials,
+    vectors,
+)
 
 PARTS = {
     # First, while this process is smaller than those whose memory it measures.
@@ -16,8 +26,10 @@ PARTS = {
     "scaling": scaling.on_ray,
     "vectors": vectors.in_hot_loops,
     "families": trials.in_each_family,
+    "starters": starters.against_imports,
     "counts": counts.against_imports,
     "looks": looks.beside_rpact,
+    "survival": survival.beside_rpact,
 }
 
 

@@ -70,7 +70,3 @@ def beside_rpact() -> None:
         if theirs:
             beside = [f"{theirs * 1e6:.0f}", f"{theirs / own:,.0f}"]
         markdown.row(name, f"{own * 1e6:.1f}", *beside)
-
-
-if __name__ == "__main__":
-    beside_rpact()

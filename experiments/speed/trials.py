@@ -1,8 +1,6 @@
 """The cost of a simulated trial: in a study, in other implementations, and in each family."""
 
 import math
-import subprocess
-import sys
 import tempfile
 import time
 import timeit
@@ -117,17 +115,8 @@ def against_others() -> None:
 
 
 def in_each_family() -> None:
-    """At each starter's own answer; and the wall time of its default solve, against a bare import."""
-    markdown.header(
-        "Family", "n", "ns a trial", "In units of seven normals", "solve ÷ import of NumPy and SciPy"
-    )
-
-    def wall(*arguments: str) -> float:
-        command = [sys.executable, *arguments]
-        return best_time(
-            lambda: subprocess.run(command, capture_output=True, check=True), time.perf_counter, 3
-        )
-
+    """At the answer of the family's own starter."""
+    markdown.header("Family", "n", "ns a trial", "In units of seven normals")
     unit = seven_normals()
     for family in FAMILIES:
         path = str(resources.files("ray_ssd") / "examples" / f"{family}.toml")
@@ -135,9 +124,8 @@ def in_each_family() -> None:
         sampler = Auto().sampler(problem, 1, range(1))
         count = 2000 if problem.model.cost.seeded else 100_000
         cost = best_time(partial(sampler.successes, np.array([0]), np.array([float(n)]), count)) / count
-        ratio = wall("-m", "ray_ssd", "solve", path) / wall("-c", "import numpy, scipy.stats")
-        markdown.row(family, n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", f"{ratio:.1f}")
+        markdown.row(family, n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}")
         if isinstance(problem.model, Custom):
             trial = partial(problem.model.function(), n, np.random.default_rng(1), **problem.model.design)
             cost = min(timeit.repeat(trial, timer=time.process_time, number=count)) / count
-            markdown.row("its function alone", n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", "")
+            markdown.row("its function alone", n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}")

@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import ray_ssd
+from ray_ssd.api.preparation import prepared
 from tests.designs import POWER, PRECISION, ROOT, T_TEST, assert_share, changed
 
 
@@ -102,3 +103,11 @@ def test_calibration_undoes_a_prior_on_the_effect(mean):
 def test_a_faulty_null_is_refused(changes, message):
     with pytest.raises(ray_ssd.InputError, match=message):
         ray_ssd.load(changed(T_TEST, **changes))
+
+
+def test_a_model_that_draws_its_patients_gets_the_trials_that_its_size_allows():
+    small = ray_ssd.load(ROOT / "ray_ssd" / "examples" / "logistic.toml")
+    low, high = ray_ssd.solve(small).interval
+    assert (high - low) / 2 < 0.005 * low
+    large = ray_ssd.load(changed(small.to_dict(), design={"effect": 0.15}))
+    assert prepared(large).problem.budget.search == 20_000 < prepared(small).problem.budget.search

@@ -201,6 +201,3 @@ class Arms(Family):
                 to_the_full = not self.counts and not isinstance(values["effect"], list)
                 hold(f"α under {null['label']}", alpha, null["se"], errors, side=0 if to_the_full else 1)
         return faults
-
-
-AUDITED = {"arms": Arms}

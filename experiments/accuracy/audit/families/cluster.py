@@ -160,6 +160,3 @@ class Cluster(Family):
         means = np.bincount(cluster, y) / sizes.ravel()
         squares = np.bincount(cluster, (y - means[cluster]) ** 2)
         return np.array([sizes, means.reshape(shape), squares.reshape(shape)])
-
-
-AUDITED = {"cluster": Cluster}

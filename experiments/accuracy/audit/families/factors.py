@@ -95,6 +95,3 @@ class LogisticFactors(Logistic):
     @classmethod
     def covariates_of(cls, rng: np.random.Generator) -> list[Tables]:
         return random_factors(rng, 0.5)
-
-
-AUDITED = {"linear-factors": LinearFactors, "logistic-factors": LogisticFactors}

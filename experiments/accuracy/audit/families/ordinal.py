@@ -115,6 +115,3 @@ def _newton(counts: Floats) -> tuple[Floats, Floats]:
         sd[moving] = np.sqrt(covariance[:, -1, -1])
         moving = moving[length > 1e-6]
     return mode[:, -1], sd
-
-
-AUDITED = {"ordinal": Ordinal}

@@ -148,6 +148,3 @@ class NegativeBinomial(Poisson):
             negative_binomial_posterior([groups[0][:, : int(n)], groups[1][:, : int(self.treated(n))]])
             for n in sizes
         ]
-
-
-AUDITED = {"partial-exposure": PartialExposure, "negative-binomial": NegativeBinomial}

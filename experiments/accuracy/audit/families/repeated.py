@@ -197,6 +197,3 @@ def _updated(likelihood: OwnDf, mean: float, sd: float) -> Posterior:
         parts.append(Student((likelihood.location / variance + mean / sd**2) / precision, precision**-0.5))
         log_weights.append(math.log(weight) - ((likelihood.location - mean) ** 2 / total + np.log(total)) / 2)
     return Mixed(parts, log_weights)
-
-
-AUDITED = {"repeated": Repeated}

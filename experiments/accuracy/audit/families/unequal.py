@@ -92,6 +92,3 @@ class Unequal(Family):
                 df = variance**2 / sum(v**2 / (total - 1) for v, total in zip(variances, totals, strict=True))
                 posteriors.append(Students(location, np.sqrt(variance), df))
         return posteriors
-
-
-AUDITED = {"unequal": Unequal}

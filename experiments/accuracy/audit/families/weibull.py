@@ -198,6 +198,3 @@ class Cox(Weibull):
         mean, prior_sd = self.prior.get("hazard_ratio", {}).get("lognormal", [0, math.inf])
         variance = 1 / (sd**-2 + prior_sd**-2)
         return Lognormal(variance * (mode / sd**2 + mean / prior_sd**2), np.sqrt(variance))
-
-
-AUDITED = {"weibull": Weibull, "cox": Cox}
