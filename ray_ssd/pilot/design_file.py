@@ -8,6 +8,7 @@ import re
 
 import numpy as np
 
+from ray_ssd.pilot.cells import read_numbers
 from ray_ssd.pilot.kinds import WRITERS
 from ray_ssd.pilot.kinds.priors import Priors, comment
 from ray_ssd.pilot.levels import either
@@ -91,16 +92,17 @@ def _guesses(pilot: Pilot) -> list[str]:
 
 def _odd_values(pilot: Pilot) -> list[str]:
     """Extremes that look like a code for a missing value, or a slipped decimal mark."""
+    ends = [(v.name, v.values, end) for v in (pilot.outcome, *pilot.covariates) for end in (0, -1)]
+    if exposure := pilot.columns.get("exposure"):  # A short one is only a patient who left early.
+        ends.append((exposure.name, read_numbers(exposure), -1))
     found = []
-    for variable in (pilot.outcome, *pilot.covariates):
-        distinct = np.unique(variable.values)
-        if distinct.size < 4:
-            continue
-        for value, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
+    for name, values, end in ends:
+        if (distinct := np.unique(values)).size >= 4:
+            value, rest = distinct[end], np.delete(distinct, end)
             gap, text = np.abs(rest - value).min(), f"{value:.15g}"
             if gap > np.ptp(rest) * (0.5 if re.fullmatch(r"-9|-?9{2,}8?|-?8{3,}", text) else 3):
                 found.append(
-                    f"{show(variable.name)} has the value {text}, far from all others, and it was used. "
+                    f"{show(name)} has the value {text}, far from all others, and it was used. "
                     f"If it marks a missing value, add --missing={text}."
                 )
     return found

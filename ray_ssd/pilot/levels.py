@@ -20,8 +20,11 @@ _TREATED = (
     r"(.* )?(treated|treatment|treat|trt|tx|active|intervention|experimental|drug|verum|exposed|test|new|"
     r"behandlung|traitement|traite|tratamiento)( .*)?"
 )
+_BEFORE = r"(before|pre|baseline)( .*)?|pre(test|treatment|op)"
 _EVENT = "event|success|response|responder|responded|cured|improved|recovered|dead|died|death|relapsed?"
 _NON_EVENT = "alive|survived|censored"
+_ENDED = "fail(ed|ure)|progress(ed|ion)|recur(red|rence)|deceased"
+_AT_RISK = rf"(still )?({_NON_EVENT}|living|ongoing)|(right )?censor(ed|ing)?|lost( .*)?|.* free"
 _ANSWER = f"{_NO}|1|{_YES}"
 
 
@@ -41,8 +44,10 @@ def either(values: tuple[str, ...]) -> str:
 # Patterns for the values coded 0 and 1. The first pair that tells two values apart decides.
 Vocabulary = tuple[tuple[str, str], ...]
 # "Active control" and "standard treatment" are controls, so the words for a control go first.
-GROUPS: Vocabulary = ((_CONTROL, ""), (_NO, ""), ("", f"{_YES}|{_TREATED}"))
+GROUPS: Vocabulary = ((_CONTROL, ""), (_NO, ""), ("", f"{_YES}|{_TREATED}"), (_BEFORE, ""))
 EVENTS: Vocabulary = ((_NO, ""), (_NON_EVENT, f"{_YES}|{_EVENT}"))
+# "Not censored" and "not alive" are events, so the words for a censored time go first.
+STATUSES: Vocabulary = ((_AT_RISK, ""), (_NO, ""), ("", f"{_YES}|{_EVENT}|{_ENDED}"))
 
 
 def describe(column: Column) -> str:

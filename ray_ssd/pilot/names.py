@@ -17,17 +17,35 @@ CLUSTER = (
 )
 VISIT = rf"(a?visitn?|time ?(point)?|occasion|wave|session|{_UNITS}){_NUMBERED}"
 STRATUM = rf"{CLUSTER}|(strat(um|a)|region|country|race|ethnicity|block|batch){_NUMBERED}"
-TIME = rf"(.* )?(\w*time|surv(ival)?|duration|os|pfs|dfs|tte)( .*)?|(follow ?up )?{_UNITS}( (to|until) .*)?"
+_FOLLOWED = r"(follow ?up|fu)"
+TIME = (
+    rf"(.* )?(\w*time|surv(ival)?|duration|os|pfs|dfs|rfs|efs|tte)( .*)?|{_FOLLOWED}|"
+    rf"({_FOLLOWED} ?)?{_UNITS}( (to|until) .*)?"
+)
 # Narrower than TIME, for a column that was not named: "age in years" is no time to an event.
 FOLLOW_UP = rf"((surv(ival)?|fu|follow ?up|event|os|pfs) ?)?time( {_UNITS})?|(time|{_UNITS}) to .*"
 CENSORING = r"(.* )?(cens|cnsr|censor(ed|ing)?)( .*)?"
-STATUS = r"(.* )?(status|fustat|event|delta|observed|dead|death|died|alive|relapsed?|progressed|failed)"
+STATUS = (
+    r"(.* )?(status|fustat|event|delta|observed|occurred|dead|death|died|deceased|alive|relapsed?|"
+    r"progress(ed|ion)|recur(red|rence)|fail(ed|ure))"
+)
+# Under these a yes means no event. Under the next it means either: "cens" is 1 for an event as often.
+NO_EVENT = (
+    r"(?!(not |non ?|un))(.*(censored|cnsr|alive|living|ongoing|survived).*|.*free( .*)?)|"
+    r"(no|non|not|without) (?!censored|alive).*"
+)
+EITHER_WAY = r".*(cens|surviv).*"
 # These end in "status", and are known at entry.
 NO_STATUS = r".*(smok|marital|performance|ecog|employ|insur|menopaus|hiv|receptor|node|nodal|adverse).*"
 COUNT = rf"(.* )?(counts?|{_EPISODES})( .*)?|(n|num|no|number) .+"
 AT_RISK = rf"exposure( time| {_UNITS})?|(person|patient) ?(time|{_UNITS})|(time|{_UNITS}) (at risk|observed)"
 # These can be an exposure too, once the outcome is known to be a count.
-EXPOSURE = rf"{AT_RISK}|(follow ?up|fu)( ?time| {_UNITS})?"
+EXPOSURE = (
+    rf"{AT_RISK}|({_FOLLOWED}|obs(ervation)?)( ?time| duration| {_UNITS})|{_FOLLOWED}|"
+    rf"(time|duration|{_UNITS})( (followed|(of )?{_FOLLOWED}|(on|in) (study|trial|treatment)))?"
+)
+FREQUENCY = r"n|count|freq(uency)?|total|number|((n|no|num|number)( of)? )?(patients|subjects|cases)"
+PERIOD = r"a?period|seq(uence)?"
 GRADE = r"(.* )?(grade|stage|rating|likert|severity|category|mrs|rankin|nyha|ecog|gose?)( .*)?"
 
 

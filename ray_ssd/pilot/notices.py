@@ -33,8 +33,10 @@ _LONGEST_NAME = 50
 
 
 def notice(pilot: Pilot) -> list[str]:
+    if tallied := _tallies(pilot):
+        return tallied
     dependence = list(_dependence(pilot)) or _unnamed_ids(pilot)
-    return [*dependence, *_outcome(pilot), *_numbered_categories(pilot)]
+    return [*dependence, *_periods(pilot), *_outcome(pilot), *_numbered_categories(pilot)]
 
 
 def _option(option: str, name: str) -> str:
@@ -67,6 +69,33 @@ def _advice(pilot: Pilot, options: str, condition: str = "If so", takes_binary: 
     if pilot.request.kind != "patients" or (pilot.outcome.levels and not takes_binary):
         return f"{condition}, n may be far off: no family allows for that with this kind of data."
     return f"{condition}, add {options}{', without the covariates' * bool(pilot.covariates)}."
+
+
+def _tallies(pilot: Pilot) -> list[str]:
+    """A table of frequencies has most outcomes in both groups, and none twice in one."""
+    rows = list(zip(*(v.values for v in (pilot.outcome, pilot.group, *pilot.covariates)), strict=True))
+    if len(set(rows)) < len(rows) or 3 * len(set(pilot.outcome.values)) > 2 * len(rows):
+        return []
+    return [
+        f"{show(column.name)} may say how many patients each row stands for, but every row was taken as one "
+        "patient. If so, write a row for each patient."
+        for column in _named(names.FREQUENCY, pilot.unused)
+        if all(text.isdigit() for text in column.labels)
+    ][:1]
+
+
+def _periods(pilot: Pilot) -> list[str]:
+    return [
+        f"{show(column.name)} may give the order of a crossover, but no period effect was fitted. One would "
+        "inflate sigma, and with unequal sequences shift the mean. To remove it, see ray-ssd example "
+        "crossover."
+        for column in _named(names.PERIOD, pilot.unused)
+        if pilot.request.paired and len(set(column.labels)) == 2 and _is_in_both_groups(column, pilot)
+    ][:1]
+
+
+def _is_in_both_groups(column: Column, pilot: Pilot) -> bool:
+    return any(len(set(groups)) > 1 for groups in _groups_of(column, pilot))
 
 
 def _dependence(pilot: Pilot) -> Iterator[str]:

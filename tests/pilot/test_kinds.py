@@ -121,6 +121,15 @@ def test_weibull_times(tmp_path):
         ("cens", 1, 0, True),
         ("CNSR", 0, 1, True),
         ("alive", "no", "yes", True),
+        ("status", "not censored", "censored", False),
+        ("status", "not alive", "alive", False),
+        ("status", "progressed", "progression-free", False),
+        ("ongoing", "no", "yes", True),
+        ("no_event", 0, 1, True),
+        ("event_free", 0, 1, True),
+        ("uncensored", 1, 0, True),
+        ("not censored", 1, 0, True),
+        ("flag", 1, 0, True),
     ],
 )
 def test_the_event_is_told_from_a_censored_time(tmp_path, name, event, other, doubted):
@@ -128,6 +137,23 @@ def test_the_event_is_told_from_a_censored_time(tmp_path, name, event, other, do
     design, told = (design_of(tmp_path, rows, "time", status=name, event=e) for e in (None, event))
     assert design.to_dict()["design"] == told.to_dict()["design"] == values_of(tmp_path, "times")
     assert (any("--event" in note for note in design.notes), "--event" in told.text) == (doubted, False)
+
+
+def test_a_change_from_baseline_is_fitted_without_the_baseline(tmp_path):
+    rows = visited()
+    starts = [[arm, 0, patient, 0] for arm, _, patient, week in rows[1:] if week == 4]
+    design = design_of(tmp_path, rows + starts, **VISITS)
+    assert design.to_dict() == design_of(tmp_path, rows, **VISITS).to_dict()
+    assert "so that visit was left out" in design.notes[1]
+    with pytest.raises(ray_ssd.InputError, match="That leaves one visit"):
+        design_of(tmp_path, [row for row in rows if row[3] not in (8, 16)] + starts, **VISITS)
+
+
+@pytest.mark.parametrize("names", [("before", "after"), ("pre-treatment", "post-treatment")])
+def test_the_earlier_of_a_pair_is_its_control(tmp_path, names):
+    rows = [[names[later], i + later * (2 + i % 2), i] for i in range(6) for later in (0, 1)]
+    design = design_of(tmp_path, [["arm", "score", "id"], *rows], id="id", paired=True)
+    assert (design.to_dict()["design"]["mean"]["normal"][0], design.notes[1:]) == (2.5, ())
 
 
 def test_a_vague_shape_is_narrowed_to_what_the_family_takes(tmp_path):

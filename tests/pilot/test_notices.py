@@ -23,7 +23,7 @@ FILES = Path(__file__).parent / "files"
 ROWS, TIMES, COUNTS, CLUSTERS, VISITS = patients(), censored_times(), counted(), clustered(), visited()
 TIME, COUNT = {"outcome": "time", "status": "status"}, {"outcome": "attacks", "exposure": "person_years"}
 VISIT, CLUSTER = {"id": "patient", "visit": "week"}, {"cluster": "clinic"}
-PAIR = {"id": "id", "paired": True}
+PAIR, GRADE = {"id": "id", "paired": True}, {"outcome": "relief", "ordinal": True}
 
 
 def beside(rows, **further):
@@ -61,6 +61,17 @@ NOTICED = [
     (graded(grades=(1, 2, 3, 4)), {"outcome": "relief"}, "add --ordinal."),
     (graded(grades=(0, 1, 2, 3)), {"outcome": "relief"}, "add --ordinal or --counts."),
     (changed(ROWS, 5, 3, "yse"), {"covariates": "cured"}, "Only one patient has 'yse'"),
+    (changed(TIMES, 4, 2, 2), TIME | {"event": 1}, "is '0' or '2', the time is taken as censored"),
+    (
+        changed(changed(TIMES, 1, 2, "recurrence"), 1, 1, "fu_days"),
+        {"outcome": "fu_days"},
+        "--status recurrence",
+    ),
+    (changed(COUNTS, 4, 2, 99), COUNT, "'person_years' has the value 99"),
+    (changed(COUNTS, 1, 2, "weeks on study"), {"outcome": "attacks", "counts": True}, "--exposure 'weeks on"),
+    (graded(grades=(1, 2, 3, 9)), GRADE, "add --missing=9."),
+    (beside(graded([1] * 4, [1] * 4, range(4)), n=lambda i: 3 + i), GRADE, "how many patients each row"),
+    (beside(PAIRS, period=lambda i: (i + i // 2) % 2), PAIR, "no period effect was fitted"),
 ]
 
 
@@ -90,6 +101,10 @@ ORDINARY = {
     ),
     "a cell count": (beside(ROWS, cd4_count=lambda i: 300 + i + 90 * (i % 2)), {"outcome": "cd4_count"}),
     "told of a measurement": (COUNTS, {"outcome": "attacks", "continuous": True}),
+    "rows numbered n": (beside(ROWS, n=lambda i: i), {}),
+    "grades up to 9": (graded(grades=(3, 5, 7, 9)), GRADE),
+    "an early leaver": (changed(COUNTS, 4, 2, 0.001), COUNT),
+    "periods that are the groups": (beside(PAIRS, period=lambda i: i % 2), PAIR),
     "ids in each cluster": (beside(clustered([8] * 12), id=lambda i: i % 8), CLUSTER),
 }
 

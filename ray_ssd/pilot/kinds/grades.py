@@ -14,6 +14,8 @@ from ray_ssd.pilot.variables import MOST_CATEGORIES, ordered
 from ray_ssd.schema import show
 
 _MOST_STEPS = 500
+# Forms code "not assessed" and "unknown" so. They are suspect this far above all other grades.
+_CODES, _GAP = {8.0, 9.0}, 3
 
 
 def write(pilot: Pilot) -> Priors:
@@ -28,7 +30,7 @@ def write(pilot: Pilot) -> Priors:
     ranks = np.unique(pilot.outcome.values, return_inverse=True)[1]
     np.add.at(table, (np.array(pilot.group.values, int), ranks), 1)
     seen = [", ".join(f"{count:.0f}" for count in row) for row in table]
-    cautions = []
+    cautions = [] if pilot.request.order else _missing_codes(name, set(pilot.outcome.values))
     if unseen := [grade for grade in ordered(pilot.request.order, set(grades)) if grade not in grades]:
         cautions.append(
             f"No patient has {some(map(show, unseen))} of --order, so the design has no such grade."
@@ -58,6 +60,17 @@ def write(pilot: Pilot) -> Priors:
         cautions,
         no_effect=1,
     )
+
+
+def _missing_codes(name: str, grades: set[float]) -> list[str]:
+    codes, highest = sorted(grades & _CODES), max(grades - _CODES)
+    if not codes or codes[0] - highest < _GAP:
+        return []
+    return [
+        f"{name} jumps from {highest:g} to {code:g}, which was taken as a higher grade. If it marks a "
+        f"missing value, add --missing={code:g}."
+        for code in codes
+    ]
 
 
 def _cells(at: Floats) -> tuple[Floats, Floats]:

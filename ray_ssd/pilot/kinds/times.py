@@ -5,13 +5,13 @@ Given k, under the prior λ^(−1/2), a group with d events has λ ~ Gamma(d + �
 """
 
 import math
-import re
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
+from ray_ssd.pilot import names
 from ray_ssd.pilot.cells import Column
 from ray_ssd.pilot.kinds.priors import (
     ALLOCATION,
@@ -22,7 +22,8 @@ from ray_ssd.pilot.kinds.priors import (
     number,
     prior,
 )
-from ray_ssd.pilot.levels import EVENTS, Levels, describe, either, is_answer, order, pool
+from ray_ssd.pilot.levels import STATUSES, Levels, describe, either, is_answer, order, pool
+from ray_ssd.pilot.names import is_named
 from ray_ssd.pilot.patients import Pilot
 from ray_ssd.pilot.quadrature import Grid, posterior
 from ray_ssd.pilot.variables import check_named, coded, is_two_valued
@@ -34,9 +35,6 @@ _LOG_SHAPES = (math.log(0.2), math.log(10))
 _CLEAR = 2.0
 # With fewer events in a group, a normal curve is a poor stand-in for its log hazard's posterior.
 _FEW_EVENTS = 3
-# Under these names a yes means no event. Under the next it means either: "cens" is 1 for an event as often.
-_NO_EVENT_NAME = re.compile(r"censored|cnsr|alive|survived|(event|relapse|disease|progression).?free")
-_UNCLEAR_NAME = re.compile(r"cens|surviv")
 
 
 @dataclass(frozen=True)
@@ -129,16 +127,22 @@ def _status(column: Column, events: frozenset[str]) -> tuple[Levels, list[str]]:
     for event in sorted(events):
         check_named(column, "--event", event)
     if events:
-        return pool(values, events), []
+        levels = pool(values, events)
+        several = (
+            f"Where {name} is {either(levels.zero)}, the time is taken as censored. If one of these is an "
+            "event too, add it with --event VALUE; if one means no result, leave it out with --missing VALUE."
+        )
+        return levels, [several] * (len(levels.zero) > 1)
     if not is_two_valued(values):
         raise ValueError(
             f"{name} must have two values, for an event and for a censored time, but has: "
             f"{describe(column)}. Name the event with --event VALUE; every other value is then censored."
         )
-    levels, answers = order(values, EVENTS), all(map(is_answer, values))
-    if answers and _NO_EVENT_NAME.search(column.name):
+    levels, answers = order(values, STATUSES), all(map(is_answer, values))
+    yes_is_event = is_named(names.STATUS, column.name) and not is_named(names.EITHER_WAY, column.name)
+    if answers and is_named(names.NO_EVENT, column.name):
         levels = Levels(levels.one, levels.zero, "guessed")
-    elif levels.basis == "recognised" and not (answers and _UNCLEAR_NAME.search(column.name)):
+    elif levels.basis == "recognised" and (yes_is_event or not answers):
         return levels, []
     return levels, [
         f"In {name}, {either(levels.one)} is taken as the event, and {either(levels.zero)} as a censored "

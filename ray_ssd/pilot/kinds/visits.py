@@ -50,7 +50,7 @@ class _Patterns:
 
 
 def write(pilot: Pilot) -> Priors:
-    times, outcomes = _read(pilot)
+    times, outcomes, left_out = _read(pilot)
     seen = [~np.isnan(y) for y in outcomes]
     freedom = sum(int(s.sum() - s.any(axis=0).sum()) for s in seen)
     centres = [
@@ -101,7 +101,7 @@ def write(pilot: Pilot) -> Priors:
         model,
         design,
         chance_positive(fit.effect),
-        [*_uneven_spread(residuals, fit), *[baseline] * (0 in times)],
+        [*left_out, *_uneven_spread(residuals, fit), *[baseline] * (0 in times)],
         sizes=list(map(len, outcomes)),
     )
 
@@ -164,8 +164,8 @@ def _patterns(outcomes: Floats) -> _Patterns:
     return _Patterns(seen, np.bincount(which).astype(float), sums, products)
 
 
-def _read(pilot: Pilot) -> tuple[Floats, list[Floats]]:
-    """The visits' times, and each group's outcomes by patient and visit, with NaN where there is none."""
+def _read(pilot: Pilot) -> tuple[Floats, list[Floats], list[str]]:
+    """The visits' times; each group's outcomes by patient and visit, with NaN for none; and any caution."""
     ids, visits = pilot.columns["id"], pilot.columns["visit"]
     patients, group = nested(
         ids,
@@ -187,6 +187,8 @@ def _read(pilot: Pilot) -> tuple[Floats, list[Floats]]:
                 f"which {show(ids.labels[index])} has already. Keep one row for each patient and visit.",
             )
         outcomes[place] = pilot.outcome.values[index]
+    if left_out := _constant_start(pilot, times, outcomes[:, 0]):
+        times, outcomes = times[1:], outcomes[:, 1:]
     seen = ~np.isnan(outcomes)
     at_last = np.bincount(group, seen[:, -1])
     if at_last.min() < 1 or at_last.sum() < LEAST_FREEDOM + 2:
@@ -199,7 +201,21 @@ def _read(pilot: Pilot) -> tuple[Floats, list[Floats]]:
         raise ValueError(
             f"{show(ids.name)} seldom repeats, so it shows no correlation of visits. Check --id."
         )
-    return times, [outcomes[group == code] for code in (0, 1)]
+    return times, [outcomes[group == code] for code in (0, 1)], left_out
+
+
+def _constant_start(pilot: Pilot, times: Floats, first: Floats) -> list[str]:
+    """A change from baseline is 0 at the baseline. As a visit, that would shrink the SD of all the others."""
+    first = first[~np.isnan(first)]
+    if first.size < LEAST_FREEDOM + 2 or np.ptp(first):
+        return []
+    found = (
+        f"{show(pilot.outcome.name)} is {first[0]:g} for every patient at the visit at {times[0]:g}, as a "
+        "change from baseline is"
+    )
+    if times.size == 2:
+        raise ValueError(f"{found}. That leaves one visit: keep only its rows, and remove --id and --visit.")
+    return [f"{found}, so that visit was left out."]
 
 
 def _times(column: Column) -> list[float]:
