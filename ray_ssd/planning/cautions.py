@@ -26,6 +26,11 @@ _UNSETTLED_CALIBRATION = (
     "n is not settled: the simulated power and threshold cannot tell it from its neighbours, so another seed "
     "may give another n. The interval says how far off it may be."
 )
+_BOUND_TOGETHER = (
+    "Futility binds, and an arm that works keeps the trial going for those that do not. So the family-wise "
+    "error can be larger where some arms work than where none does. Hold it under such partial nulls too, "
+    "or set binding = false."
+)
 _AT_THE_FLOOR = (
     "The other rules hold the type I error by themselves, so the threshold is at its lowest value, 0.5."
 )
@@ -73,6 +78,12 @@ def of_answer(checked: Checked, errors: Errors, stated: Problem, checking: Ledge
 
 
 def of_arms(problem: Problem) -> str | None:
+    stopping = problem.criterion.stopping
+    binds = problem.model.arm_names and stopping and stopping.stops_for_futility and stopping.binding
+    return join(_of_any_arm(problem), _BOUND_TOGETHER if binds else None)
+
+
+def _of_any_arm(problem: Problem) -> str | None:
     if problem.criterion.requirement != "any":
         return None
     if problem.criterion.hypothesis is None:

@@ -12,12 +12,15 @@ from ray_ssd.report.naming import terms_of
 
 
 def null_conditions(design: Design) -> list[str]:
-    """For each null, what it changes, as "when the hazard ratio is 1"."""
+    """For each null, what it changes, as "when the hazard ratio is 1". Arms that differ are all named."""
     terms = terms_of(design)
     assumed = design.problem.model.assumptions(terms).values()
+    of_an_arm = tuple(f" in {name}" for name in design.problem.model.arm_names)
 
     def condition(clauses: list[str]) -> str:
-        changed = [clause for clause in clauses if clause not in assumed] or clauses
+        changed = [
+            clause for clause in clauses if clause not in assumed or clause.endswith(of_an_arm)
+        ] or clauses
         return f"when {listing(changed)}" if changed else "under the null"
 
     nulls = every_null(design.problem, design.nulls)

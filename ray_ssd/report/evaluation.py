@@ -9,7 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from ray_ssd.phrases import percent, value_as_text
-from ray_ssd.planning.cautions import join
+from ray_ssd.planning.cautions import join, of_arms
 from ray_ssd.planning.evaluation import Evaluation
 from ray_ssd.planning.evaluation.estimates import MEASURES
 from ray_ssd.planning.evaluation.records import KEYS, Record, by_arm
@@ -85,7 +85,9 @@ def evaluation_frame(evaluation: Evaluation, result: Recommendation | None) -> p
         evaluation.level,
         "highest-density" if evaluation.hdi else "equal-tailed",
         evaluation.seed,
-        result.message if result else join(*model.cautions(), *model.cautions_at(evaluation.n)),
+        result.message
+        if result
+        else join(of_arms(evaluation.problem), *model.cautions(), *model.cautions_at(evaluation.n)),
         evaluation.rows,
         counted_by(model),
         sum(model.patients(evaluation.n) or ()) or None,

@@ -6,6 +6,7 @@ from scipy import integrate, optimize, stats
 
 import ray_ssd
 from experiments.accuracy.audit.families.arms import TRIALS, Arms
+from ray_ssd.report.error_sentences import null_conditions
 from ray_ssd.report.paragraph import paragraphs
 
 
@@ -62,6 +63,30 @@ def test_all_arms_set_n_and_the_error_is_still_that_of_any():
     text = " ".join(paragraphs(design, result, "1"))
     assert all(words in text for words in ("every arm meets", "0.7 in arm 2", "family-wise type I error"))
     assert ray_ssd.load(design.to_dict()).to_dict() == design.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("arms", "tables", "partial", "said"),
+    [
+        (2, {"looks": {"at": [0.25], "futility": 0.8, "binding": True}}, [0, 3], "Futility binds"),
+        (3, {"prior": {"mean": [0, 0], "variance": [1e6, 0.04]}}, [0, -0.5, -0.5], "up to 29% of the weight"),
+        (2, {"looks": {"at": [0.25], "futility": 0.8}}, [0, 3], None),
+        (3, {"prior": {"mean": [0, 0], "variance": [1e6, 4]}}, [0, -0.5, -0.5], None),
+    ],
+)
+def test_a_caution_says_where_a_partial_null_errs_most(arms, tables, partial, said):
+    rule = {"require": "all", "threshold": 0.95}
+    design = known([0.5] * arms, rule, null=[{"effect": 0}, {"effect": partial}], **tables)
+    details = ray_ssd.evaluate(design, 70, draws=50_000).attrs["evaluation"]
+    every, some = details.rows[1:3]
+    assert (some["type_i_error"] > every["type_i_error"] + 4 * some["type_i_error_se"]) == bool(said)
+    assert said in details.caution if said else details.caution is None
+
+
+def test_a_partial_null_is_described_in_every_arm():
+    design = ray_ssd.load(known([0.5, 0.4, 0], null={"effect": [0.5, 0, 0]}))
+    (condition,) = null_conditions(design)
+    assert all(part in condition for part in ("0.5 in arm 1", "0 in arm 2", "0 in arm 3"))
 
 
 def test_further_rules_hold_in_the_same_arm():

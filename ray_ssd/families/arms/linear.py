@@ -33,6 +33,8 @@ from ray_ssd.variates.stage_squares import stage_chi_squares
 
 # Roughly what each group adds to a trial.
 _SECONDS_A_GROUP = 2e-8
+# With this share of the control mean's weight, other arms 3 standard errors off move an arm's z by 0.15.
+_NOTABLE_PULL = 0.05
 
 
 class LinearArmsDesign(ArmsDesign, LinearDesign):
@@ -118,6 +120,19 @@ class LinearArms(Arms):
     def likelihood(self) -> str:
         variance = "known variance" if self.model.known_sigma else "variance, estimated from all of them"
         return f"The outcome is modelled as normal in all {len(self.pairs) + 1} groups, with one {variance}."
+
+    def cautions_at(self, n: int) -> list[str]:
+        m, k = self.groups(n)[1], len(self.pairs)
+        precisions = (prior.precision[:2] for _, prior in self._parts)
+        weights = [(lambda_0, m * lambda_1 / (m + lambda_1)) for lambda_0, lambda_1 in precisions]
+        pull = max((k - 1) * w / (lambda_0 + n + k * w) for lambda_0, w in weights)
+        linked = (
+            f"Through the prior on the effects, the other arms carry up to {pull:.0%} of the weight in the "
+            "control mean that an arm is compared with. If their effects are far from the prior's mean, an "
+            "arm without an effect can be declared much more often than when no arm has one. Check the type "
+            "I error under partial nulls, with the other arms' effects on either side."
+        )
+        return [*super().cautions_at(n), *[linked] * (pull > _NOTABLE_PULL)]
 
     def simulate(self, n: Floats, words: Words) -> Trials:
         return self._simulated(shared(n)[None], words, words[-self.words_per_look :, None], None)
