@@ -75,6 +75,11 @@ class Posteriors(ABC):
         return high - low
 
     @property
+    def may_have_valleys(self) -> bool:
+        """Whether the shortest interval is to be sought on a fine grid, among several local minima."""
+        return False
+
+    @property
     def resolution(self) -> float:
         """The smallest probability that can be told from none."""
         return 0.0

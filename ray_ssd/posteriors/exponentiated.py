@@ -28,6 +28,10 @@ class Exponentiated(ByQuantiles):
     def count(self) -> int:
         return self.of_log.count
 
+    @property
+    def may_have_valleys(self) -> bool:
+        return self.of_log.may_have_valleys
+
     def take(self, trials: Ints) -> "Exponentiated":
         return Exponentiated(self.of_log.take(trials))
 

@@ -8,6 +8,7 @@ from ray_ssd.posteriors.base import Posteriors
 
 # Logits of the share of the excluded mass that lies below the interval.
 _SPLITS = np.array([-30.0, -3.0, 0.0, 3.0, 30.0])
+_FINE_SPLITS = np.array([-30.0, -9.0, *np.arange(-6, 6.1, 0.75), 9.0, 30.0])
 _SPLITS_NEAR_AN_END = np.array([3.0, 5.0, 8.0, 12.0, 18.0, 30.0])
 
 
@@ -18,7 +19,8 @@ class ByQuantiles(Posteriors):
         return self._ends(level, split, np.arange(self.count))
 
     def shortest_split(self, level: float) -> Floats:
-        split, found = self._search(level, np.arange(self.count), _SPLITS)
+        grid = _FINE_SPLITS if self.may_have_valleys else _SPLITS
+        split, found = self._search(level, np.arange(self.count), grid)
         # An interval that starts a hair from the end of its range is shorter than one that starts on it.
         for side in (-1, 1):
             if (trials := np.flatnonzero(~found & (side * split > 0))).size:

@@ -15,7 +15,8 @@ from scipy import special
 from ray_ssd.arrays import Floats, flat
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.gaussian import Gaussian
-from ray_ssd.posteriors.mixed import Mixed, reweighted
+from ray_ssd.posteriors.mixed import reweighted
+from ray_ssd.posteriors.normal_mixture import NormalMixture
 from ray_ssd.posteriors.student import Student
 from ray_ssd.priors.mixture import Part
 
@@ -54,7 +55,7 @@ def posteriors_of(estimate: Estimate, prior: Sequence[Part]) -> Posteriors:
             parts.append(Gaussian(mean + of_data * (location - mean), np.sqrt(of_data * variance)))
             weights.append(share * weight)
             log_marginals.append(-((location - mean) ** 2 / total + np.log(total)) / 2)
-    return Mixed(parts, reweighted(weights, log_marginals)) if parts[1:] else parts[0]
+    return NormalMixture(parts, reweighted(weights, log_marginals)) if parts[1:] else parts[0]
 
 
 def _as_normals(scale: Floats, df: Floats) -> list[tuple[float, Floats]]:
