@@ -32,8 +32,7 @@ def curve(
     design = load(design, study=False)
     model = design.problem.model
     given = n if isinstance(n, Iterable) and not isinstance(n, str) else [n]
-    read_size = whole(model.min_n, model.max_n)
-    sizes = [argument("n", size, read_size) for size in islice(given, MAX_CURVE_POINTS + 1)]
+    sizes = [argument("n", size, model.read_size) for size in islice(given, MAX_CURVE_POINTS + 1)]
     if not 1 <= len(sizes) <= MAX_CURVE_POINTS:
         raise InputError(f"n must list 1 to {MAX_CURVE_POINTS:,} sizes, such as 100,200.")
     draws = None if draws is None else argument("draws", draws, whole(1, MAX_DRAWS))

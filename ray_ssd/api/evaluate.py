@@ -54,7 +54,7 @@ def evaluate(
     """
     design = load(design, study=False)
     model = design.problem.model
-    n = None if n is None else argument("n", n, whole(model.min_n, model.max_n))
+    n = None if n is None else argument("n", n, model.read_size)
     draws = None if draws is None else argument("draws", draws, whole(1, MAX_DRAWS))
     seed = argument("seed", seed, read_seed)
     workers = None if workers is None else argument("workers", workers, whole(1, MAX_WORKERS))

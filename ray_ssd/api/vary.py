@@ -144,7 +144,7 @@ def _question(
         return _Question(design, setting, None)
     with about(design.source):
         refuse_without_theta(design.problem)
-    return _Question(design, setting, argument(SIZE, varied[SIZE], whole(model.min_n, model.max_n)))
+    return _Question(design, setting, argument(SIZE, varied[SIZE], model.read_size))
 
 
 def _result(question: _Question, host: Problem, seed: int) -> Recommendation:

@@ -48,6 +48,7 @@ def of_failure(found: Found, problem: Problem, seed: int, looked_to: int | None)
     return join(
         explain(status, problem.model),
         how_far,
+        *(problem.model.cautions_at(problem.model.min_n) if status is Status.MET_AT_MINIMUM else ()),
         of_early_stretch(found.met_early),
         _of_failed_trials(search=found.run),
     )
@@ -146,7 +147,8 @@ def of_skipped_looks(problem: Problem, n: int) -> str | None:
         causes.setdefault(cause, []).append(look + 1)
     parts = [f"{series(list(map(str, numbers)), numbers)} ({cause})" for cause, numbers in causes.items()]
     noun, verb = ("look", "is") if len(skipped) == 1 else ("looks", "are")
-    return f"At this n the planned {noun} {listing(parts)} {verb} skipped."
+    why = model.why_min_n * any(cause.startswith("too small") for cause in causes)
+    return f"At this n the planned {noun} {listing(parts)} {verb} skipped.{why}"
 
 
 def _of_size(checked: Checked, calibrated: bool) -> Iterator[str | None]:

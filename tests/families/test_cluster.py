@@ -188,3 +188,37 @@ def test_cautions_name_few_clusters_rare_events_and_wide_sizes():
 def test_bad_input_is_given_its_cause(base, change, message):
     with pytest.raises(ray_ssd.InputError, match=message):
         ray_ssd.load(changed(base, **change))
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda: ray_ssd.curve(CONTINUOUS, 1),
+        lambda: ray_ssd.evaluate(BINARY, 1),
+        lambda: ray_ssd.detectable(changed(CONTINUOUS, model={"allocation": 0.25}), 4),
+        lambda: ray_ssd.solve(CONTINUOUS, "linear", n0=1),
+        lambda: ray_ssd.load(changed(CONTINUOUS, looks={"sizes": [1, 5], "efficacy": 0.999})),
+    ],
+)
+def test_too_few_clusters_get_their_cause(ask):
+    with pytest.raises(ray_ssd.InputError, match="Each group needs at least 2 clusters"):
+        ask()
+
+
+def test_a_number_of_clusters_is_no_key():
+    for table in ("model", "design"):
+        with pytest.raises(ray_ssd.InputError, match=f"{table}.clusters is what solve finds"):
+            ray_ssd.load(changed(CONTINUOUS, **{table: {"clusters": 4}}))
+
+
+def test_a_target_that_two_clusters_meet_is_cautioned():
+    result = ray_ssd.solve(changed(CONTINUOUS, model={"size": 1000}, design={"icc": 0.001}))
+    assert result.n is None
+    assert "only 2 clusters" in result.message
+
+
+def test_the_caution_on_rare_events_owns_to_the_excess_error_at_a_margin():
+    rare = {"control": 0.005, "treated": 0.005, "icc": 0.05}
+    design = changed(BINARY, model={"size": 100}, design=rare, criterion={"lower": None, "upper": 0.03})
+    assert ray_ssd.curve(changed(design, design={"treated": 0.035}), 8, draws=4000)["probability"][0] > 0.06
+    assert "well over it at a margin" in " ".join(problem(design).model.cautions_at(8))

@@ -16,7 +16,6 @@ from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.estimate import Estimate, posteriors_of
 from ray_ssd.families.base.looks import Looks, Schedule, Stages
-from ray_ssd.families.base.mixtures import Marginal
 from ray_ssd.families.base.model import Cost, Model, Observed, Trials
 from ray_ssd.families.base.tables import Values
 from ray_ssd.families.base.theta_prior import read_theta_prior, write_theta_prior
@@ -80,6 +79,14 @@ class Estimated(Model):
             )
         if self.prior is not None and not isinstance(self.prior, Mixture):
             self.__dict__["prior"] = read_theta_prior(self.prior, *self._prior_form, self.title())
+        low, high, _ = scale = self.theta_scale
+        for _, mean, _ in () if scale.is_ratio else self._parts:
+            if not low <= mean <= high:
+                raise KeyProblem(
+                    f"prior.{self.design.theta_key}",
+                    f"has a mean of {mean:g}, but {self.theta_name} lies between {low:g} and {high:g}. "
+                    "Give the mean and SD on that scale: for 10 percentage points, write 0.1.",
+                )
         return self
 
     @field_serializer("prior")
@@ -106,9 +113,6 @@ class Estimated(Model):
     @property
     def prior_in_words(self) -> str:
         return f"{self.prior or 'flat'} for {self._working_name}, and {self.reference_prior}"
-
-    def prior_marginals(self) -> list[Marginal]:
-        return [Marginal(self._working_name, self.prior)] if self.prior else []
 
     def prior_of_theta(self) -> Posteriors | None:
         if not self.prior:

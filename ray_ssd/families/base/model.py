@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self
 
@@ -20,7 +21,7 @@ from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.priors.design import DesignPrior
 from ray_ssd.priors.history import Borrowed, History
 from ray_ssd.priors.size import elir
-from ray_ssd.schema import KeyProblem, Table, lost_share
+from ray_ssd.schema import KeyProblem, Table, lost_share, whole
 from ray_ssd.terms import UNNAMED, Terms, Unit
 
 # Seconds. However cheap an analysis is, drawing a look's data and folding its scores take this long.
@@ -183,6 +184,21 @@ class Model(Table):
         """The smallest n with a proper posterior."""
 
     @property
+    def why_min_n(self) -> str:
+        """Sentences on why no smaller n will do, each after a space. Most models need none."""
+        return ""
+
+    def read_size(self, value: object) -> int:
+        """An n that a user gives. Raises ValueError if this model cannot have it."""
+        try:
+            return whole(self.min_n, self.max_n)(value)
+        except ValueError as error:
+            with suppress(ValueError):
+                whole(0, self.min_n)(value)
+                error = ValueError(f"{error}{self.why_min_n}")
+            raise error from None
+
+    @property
     def max_n(self) -> int:
         """The largest n that may be simulated."""
         return MAX_N
@@ -289,7 +305,9 @@ class Model(Table):
 
     @property
     def _has_a_strong_prior(self) -> bool:
-        return any(size and size >= _LEAST_BORROWED for size in self.prior_size or ())
+        patients = self.patients(self.min_n)
+        each = patients[0] / self.min_n if patients else 1
+        return any(size and size * each >= _LEAST_BORROWED for size in self.prior_size or ())
 
     def with_weak_prior(self) -> Self:
         """Under the family's reference prior. Only a model that `borrows` is asked."""
@@ -324,7 +342,7 @@ class Model(Table):
             raise KeyProblem(
                 "sizes",
                 f"starts at {schedule.sizes[0]}, too small for a proper posterior. "
-                f"Start at {self.min_n} or more.",
+                f"Start at {self.min_n} or more.{self.why_min_n}",
             )
         return self.model_validate(self._tables({}) | {"schedule": schedule}, context={"replacing": True})
 

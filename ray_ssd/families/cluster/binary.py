@@ -197,6 +197,7 @@ class BinaryClusters(Clusters):
         few_events = (
             f"After dividing by the design effect, a group's expected count of the rarer outcome is only "
             f"{rarest:.2g}. Below {_FEW_EVENTS}, the posterior is a rough approximation, and the type I "
-            "error is often well under what the threshold suggests. Set type_i_error to calibrate it."
+            "error can be far from what the threshold suggests: well under it at no difference, and well "
+            "over it at a margin. type_i_error with a [null] calibrates it."
         )
         return super().cautions_at(n) + ([few_events] if rarest < _FEW_EVENTS else [])

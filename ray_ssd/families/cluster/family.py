@@ -104,6 +104,16 @@ class Clusters(Estimated):
         return next(n for n in range(start, MAX_N) if self.groups(n)[1] >= _LEAST_CLUSTERS)
 
     @property
+    def why_min_n(self) -> str:
+        treated = f" At this allocation, the treated group has that many from n = {self.min_n:,}."
+        return (
+            f" Each group needs at least {_LEAST_CLUSTERS} clusters, however many patients they have: "
+            "with one, the treatment's effect cannot be told from that cluster's own."
+            + treated
+            * (self.min_n > _LEAST_CLUSTERS)
+        )
+
+    @property
     def max_n(self) -> int:
         return round(MAX_PATIENTS / (1 + self.model.allocation)) if self._one_by_one else MAX_N
 

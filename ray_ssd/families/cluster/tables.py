@@ -50,9 +50,23 @@ def _size_cv(value: object) -> float:
     return cv
 
 
+def _refuse_number_of_clusters(keys: list[str]) -> None:
+    if "clusters" in keys:
+        raise KeyProblem(
+            "clusters",
+            "is what solve finds: n counts the control group's clusters. Remove it. "
+            "If their number is fixed, give it to `evaluate` as --n.",
+        )
+
+
 class ClusterOptions(TwoGroups):
     outcome: Annotated[str, schema.one_of("continuous", "binary")] = "continuous"
     size: Annotated[float, BeforeValidator(_size)]
+
+    @classmethod
+    def refuse_unknown(cls, keys: Iterable[str], also: Iterable[str] = ()) -> None:
+        _refuse_number_of_clusters(keys := list(keys))
+        super().refuse_unknown(keys, also)
 
 
 class ClusterDesign(Values):
@@ -72,6 +86,7 @@ class ClusterDesign(Values):
                 raise KeyProblem(key, cls.if_other_outcome)
             if key == "size":
                 raise KeyProblem(key, "is chosen, not assumed, so it belongs in [model]. Move it there.")
+        _refuse_number_of_clusters(keys)
         super().refuse_unknown(keys, also)
 
 

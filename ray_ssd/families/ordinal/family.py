@@ -150,7 +150,8 @@ class Ordinal(Estimated):
         return [
             f"A group is expected to have only {fewest:.2g} outside its commonest category. With fewer than "
             f"{_FEW_PATIENTS} patients there, the normal approximation to the posterior is rough, and an "
-            "exact analysis may need another size."
+            "exact analysis may need another size. At a margin, the type I error can exceed what the "
+            "threshold suggests."
         ]
 
     # Words

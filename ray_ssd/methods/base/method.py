@@ -54,7 +54,8 @@ class Method(Table):
         for key in ("n0", "n1", "upper"):
             if (n := getattr(self, key, None)) is not None and not model.min_n <= n <= model.max_n:
                 valid = f"from {model.min_n:,} to {model.max_n:,}"
-                raise KeyProblem(key, f"is {n:,}, outside this model's valid sizes. Use one {valid}.")
+                why = model.why_min_n * (n < model.min_n)
+                raise KeyProblem(key, f"is {n:,}, outside this model's valid sizes. Use one {valid}.{why}")
 
     def content(self) -> dict[str, object]:
         """What identifies the setting. Defaults are left out, so that a new parameter changes no stream."""

@@ -48,7 +48,10 @@ def conflict(found: Findings) -> Iterator[Block | Covers]:
 
 
 def _why_no_conflict(found: Findings) -> str:
-    if found.model.prior or not found.model.conjugate:
+    model = found.model
+    if model.prior and model.mixes:
+        return "Computed only for a mixture, or a prior on θ that is worth several patients."
+    if model.prior or not (model.conjugate or model.mixes):
         return (
             "Computed only for a history, a mixture or a strong conjugate prior, beside stated true values."
         )
