@@ -34,6 +34,8 @@ def _read(table: object, model: Model, label: str) -> Scenario:
     }
     values = {}
     for key, value in fold_keys(table).items():
+        if key in getattr(design, "other_models_keys", ()):
+            design.refuse_unknown([key])
         if key != "label" and key not in spellings:
             raise KeyProblem(key, f"is not a key of [design]. {suggest(key, [*spellings.values(), 'label'])}")
         if key == "from_prior" and not isinstance(design, Mapping):

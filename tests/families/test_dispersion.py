@@ -248,6 +248,7 @@ def test_cautions():
         ({"design": {"dropout_hazard": -1}}, "dropout_hazard must be 0 or more"),
         ({"design": {"dispersion": None, "dispersoin": 1}}, "Did you mean dispersion"),
         ({"design": {"dispersion": None}, "null": {"effect": 1, "dispersion": 1}}, "changes the model"),
+        ({"design": {"dispersion": None}, "scenarios": {"dispersion": 1}}, "dispersion .*Add it there too"),
     ],
 )
 def test_bad_input_gets_its_cause(tables, message):

@@ -175,6 +175,21 @@ def test_small_samples_are_cautioned():
         model = problem(tables).model
         assert words_of_it in model.cautions_at(10)[0]
         assert not model.cautions_at(100)
+        early = problem(tables | {"looks": {"at": [0.1], "efficacy": 0.999}}).model
+        assert "the first look" in early.cautions_at(100)[0]
+
+
+def test_a_prior_on_the_effect_times_welchs_likelihood():
+    parts = [(0.7, 1.0, 0.3), (0.3, 0.0, 3.0)]
+    prior = [{"weight": weight, "effect": {"normal": [mean, sd]}} for weight, mean, sd in parts]
+    flat, informed = (problem(unequal() | extra).model for extra in ({}, {"prior": prior}))
+    n, given = np.full(12, 5.0), words(flat.dimension, 12)
+    estimate = flat.estimates(flat.stages(n), given, np.empty((4, 0, 12), np.uint32))
+    grid = np.arange(-30, 30, 0.004)[:, None] + 0.002
+    density = stats.t.pdf(grid, estimate.df, estimate.location, estimate.scale)
+    density *= sum(weight * stats.norm.pdf(grid, mean, sd) for weight, mean, sd in parts)
+    expected = special.ndtri((density * (grid > 0)).sum(axis=0) / density.sum(axis=0))
+    assert informed.simulate(n, given).posteriors.side_score(0.0, 1) == pytest.approx(expected, abs=0.005)
 
 
 @pytest.mark.parametrize(
@@ -191,6 +206,8 @@ def test_small_samples_are_cautioned():
         (linear([THREE], conjugate(3)), "has 3 values but needs 4"),
         (linear([NORMAL]) | {"null": {"effect": 0, "covariates": [BINARY]}}, "changes the model"),
         (changed(unequal(), design={"covariates": [BINARY]}), "cannot go with treated_sigma"),
+        (unequal() | {"design": {"from_prior": True, "treated_sigma": 2}}, "from_prior needs a proper prior"),
+        (linear([]) | {"scenarios": [{"treated_sigma": 2}]}, "treated_sigma .*Add it there too"),
         (unequal(known_sigma=2), "cannot go with treated_sigma"),
         (unequal() | {"prior": conjugate(2)}, "does not apply to linear with treated_sigma"),
     ],

@@ -173,7 +173,9 @@ def test_a_large_trial_finds_the_average_ratio_with_the_expected_error():
         np.abs(found.location.mean(1) - expected.location[:, 0]) < 4 * expected.scale[:, 0] / count**0.5
     )
     assert found.scale.mean(1) == pytest.approx(expected.scale[:, 0], rel=0.01)
-    assert f"about {math.exp(expected.location[-1, 0]):.3g} at the end, where θ is 0.5" in model.cautions()[0]
+    first, *_, last = np.exp(expected.location[:, 0])
+    assert f"{first:.3g} at the first look and {last:.3g} at the end, where θ is 0.5" in model.cautions()[0]
+    assert "futility" in model.cautions()[1]
 
 
 @pytest.mark.parametrize("base", [COX, EXPONENTIAL])
@@ -204,6 +206,26 @@ def test_a_design_survives_a_round_trip_and_is_said_in_words():
     said = design.problem.model.assumptions()
     assert said["hazard_ratio"] == "the hazard ratio after the delay is 0.5"
     assert "relative rates of 1, 2 and 4 over periods of 3, 3 and 6" in said["accrual"]
+    assert said["shape"] == "the control group's hazard is constant"
+    assert problem(changed(COX, design={"shape": 2})).model.assumptions()["shape"].endswith("is 2")
+
+
+@pytest.mark.parametrize("shape", [0.3, 3])
+def test_a_history_is_compared_with_a_weibull_groups_events_per_time_at_risk(shape):
+    def shown(median):
+        def surviving(t):
+            return 2 ** -((t / median) ** shape)
+
+        return (1 - surviving(12)) / integrate.quad(surviving, 0, 12)[0]
+
+    values = {"control_median": 24, "accrual": 0, "follow_up": 12, "shape": shape}
+    design = changed(EXPONENTIAL, design=values | {"delay": None, "dropout_hazard": None})
+    history = {"control": [[200, 200 / shown(24)]], "discount": 1}
+    model = problem(design | {"history": history}).model
+    assert not any("conflict" in caution for caution in model.cautions())
+    rates = np.log([shown(median) / shown(24) for median in model.drift(1000).values])
+    assert rates[0] == pytest.approx(-rates[-1], rel=0.1)
+    assert np.abs(rates).min() < 0.05
 
 
 def test_cautions():

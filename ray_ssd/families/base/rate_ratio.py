@@ -83,6 +83,15 @@ class RateRatio(Model):
     def _control_rate(self, value: Floats | float) -> Floats | float:
         return value
 
+    def _control_giving(self, rates: Floats) -> Floats | float:
+        """The design values at which a large control group shows these events per time at risk."""
+        return self._control_rate(rates)  # That step is its own inverse.
+
+    @property
+    def _shown_rate(self) -> Floats | float:
+        """What it shows at the design's middle values."""
+        return self._draw(self.middle_words(1))[0]
+
     @property
     def _treated_rate(self) -> Value | None:
         """None unless the design states it, in place of θ."""
@@ -152,15 +161,14 @@ class RateRatio(Model):
     def drift(self, n: int) -> Drift | None:
         if 0 not in self._proper:
             return None
-        # The step from a design value to its rate is its own inverse.
         key = self.design.parameters[0]
-        return Drift(key, self.design.names[key], drifted(self.prior_marginals()[0], n, self._control_rate))
+        return Drift(key, self.design.names[key], drifted(self.prior_marginals()[0], n, self._control_giving))
 
     def is_ordered(self, between_bounds: bool) -> bool:
         return self._priors.is_ordered(between_bounds)
 
     def cautions(self) -> list[str]:
-        control = float(np.ravel(self._draw(self.middle_words(1))[0])[0])
+        control = float(np.ravel(self._shown_rate)[0])
         unused = getattr(self.prior, "control", _JEFFREYS) != _JEFFREYS
         return history_cautions(self, control, _NAMES[0], unused)
 

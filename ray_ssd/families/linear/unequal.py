@@ -38,7 +38,7 @@ _FEW_PATIENTS = 15
 
 
 class UnequalDesign(Regression):
-    parameters = ("intercept", "effect", "sigma", "treated_sigma")
+    parameters = ("intercept", "effect", "sigma")
     names: ClassVar = {
         "effect": "the effect",
         "sigma": "the control group's SD",
@@ -47,7 +47,7 @@ class UnequalDesign(Regression):
     }
 
     sigma: PositiveValue | None = None
-    treated_sigma: PositiveValue | None = None
+    treated_sigma: PositiveValue
 
 
 class Unequal(Estimated):
@@ -162,11 +162,13 @@ class Unequal(Estimated):
         ]
 
     def cautions_at(self, n: int) -> list[str]:
-        if self.model.known_sigma or (fewest := min(self.groups(n))) >= _FEW_PATIENTS:
+        first = int(self.stages_at(n).sizes[0, 0])
+        if self.model.known_sigma or (fewest := min(self.groups(first))) >= _FEW_PATIENTS:
             return []
         return [
-            f"A group has only {fewest} patients. The answer is for Welch's approximation to θ's posterior; "
-            "the exact (Behrens-Fisher) posterior is then wider, and an analysis that uses it needs more."
+            f"A group has only {fewest} patients{' at the first look' * (first < n)}. The answer is for "
+            "Welch's approximation to θ's posterior; the exact (Behrens-Fisher) posterior is then wider, "
+            "and an analysis that uses it needs more."
         ]
 
     @property

@@ -236,7 +236,8 @@ class Logistic(Model):
     def cautions_at(self, n: int) -> list[str]:
         coefficients, x = self._stand_ins
         rates = special.expit(coefficients @ x).reshape(2, -1).mean(axis=1)
-        outcomes = np.array([rates, 1 - rates]) * self.groups(n)
+        first = int(self.stages_at(n).sizes[0, 0])
+        outcomes = np.array([rates, 1 - rates]) * self.groups(first)
         if (fewest := outcomes.min()) < _FEW_IN_GROUP:
             few = f"A group is expected to have only {fewest:.1f} patients with its rarer outcome"
         elif (fewest := outcomes.sum(axis=1).min()) < _FEW_A_COEFFICIENT * len(x):
@@ -245,8 +246,8 @@ class Logistic(Model):
             return []
         exact = "" if self.design.covariates else ' With family = "binomial" the posterior is exact.'
         return [
-            f"{few}. Laplace's approximation to the posterior is then rough, "
-            f"and an analysis by MCMC may need a different size.{exact}"
+            f"{few}{' by the first look' * (first < n)}. Laplace's approximation to the posterior is then "
+            f"rough, and an analysis by MCMC may need a different size.{exact}"
         ]
 
     def observing(self, stages: Stages, position: Floats) -> Observed:

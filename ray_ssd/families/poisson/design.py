@@ -10,7 +10,7 @@ from ray_ssd.families.base.tables import Values
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
 from ray_ssd.families.base.wording import Wording
 from ray_ssd.priors.design import NonNegativeValue, PositiveValue, mean_of
-from ray_ssd.terms import Terms, Unit
+from ray_ssd.terms import Unit
 
 # A design in which more patients than this leave has more likely mixed up its units of time.
 _MOST_LEAVING = 0.9
@@ -19,10 +19,6 @@ _MOST_LEAVING = 0.9
 def mean_exposure(exposure: Floats | float, hazard: Floats | float) -> Floats:
     """(1 − exp(−hazard·exposure)) / hazard, for a patient who may leave."""
     return exposure * special.exprel(-hazard * exposure)
-
-
-def rate_ratio_in(terms: Terms) -> str:
-    return f"the rate ratio{terms.of_outcome(' of {}')}, treated against control"
 
 
 class PoissonDesign(Values):

@@ -5,7 +5,6 @@ A group's events and its total exposure are sufficient. Where patients leave, th
 
 import operator
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -14,16 +13,14 @@ from ray_ssd.families.base.counts import Counts, is_cheap
 from ray_ssd.families.base.looks import Stages, increments, running, stage_words, whole_count
 from ray_ssd.families.base.model import Cost, Observed, Trials
 from ray_ssd.families.base.rate_ratio import TINY, Group, RateRatio
-from ray_ssd.families.base.variations import Variation
-from ray_ssd.families.base.wording import Wording
-from ray_ssd.families.poisson.design import PoissonDesign, mean_exposure, rate_ratio_in
+from ray_ssd.families.poisson.counted import Counted
+from ray_ssd.families.poisson.design import PoissonDesign, mean_exposure
 from ray_ssd.families.poisson.exposure import total_exposure
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.priors.design import DesignPrior, Value, count_uncertain
 from ray_ssd.priors.predictive.group import GroupCount
 from ray_ssd.priors.predictive.sampling import PoissonSampling
 from ray_ssd.priors.predictive.two_groups import TwoGroupLaw, law_with_effect
-from ray_ssd.terms import UNNAMED, Terms
 from ray_ssd.variates.counts import poissons
 
 # With more counts than this in the control group, teeth are slight, and simulating is the quicker.
@@ -32,9 +29,7 @@ _MOST_ROWS = 5_000
 _EXPOSURE_SECONDS, _UNCERTAIN_EXPOSURE_SECONDS = 5e-7, 1.5e-6
 
 
-class Poisson(RateRatio):
-    family: ClassVar[str] = "poisson"
-
+class Poisson(RateRatio, Counted):
     design: PoissonDesign
 
     @property
@@ -67,26 +62,12 @@ class Poisson(RateRatio):
         return count_uncertain(self._values) + self.words_per_look
 
     @property
-    def estimand(self) -> str:
-        return rate_ratio_in(UNNAMED)
-
-    def estimand_in(self, terms: Terms) -> str:
-        return rate_ratio_in(terms)
-
-    @property
-    def wording(self) -> dict[str, Wording]:
-        return self.design.wording
-
-    @property
     def likelihood(self) -> str:
         return (
             f"Each patient's count of events{self.design.counted_until} is modelled as Poisson, with one "
             "rate in each group. This assumes no overdispersion: if rates differ between patients, the "
             "trial needs more of them."
         )
-
-    def variations(self) -> list[Variation]:
-        return self.design.variations()
 
     def cautions(self) -> list[str]:
         return [*super().cautions(), *self.design.cautions(self.model.dropout)]

@@ -16,14 +16,13 @@ from ray_ssd.families.base.model import RATIO, Cost, Scale
 from ray_ssd.families.base.patients import MAX_PATIENTS, SEED_WORDS
 from ray_ssd.families.base.rate_ratio import TINY
 from ray_ssd.families.base.variations import Variation, multiplied
-from ray_ssd.families.base.wording import Wording
-from ray_ssd.families.poisson.design import PoissonDesign, mean_exposure, rate_ratio_in
+from ray_ssd.families.poisson.counted import Counted
+from ray_ssd.families.poisson.design import PoissonDesign, mean_exposure
 from ray_ssd.families.poisson.kernel import simulate_trials
 from ray_ssd.families.poisson.lattice import lattice
 from ray_ssd.families.poisson.posterior import estimates_of
 from ray_ssd.priors.design import NonNegativeValue, Value, count_uncertain, draw_values
 from ray_ssd.schema import KeyProblem
-from ray_ssd.terms import UNNAMED, Terms
 from ray_ssd.variates.quantiles import normal_pieces, normals
 
 MAX_DISPERSION = 100.0
@@ -62,9 +61,7 @@ class Drawn(NamedTuple):
     """The dropout hazard times the full exposure."""
 
 
-class NegativeBinomial(Estimated):
-    family: ClassVar[str] = "poisson"
-
+class NegativeBinomial(Estimated, Counted):
     design: DispersedDesign
 
     @classmethod
@@ -128,9 +125,6 @@ class NegativeBinomial(Estimated):
         drawn = self._draw(words)
         observed = mean_exposure(1.0, drawn.leaving)
         return drawn.control * observed, drawn.treated * observed
-
-    def variations(self) -> list[Variation]:
-        return self.design.variations()
 
     # Simulation
 
@@ -210,17 +204,6 @@ class NegativeBinomial(Estimated):
     @property
     def theta_name(self) -> str:
         return "the rate ratio"
-
-    @property
-    def estimand(self) -> str:
-        return rate_ratio_in(UNNAMED)
-
-    def estimand_in(self, terms: Terms) -> str:
-        return rate_ratio_in(terms)
-
-    @property
-    def wording(self) -> dict[str, Wording]:
-        return self.design.wording
 
     @property
     def likelihood(self) -> str:

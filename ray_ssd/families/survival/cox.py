@@ -20,6 +20,7 @@ from ray_ssd.families.survival.large_trials import cox_limit
 from ray_ssd.families.survival.partial import fit_trials
 from ray_ssd.priors.design import Value, count_uncertain, draw_values
 from ray_ssd.schema import fold
+from ray_ssd.terms import UNNAMED, Terms
 
 # With fewer events than this in a group, Laplace's approximation may miss a tail of 0.025 by 0.01.
 FEW_EVENTS = 10
@@ -102,11 +103,6 @@ class Cox(Estimated, Dated):
         return self._trials(estimate, words, self._looks(stages._replace(held=held), estimate))
 
     @cached_property
-    def _middle_dates(self) -> Floats:
-        control = self._middle[0]
-        return np.ravel(self._dates(control) if self.schedule else control.dates(np.ones(1)))
-
-    @cached_property
     def _limits(self) -> Floats:
         """At each look, the log hazard ratio and the information for each control patient."""
         return np.array(
@@ -118,8 +114,8 @@ class Cox(Estimated, Dated):
         scale = (stages.sizes[-1] * information) ** -0.5
         return Estimate(np.broadcast_to(log_ratio, scale.shape), scale)
 
-    def _estimated_ratio(self) -> float:
-        return math.exp(self._limits[-1, 0])
+    def _estimated_ratios(self) -> Floats:
+        return np.exp(self._limits[:, 0])
 
     @property
     def theta_name(self) -> str:
@@ -135,6 +131,13 @@ class Cox(Estimated, Dated):
     @property
     def reference_prior(self) -> str:
         return "one added event, shared between the groups in proportion to their sizes"
+
+    def assumptions(self, terms: Terms = UNNAMED) -> dict[str, str]:
+        """The analysis does not say how the times are distributed, yet the events depend on it."""
+        found = super().assumptions(terms)
+        return (
+            found if self.design.is_weibull else found | {"shape": "the control group's hazard is constant"}
+        )
 
     def cautions(self) -> list[str]:
         return self._delay_cautions()

@@ -38,8 +38,8 @@ class Dated(Model):
         """The two groups' `Course.hazard`, then the design's `course_values`."""
 
     @abstractmethod
-    def _estimated_ratio(self) -> float:
-        """What the last analysis of a large trial finds, at the design's middle values."""
+    def _estimated_ratios(self) -> Floats:
+        """What each look of a large trial finds, at the design's middle values."""
 
     @cached_property
     def _ramp(self) -> Floats:
@@ -54,6 +54,11 @@ class Dated(Model):
     @cached_property
     def _middle(self) -> tuple[Course, Course]:
         return self._courses(self.middle_words(1))
+
+    @cached_property
+    def _middle_dates(self) -> Floats:
+        control = self._middle[0]
+        return np.ravel(self._dates(control) if self.schedule else control.dates(np.ones(1)))
 
     @property
     def _most_drawn(self) -> int:
@@ -175,7 +180,9 @@ class Dated(Model):
         """A clause on what the analysis finds, beside θ."""
         control, treated = self._middle
         theta = np.ravel(treated.hazard / control.hazard)[0]
-        return f"about {self._estimated_ratio():.3g} at the end, where θ is {theta:.3g}"
+        ratios = self._estimated_ratios()
+        first = f"{ratios[0]:.3g} at the first look and " if self.schedule else ""
+        return f"about {first}{ratios[-1]:.3g} at the end, where θ is {theta:.3g}"
 
     def _delay_cautions(self) -> list[str]:
         if not self.design.is_delayed:
@@ -186,6 +193,10 @@ class Dated(Model):
             "the intervals and the boundaries are those of the average, and bias and coverage, which are "
             "measured against θ, include the gap."
         ]
+        if self.schedule:
+            found.append(
+                "Early looks see less of the effect, so a rule for futility can cost much of the power."
+            )
         treated = self._courses(even_words(self.dimension, _AVERAGED_OVER))[1]
         if never := float(np.mean(treated.delay >= treated.dates(np.ones(1)))):
             found.append(

@@ -22,6 +22,8 @@ _RARE_SHARE = 0.15
 # A one-look trial's four words are too few for a last period. Two of them seed the rest with this key.
 _LAST_KEY = (5, 5)
 _FARTHEST_LOG = 20.0
+# Under a Weibull shape, events per time at risk are tabulated at these distances from the design's hazard.
+_LOG_HAZARDS = np.linspace(-30, 30, 1201)
 # For each patient who is drawn, and each look.
 _PATIENT_SECONDS = 6e-9
 
@@ -36,6 +38,18 @@ class Survival(RateRatio, Dated):
 
     def _control_rate(self, value: Floats | float) -> Floats | float:
         return math.log(2) / value
+
+    def _control_giving(self, rates: Floats) -> Floats | float:
+        if not self.design.is_weibull:
+            return super()._control_giving(rates)
+        control = self._middle[0]
+        hazards = control.hazard * np.exp(_LOG_HAZARDS)
+        shown = control._replace(hazard=hazards, early=hazards).mean_hazard(self._middle_dates[-1:])
+        return self._control_rate(np.exp(np.interp(np.log(rates), np.log(shown), np.log(hazards))))
+
+    @property
+    def _shown_rate(self) -> Floats | float:
+        return self._middle[0].mean_hazard(self._middle_dates[-1:])
 
     @property
     def _timing(self) -> list[Value]:
@@ -123,9 +137,9 @@ class Survival(RateRatio, Dated):
     def observation(self) -> tuple[str, str | None]:
         return "the observed hazard ratio", "the events in all and the times at risk are as expected"
 
-    def _estimated_ratio(self) -> float:
-        control, treated = (course.mean_hazard(course.dates(np.ones(1))) for course in self._middle)
-        return float(np.ravel(treated / control)[0])
+    def _estimated_ratios(self) -> Floats:
+        control, treated = (course.mean_hazard(self._middle_dates) for course in self._middle)
+        return np.ravel(treated / control)
 
     @property
     def estimates_theta(self) -> bool:
