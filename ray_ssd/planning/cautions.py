@@ -72,7 +72,7 @@ def of_answer(checked: Checked, errors: Errors, stated: Problem, checking: Ledge
         if stated.criterion.alpha and stated.criterion.compound and checked.problem.criterion.gamma == 0.5
         else None,
         of_arms(checked.problem),
-        *stated.model.cautions(),
+        *checked.problem.model.cautions(),
         *checked.problem.model.cautions_at(found.run.n),
         _of_failed_trials(search=found.run, check=checking, nulls=errors.ledger),
     )

@@ -136,3 +136,13 @@ def test_where_no_theta_works_the_status_says_why():
     assert detectable(convinced, N).status == "met-at-boundary"
     with pytest.raises(ray_ssd.InputError, match="precision criterion has no effect"):
         detectable(PRECISION, N)
+
+
+def test_a_caution_speaks_of_the_effect_that_was_found():
+    design = {
+        "model": {"family": "survival"},
+        "design": {"control_median": 12, "hazard_ratio": 0.6, "accrual": 12, "follow_up": 12, "delay": 4},
+        "criterion": {"type": "power", "upper": 1, "threshold": 0.975, "target": 0.8},
+    }
+    found = ray_ssd.detectable(design, 100)
+    assert f"where θ is {found.effect:.3g}" in found.message

@@ -45,8 +45,10 @@ def rows_of(
 
 
 def _possible_at(row: Row, n: int) -> Row:
-    if row.model is None or n >= row.model.min_n:
+    if row.model is None or row.model.min_n <= n <= row.model.max_n:
         return row
+    if n > row.model.max_n:
+        return replace(row, model=None, fault=f"It can be simulated only up to n = {row.model.max_n:,}.")
     return replace(row, model=None, fault=f"Its posterior needs n = {row.model.min_n} or more.")
 
 
