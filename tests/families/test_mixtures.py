@@ -165,7 +165,7 @@ MIXED_MEANS = [{"weight": 0.5, "mean": [0, m], "variance": [1, 1], "shape": 1, "
         (RATES | {"prior": [{"weight": 0.5}, {"weight": 0.5, "contrl": [2, 2]}]}, "Did you mean control"),
         (changed(RATES, prior={"weight": 1}), "Write [[prior]]"),
         (changed(starter("poisson"), prior={"control": [[0.5, 1, 0], [0.5, 1, 1]]}), "rate of 0"),
-        (starter("logistic") | {"history": HISTORY}, "[history] needs a conjugate family"),
+        (starter("logistic") | {"history": HISTORY}, "[history] needs a conjugate model"),
         (starter("predictive") | {"history": HISTORY}, "one group only"),
         (changed(RATES, history=HISTORY | {"control": [[50, 44]]}), "history.control"),
         (
