@@ -58,3 +58,11 @@ def value_as_text(value: Any) -> str:
 def rounded_threshold(threshold: float, digits: int) -> float:
     """To this many significant digits of its distance from 0 or 1, so that 0.9999997 never becomes 1."""
     return round(threshold, digits - 1 - math.floor(math.log10(min(threshold, 1 - threshold))))
+
+
+def duration(seconds: float) -> str:
+    """To about two digits, as "4.2 s", "25 min" or "3 h"."""
+    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{float(f'{seconds / length:.2g}'):,g} {unit}"
+    return f"{float(f'{seconds:.2g}'):g} s"

@@ -10,6 +10,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
+from datetime import timedelta
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
@@ -161,6 +162,18 @@ def listed(value: object) -> list[Any]:
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise ValueError(f"must be a list in square brackets, not {show(value)}.")
     return list(value)
+
+
+def seconds(value: object) -> float:
+    """A length of time, as "90s", "20 min", "1h30m" or "2 days". A number from Python is in seconds."""
+    if not isinstance(value, str):
+        return positive(value.total_seconds() if isinstance(value, timedelta) else value)
+    unit = r"s(?:ec(?:ond)?s?)?|m(?:in(?:ute)?s?)?|h(?:(?:ou)?rs?)?|d(?:ays?)?"
+    part = rf"\s*([0-9]+(?:\.[0-9]*)?|\.[0-9]+)\s*({unit})"
+    if len(value) > 60 or not re.fullmatch(f"(?:{part})+", value.lower().strip()):
+        raise ValueError(f"must be a length of time with its unit, as 90s, 20m or 2h, not {show(value)}.")
+    lengths = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
+    return positive(sum(float(amount) * lengths[unit[0]] for amount, unit in re.findall(part, value.lower())))
 
 
 def one_of(*names: str) -> BeforeValidator:

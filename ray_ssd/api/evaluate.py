@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ray_ssd.api.arguments import about, argument
 from ray_ssd.api.preparation import prepared
+from ray_ssd.api.solver import Solver, solver_of
 from ray_ssd.errors import RunError
 from ray_ssd.files.design import Design, Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_seed
@@ -15,16 +16,16 @@ from ray_ssd.limits import MAX_DRAWS, MAX_WORKERS
 from ray_ssd.methods.auto.method import Auto
 from ray_ssd.planning.evaluation import Evaluation, Plan
 from ray_ssd.planning.nulls import every_null
-from ray_ssd.planning.recommend import recommend
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.search import Search
 from ray_ssd.planning.thresholds import refuse_overspending, refuse_unresolvable
 from ray_ssd.report.evaluation import evaluation_csv, evaluation_frame
 from ray_ssd.schema import whole
 from ray_ssd.study import interrupts
+from ray_ssd.study.design_folder import DesignFolder
 from ray_ssd.study.evaluation_driver import EvaluationDriver
-from ray_ssd.study.evaluation_store import EvaluationFolder
 from ray_ssd.study.support import require_ray
+from ray_ssd.trials import watch
 from ray_ssd.trials.problem import Problem
 
 if TYPE_CHECKING:
@@ -60,23 +61,24 @@ def evaluate(
     workers = None if workers is None else argument("workers", workers, whole(1, MAX_WORKERS))
     if on_ray := (workers is not None or address is not None):
         require_ray("`evaluate` with --workers or --address")
-    if folder := (None if out is None else EvaluationFolder(out)):
+    if folder := (None if out is None else DesignFolder(out)):
         folder.vet(design)
     design = prepared(design, n)
 
     with interrupts.caught(), ExitStack() as stack:
-        searched = design.problem
-        if on_ray and model.cost.seeded and (n is None or searched.criterion.alpha):
-            from ray_ssd.study.spread import spread  # Late: it loads Ray.
+        if folder:
+            stack.enter_context(folder.claimed(design))
+        searches = n is None or design.problem.criterion.alpha
+        place = (workers, address) if searches and model.cost.seeded else (None, None)
+        if on_ray and searches and model.cost.seeded:
+            from ray_ssd.study import runtime  # Late: it loads Ray.
 
-            searched = stack.enter_context(spread(searched, workers, address))
-        with about(design.source):
-            n, judged, result = _settle(design, searched, n, seed)
+            stack.enter_context(runtime.connected(workers, address))
+        with solver_of(design, *place, folder, progress) as solver:
+            n, judged, result = _settle(design, solver, n, seed)
         plan = Plan(
             design.problem.judged_by(judged.criterion), design.nulls, design.scenarios, n, draws, seed
         )
-        if folder:
-            stack.enter_context(folder.claimed(design))
         try:
             driver = EvaluationDriver(plan, folder, progress)
             evaluation = driver.on_ray(workers, address) if on_ray else driver.here()
@@ -92,23 +94,26 @@ def evaluate(
 
 
 def _settle(
-    design: Design, problem: Problem, n: int | None, seed: int
+    design: Design, solver: Solver, n: int | None, seed: int
 ) -> tuple[int, Problem, Recommendation | None]:
     """n, and the problem with the thresholds that `solve` would report there."""
     if n is None:
-        result, judged = recommend(problem, design.nulls, Auto(), seed)
-        if result.n is None:
-            raise RunError(f"{result} To evaluate the design at a size of your own, give --n.")
-        return result.n, judged, result
+        solved = solver.solve(design, Auto(), seed)
+        if solved.result.n is None:
+            raise RunError(f"{solved.result} To evaluate the design at a size of your own, give --n.")
+        return solved.result.n, solved.problem, solved.result
+    problem = solver.hosting(design)
     nulls = every_null(problem, design.nulls)
-    refuse_overspending(problem, nulls, seed, n)
-    judged = Search(problem, nulls, Auto(), seed).with_threshold_at(n)
-    refuse_unresolvable(judged, problem.criterion.alpha, n)
+    watch.begin_afresh("Calibrating")
+    with about(design.source):
+        refuse_overspending(problem, nulls, seed, n)
+        judged = Search(problem, nulls, Auto(), seed).with_threshold_at(n)
+        refuse_unresolvable(judged, problem.criterion.alpha, n)
     return n, judged, None
 
 
 def _write(
-    folder: EvaluationFolder, design: Design, evaluation: Evaluation, result: Recommendation | None
+    folder: DesignFolder, design: Design, evaluation: Evaluation, result: Recommendation | None
 ) -> None:
     folder.write("evaluation.json", json.dumps(evaluation.rows, indent=2, allow_nan=False).encode() + b"\n")
     folder.write("evaluation.csv", evaluation_csv(evaluation.rows).encode())

@@ -1,5 +1,6 @@
 """What comes between reading a design and simulating it."""
 
+import logging
 from dataclasses import replace
 
 from ray_ssd.families.base.model import Model
@@ -11,6 +12,10 @@ def prepared(design: Design, n: int | None = None) -> Design:
     """With its model tried once, and given the trials that it can afford at n, or near the answer."""
     problem = design.problem
     problem.model.try_once()
+    if n is not None and problem.model.approximation:
+        logging.getLogger(__name__).warning(
+            "approximate serves only the search for n. At a given n, every trial is analysed in full."
+        )
     if (allowance := allowance_for(problem, design.nulls, n)) is None:
         return design
 

@@ -16,6 +16,8 @@ from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.sensitivity import sensitivity
 from ray_ssd.report.protocol import protocol_files
 from ray_ssd.report.protocol.findings import Findings
+from ray_ssd.study import manifest
+from ray_ssd.study.design_folder import DesignFolder
 from ray_ssd.trials.expectations import placement
 from ray_ssd.trials.problem import Problem
 from ray_ssd.versions import versions
@@ -25,15 +27,19 @@ _RECORD = "recommendation.json"
 _UNLABELLED = {"report": None}
 # `solve` leaves a larger grid to `evaluate`, which shows progress and can resume.
 _MOST_SCENARIOS = 100
+# Under a smaller budget, a table of sensitivity would cost several times the answer, and say little.
+_LEAST_FOR_SENSITIVITY = 2_000
 
 
 def check_folder(out: str | os.PathLike[str], design: Design) -> None:
     """Before any work: the folder must be new, empty, or hold an earlier report on this very design."""
     path = Path(out)
     try:
-        if path.exists() and any(path.iterdir()):
-            stored = json.loads((path / _RECORD).read_bytes())["design"]
-            if stored | _UNLABELLED != design.to_dict() | _UNLABELLED:
+        if path.exists() and DesignFolder(path.absolute()).holds_files():
+            # An unfinished solve has left only its manifest.
+            record = path / (_RECORD if (path / _RECORD).exists() else manifest.NAME)
+            stored = json.loads(record.read_bytes())["design"]
+            if stored | _UNLABELLED != json.loads(json.dumps(design.to_dict())) | _UNLABELLED:
                 raise InputError(f"{path}: holds the report of another design. Choose another --out folder.")
         elif not os.access(
             next(folder for folder in (path, *path.absolute().parents) if folder.exists()), os.W_OK
@@ -103,7 +109,7 @@ def _findings(
         curve=against_size(problem, result) if about_n else None,
         effects=against_effect(problem, n, seed) if cheap or evaluation else None,
         sensitivity=sensitivity(problem, n, seed, result.settled)
-        if about_n and result.root is not None
+        if about_n and result.root is not None and problem.budget.search >= _LEAST_FOR_SENSITIVITY
         else None,
         simpler=list(simpler_designs(design.problem, problem, design.nulls, result)),
         evaluation=evaluation,

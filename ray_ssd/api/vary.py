@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ray_ssd.api.arguments import about, argument
 from ray_ssd.api.preparation import prepared
-from ray_ssd.api.solve import spread_if_dear
+from ray_ssd.api.solver import Solver, solver_of
 from ray_ssd.errors import InputError, RunError
 from ray_ssd.files.design import Design, Source, load
 from ray_ssd.files.grid import SIZE, combinations, with_values
@@ -17,11 +16,10 @@ from ray_ssd.files.tables import located
 from ray_ssd.limits import MAX_WORKERS
 from ray_ssd.methods.base.method import Method
 from ray_ssd.planning.detectable import Detectable, detect, refuse_without_theta
-from ray_ssd.planning.recommend import recommend
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.report.answers import Answer, as_csv, as_json, rows_of
 from ray_ssd.schema import fold_keys, whole
-from ray_ssd.trials.problem import Problem
+from ray_ssd.trials import watch
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,10 +106,12 @@ def answers(
         except InputError as error:
             outcomes.append(error)
     _raise_if_all_fail(outcomes)
-    with spread_if_dear(design.problem, workers, address) as host:
+    with solver_of(design, workers, address, None, progress=True) as solver:
         for row, question in enumerate(outcomes):
             try:
-                outcomes[row] = _result(question, host, seed) if isinstance(question, _Question) else question
+                outcomes[row] = (
+                    _result(question, solver, seed) if isinstance(question, _Question) else question
+                )
             except (InputError, RunError) as error:
                 outcomes[row] = error
     _raise_if_all_fail(outcomes)
@@ -147,14 +147,14 @@ def _question(
     return _Question(design, setting, argument(SIZE, varied[SIZE], model.read_size))
 
 
-def _result(question: _Question, host: Problem, seed: int) -> Recommendation:
-    """`host` says where trials run, so that Ray starts once for the whole grid."""
+def _result(question: _Question, solver: Solver, seed: int) -> Recommendation:
+    """One solver serves the whole grid, so that Ray starts once."""
     design = prepared(question.design, question.n)
-    problem = replace(host, model=design.problem.model, criterion=design.problem.criterion)
+    if question.n is None:
+        return solver.solve(design, question.setting, seed).result
+    watch.begin_afresh(f"Finding the effect at n = {question.n:,}")
     with about(design.source):
-        if question.n is None:
-            return recommend(problem, design.nulls, question.setting, seed)[0]
-        return detect(problem, design.nulls, question.n, seed)
+        return detect(solver.hosting(design), design.nulls, question.n, seed)
 
 
 def _check_destinations(out: Destination | None, csv: Destination | None) -> None:

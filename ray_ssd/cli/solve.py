@@ -1,8 +1,9 @@
 """`ray-ssd solve`."""
 
 import re
+import sys
 import tomllib
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -43,25 +44,46 @@ def solve(
     ] = "n",
     n: Annotated[str | None, typer.Option("--n", metavar="N", help="The size, with --for effect.")] = None,
     csv: Annotated[str | None, typer.Option(metavar="FILE", help="Write the table of answers here.")] = None,
+    time: Annotated[
+        str | None, typer.Option("--time", metavar="TIME", help="A budget of wall time, as 20m or 2h.")
+    ] = None,
 ) -> None:
     """Recommend a sample size, or find the effect that one can detect."""
     options: dict[str, Any] = {"seed": seed, "out": out, "workers": workers, "address": address}
     if values := _grid(vary or [], unknown, n):
         from ray_ssd.api.vary import answers
 
+        if time is not None:
+            raise ray_ssd.InputError("--time is the budget of one solve. With --vary, use --set draws=N.")
         found = answers(file, values, method, _parameters(settings or []), csv=csv, **options)
         return _print_answers(found, json, alone=not vary and len(found) == 1)
     if csv is not None:
         raise ray_ssd.InputError(
             "--csv writes a table of answers. Add --vary or --for effect, or use --json."
         )
-    result = ray_ssd.solve(file, method, **options, **_parameters(settings or []))
-    if json:
-        print_json(result.to_dict())
-    elif result.n is not None:
-        print(f"{result}\nReport: {out}/report.html" if out else result)
+    from ray_ssd.api.solve import solve_and_tell
+    from ray_ssd.api.solver import Interrupted
+
+    results = sys.stdout
+
+    def tell(result: "ray_ssd.Recommendation") -> None:
+        # While Ray runs, standard output leads to standard error.
+        with redirect_stdout(results):
+            if json:
+                print_json(result.to_dict())
+            elif result.n is not None:
+                print(result)
+        results.flush()
+
+    try:
+        result = solve_and_tell(file, method, _parameters(settings or []), time=time, tell=tell, **options)
+    except Interrupted as interrupt:
+        tell(interrupt.result)
+        raise
     if result.n is None:
         raise ray_ssd.RunError(str(result))
+    if out and not json:
+        print(f"Report: {out}/report.html")
 
 
 def _print_answers(answers: list["Answer"], json: bool, alone: bool) -> None:
@@ -132,7 +154,7 @@ def _parameters(settings: list[str]) -> dict[str, Any]:
         key, equals, value = (part.strip() for part in setting.partition("="))
         if not equals or not key:
             raise ray_ssd.InputError(f"--set {setting}: write KEY=VALUE, such as --set draws=20000.")
-        if key in ("design", "method", "seed", "out", "workers", "address"):
+        if key in ("design", "method", "seed", "out", "workers", "address", "time", "progress"):
             raise ray_ssd.InputError(f"--set {setting}: {key} is not a parameter of a method. See --help.")
         listed = value.startswith("[") or key.lower() == "steps"
         parameters[key] = value.strip("[]").split(",") if listed else value.strip("\"'")

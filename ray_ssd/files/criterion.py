@@ -41,6 +41,12 @@ def read_problem(criterion: object, looks: object, model: Model, source: str) ->
 def _of_each_arm(criterion: object, looks: object, model: Model, source: str) -> Problem:
     rules = _read_rules(criterion, source)
     with located(source, "criterion"):
+        if model.approximation and any(rule.alpha for rule in rules):
+            raise KeyProblem(
+                "type_i_error",
+                "cannot be calibrated with approximate in [model]. Remove that; or give a threshold, and a "
+                "[null] to measure its type I error.",
+            )
         for rule in rules[1:]:
             _refuse_out_of_range("also", rule.hypothesis, model)
     if looks is None:

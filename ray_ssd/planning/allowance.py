@@ -22,19 +22,30 @@ _ROUGH_TRIALS = 400
 
 def allowance_for(problem: Problem, nulls: Sequence[Model], n: int | None = None) -> int | None:
     """None where the usual budgets stand. `n` is the size in question, if it is given."""
-    cost = problem.model.cost
-    if not cost.per_n:
+    if not problem.model.cost.per_n:
         return None
-    rough = None if find_obstacle(problem, nulls) else _rough_size(problem)
-    # Near the answer, a given size gets the answer's allowance, and so its calibrated threshold.
-    size = rough if rough and (n or 0) <= 2 * rough else n or problem.model.max_n
-    seconds = cost.seconds + cost.per_n * size
+    seconds = trial_seconds(problem, nulls, n)
     return next((count for count in _ALLOWANCES if count * seconds <= _SEARCH_SECONDS), USUAL_ALLOWANCE)
 
 
+def trial_seconds(problem: Problem, nulls: Sequence[Model], n: int | None = None) -> float:
+    cost = problem.model.cost
+    if not cost.per_n:
+        return cost.seconds
+    rough = None if find_obstacle(problem, nulls) else _rough_size(problem)
+    # Near the answer, a given size gets the answer's allowance, and so its calibrated threshold.
+    size = rough if rough and (n or 0) <= 2 * rough else n or problem.model.max_n
+    return cost.seconds + cost.per_n * size
+
+
+def with_a_rough_threshold(problem: Problem) -> Problem:
+    """Without a calibration, which would take many trials."""
+    if (alpha := problem.criterion.alpha) is None:
+        return problem
+    single = problem.one_look()
+    return single.judged_by(single.criterion.with_threshold(1 - alpha))
+
+
 def _rough_size(problem: Problem) -> float | None:
-    problem = problem.one_look()
-    if alpha := problem.criterion.alpha:
-        problem = problem.judged_by(problem.criterion.with_threshold(1 - alpha))
-    run = run_once(Auto(draws=_ROUGH_TRIALS), problem, seed=0)
+    run = run_once(Auto(draws=_ROUGH_TRIALS), with_a_rough_threshold(problem.one_look()), seed=0)
     return run.root if run.status is Status.OK else None

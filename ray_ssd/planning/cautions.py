@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ray_ssd.methods.base.method import Method
 from ray_ssd.methods.base.outcomes import Flag, Status, explain
 from ray_ssd.methods.base.runs import Run
 from ray_ssd.phrases import chance, chance_beside, listing, percent, series
@@ -107,6 +108,17 @@ def of_early_stretch(stretch: tuple[int, int] | None) -> str | None:
     return (
         f"The target is also met {where}, and missed at larger sizes. A trial that small succeeds through "
         "its prior or by chance, not on evidence; check that the prior is meant to be this strong."
+    )
+
+
+def of_approximation(run: Run, problem: Problem, setting: Method) -> str | None:
+    if problem.model.approximation is None or run.gain:
+        return None
+    if not setting.uses_approximation:
+        return f"Only auto can use approximate, so {setting.name} analysed every trial in full."
+    return (
+        "approximate did not help: it failed, or agreed too little with simulate. Every trial was analysed "
+        "in full instead. Check that both functions draw the same data from rng, before anything else."
     )
 
 

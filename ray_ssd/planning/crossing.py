@@ -13,6 +13,7 @@ from scipy import special
 
 from ray_ssd.methods.base.outcomes import Flag, Status
 from ray_ssd.methods.base.runs import Run
+from ray_ssd.trials import watch
 from ray_ssd.trials.measurement import Gauge, Probability, Side
 
 # Of a 95% interval, for an error that is itself estimated from 16 batches or more.
@@ -34,10 +35,14 @@ class Bracket(NamedTuple):
         return min(max(round(math.sqrt(self.low * self.high)), self.low + 1), self.high - 1)
 
 
-def narrow(gauge: Gauge, bracket: Bracket, counts: Sequence[int], upper: Side) -> tuple[Bracket, int | None]:
+def narrow(
+    gauge: Gauge, bracket: Bracket, counts: Sequence[int], upper: Side, is_root: bool = False
+) -> tuple[Bracket, int | None]:
     """The last bracket, whose high end is on the side `upper`; and the size in it that stayed in doubt."""
     while bracket.high - bracket.low > 1:
         n = bracket.middle
+        if is_root:
+            watch.estimate(n, bracket)
         side = gauge.read(n, counts).side
         if side is Side.UNDECIDED:
             return bracket, n
@@ -47,7 +52,7 @@ def narrow(gauge: Gauge, bracket: Bracket, counts: Sequence[int], upper: Side) -
 
 def find_root(gauge: Gauge, bracket: Bracket, counts: Sequence[int]) -> Run:
     """`bracket.low` misses the target, and `bracket.high` meets it."""
-    bracket, near = narrow(gauge, bracket, counts, Side.MEETS)
+    bracket, near = narrow(gauge, bracket, counts, Side.MEETS, is_root=True)
     if near is None:
         # A few trials may have told the sides apart, but the root's place between them takes many.
         below, above = (gauge.read(size, counts[-2:]).probability for size in bracket)

@@ -16,6 +16,7 @@ from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.search import Checked, Search
 from ray_ssd.planning.thresholds import refuse_overspending, refuse_unresolvable
 from ray_ssd.planning.words import counted_by
+from ray_ssd.trials import watch
 from ray_ssd.trials.expectations import expected_events
 from ray_ssd.trials.problem import Problem
 
@@ -49,14 +50,20 @@ def recommend(
         )
         return failed, problem
 
+    watch.estimate(found.run.root, found.run.interval)
+    watch.enter("Checking")
     checked = search.verify(found)
+    watch.estimate(checked.found.run.root, checked.found.run.interval)
+    watch.enter("Checking", follows=False)
     refuse_unresolvable(checked.problem, problem.criterion.alpha, checked.found.run.n)
     errors = measure_errors(checked.problem, nulls, checked.found.run.n, search.effort.errors, seed)
     result = replace(
         with_errors(answer_of(checked, setting.name, seed), errors),
         check_draws=search.other_draws + errors.ledger.draws,
         message=cautions.join(
-            cautions.of_answer(checked, errors, problem, search.checking), cautions.of_loss(search.lost_at)
+            cautions.of_answer(checked, errors, problem, search.checking),
+            cautions.of_loss(search.lost_at),
+            cautions.of_approximation(checked.found.run, problem, setting),
         ),
     )
     result = with_arms(result, checked.problem, search.effort.errors)
@@ -94,6 +101,8 @@ def answer_of(checked: Checked, method: str, seed: int) -> Recommendation:
         n_stable=run.n_stable,
         threshold=checked.problem.criterion.gamma,
         draws=run.draws,
+        approximate_draws=run.approximate_draws,
+        approximate_gain=run.gain,
         failed_trials=run.failures,
         probability=probability.value,
         probability_se=probability.error,

@@ -9,10 +9,12 @@ from ray_ssd.phrases import chance
 from ray_ssd.planning import look_words
 from ray_ssd.planning.words import sizes_in_words, span
 
+INTERRUPTED = "interrupted"
+
 
 @dataclass(frozen=True)
 class Recommendation:
-    """What `solve` found. Unless `status` is "ok", there is no n, and `message` says why."""
+    """What `solve` found. Unless `status` is "ok", there is no checked n, and `message` says why."""
 
     status: str
     method: str
@@ -76,6 +78,14 @@ class Recommendation:
     """What it takes the rest of the data to be."""
     one_look: dict[str, Any] | None = None
     """The `status`, `n`, `n_total`, `interval` and `threshold` of the same design without its looks."""
+    budget: int | None = None
+    """The `draws` that `auto` was given, or that the time allowed. The same `draws` repeat the run."""
+    approximate_draws: int = 0
+    """The calls of the model's `approximate`."""
+    approximate_gain: float | None = None
+    """How many plain trials each of the search's `draws` was worth, through `approximate`."""
+    diagnostics: dict[str, int] | None = None
+    """How many `fits` came with a sampler's diagnostics, and had `divergences` or a `poor_rhat`."""
     counted: str | None = None
     """What n and every other size count, such as "clusters". None if they count patients."""
     patients: tuple[int, ...] | None = None
@@ -101,6 +111,10 @@ class Recommendation:
     def __str__(self) -> str:
         if self.groups is None:
             return f"No recommendation ({self.status}). {self.message}"
+        if self.status == INTERRUPTED:
+            interval = f", 95% Monte Carlo interval {span(self.interval)}" if self.interval else ""
+            best = f"Best answer so far: n = {self.n:,}{interval}, from {self.draws:,} trials."
+            return f"{best}\nCaution: {self.message}"
         table = ["", *look_words.as_text(look_words.table(self.to_dict())), ""] if self.looks else []
         notes = look_words.notes(self.to_dict()) if self.looks else []
         return "\n".join(self._lines() + table + notes + [f"Caution: {self.message}"] * bool(self.message))
@@ -120,8 +134,20 @@ class Recommendation:
             interval = f", 95% Monte Carlo interval {span(self.interval)}" if self.interval else ""
             lines.append(f"Root {self.root:,.2f}{interval}.")
             lines.append(f"Method {self.method}, {self.draws:,} simulated trials, seed {self.seed}.")
+            lines += self._of_the_users_model()
         else:
             lines.append("Summed exactly over every outcome, with no Monte Carlo error.")
+        return lines
+
+    def _of_the_users_model(self) -> list[str]:
+        lines = []
+        if self.approximate_gain:
+            lines.append(
+                f"The approximation screened {self.approximate_draws:,} data sets, which made each trial "
+                f"worth about {self.approximate_gain:.2g}."
+            )
+        if (found := self.diagnostics) and not (found["divergences"] or found["poor_rhat"]):
+            lines.append(f"None of {found['fits']:,} trials' fits had divergences or a poor R-hat.")
         return lines
 
     def _measurements(self) -> list[str]:

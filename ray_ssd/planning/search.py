@@ -292,6 +292,7 @@ def _after(first: Run, second: Run) -> Run:
     return replace(
         second,
         draws=first.draws + second.draws,
+        approximate_draws=first.approximate_draws + second.approximate_draws,
         failures=first.failures + second.failures,
         first_failure=first.first_failure or second.first_failure,
     )

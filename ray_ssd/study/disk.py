@@ -65,7 +65,8 @@ class Disk:
             lock.acquire()
         except filelock.Timeout:
             raise InputError(
-                f"{self.path}: is in use by a running study. Wait for it, stop it, or choose another --out."
+                f"{self.path}: is in use by a running study or solve. "
+                "Wait for it, stop it, or choose another --out."
             ) from None
         except OSError as error:
             raise InputError(f"{self.path}: cannot be used as the --out folder: {_why(error)}.") from None

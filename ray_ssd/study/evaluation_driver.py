@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ray_ssd.planning.evaluation import Evaluation, Plan
 from ray_ssd.planning.evaluation.pieces import Piece, Result
 from ray_ssd.study.collector import Collector, collecting
-from ray_ssd.study.evaluation_store import EvaluationFolder
+from ray_ssd.study.design_folder import DesignFolder
 from ray_ssd.study.forecast import Forecast
 from ray_ssd.study.progress import Progress
 from ray_ssd.study.work import Report
@@ -40,7 +40,7 @@ class PieceBlock:
 
 
 class EvaluationDriver:
-    def __init__(self, plan: Plan, folder: EvaluationFolder | None, show_progress: bool) -> None:
+    def __init__(self, plan: Plan, folder: DesignFolder | None, show_progress: bool) -> None:
         self._plan, self._folder, self._show_progress = plan, folder, show_progress
         self._results = folder.results() if folder else {}
         planned = {piece.name: piece for piece in plan.pieces()}

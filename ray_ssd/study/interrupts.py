@@ -8,13 +8,31 @@ from typing import Any
 
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _waiting: list[int] = []
+_raised: list[int] = []
 
 
 @contextmanager
 def caught() -> Iterator[None]:
     """Within the block, each of the signals raises KeyboardInterrupt."""
-    with _handled_by(signal.default_int_handler):
+    with _handled_by(_raise):
         yield
+
+
+@contextmanager
+def never_swallowed() -> Iterator[None]:
+    """A sampler may catch an interrupt and return half a fit. The end of the block then raises it again."""
+    _raised.clear()
+    try:
+        yield
+    finally:
+        if _raised:
+            _raised.clear()
+            raise KeyboardInterrupt
+
+
+def _raise(number: int, _frame: object) -> None:
+    _raised.append(number)
+    raise KeyboardInterrupt
 
 
 @contextmanager

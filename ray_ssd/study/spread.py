@@ -1,37 +1,41 @@
 """One solve of a dear model on many cores: each batch of trials is split over Ray tasks."""
 
+import math
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
+from dataclasses import dataclass
 
-import numpy as np
 import ray
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.study import interrupts, runtime
+from ray_ssd.study.hosted import Hosted, Receiver
+from ray_ssd.study.journal import Journal
 from ray_ssd.study.shipping import pack, unpack
 from ray_ssd.study.tasks import run_tasks
 from ray_ssd.trials.problem import Problem, Scored
 
+# Each core gets several pieces, because trials differ in cost. A piece should take no longer than this,
+# which is the work that a lost node or an interrupt wastes.
+_PIECES_EACH, _PIECE_SECONDS = 4, 2.0
+
 
 @contextmanager
-def spread(problem: Problem, workers: int | None, address: str | None) -> Iterator[Problem]:
-    """The same problem, scored on Ray for the length of the block.
-
-    A trial depends on its own column of words alone, so the scores are exactly those of one process.
-    """
+def spread(
+    problem: Problem, workers: int | None, address: str | None, journal: Journal | None = None
+) -> Iterator[Problem]:
+    """The same problem, scored on Ray for the length of the block."""
     pack(problem)  # A model that cannot travel is refused before Ray starts.
     with interrupts.caught(), runtime.connected(workers, address):
-        capacity = runtime.Capacity(workers)
-        yield _SpreadProblem(problem.model, problem.criterion, local=problem, capacity=capacity)
+        yield Hosted.of(problem, _OnRay(runtime.Capacity(workers)), journal)
 
 
 @ray.remote(num_cpus=1, max_retries=0)
-def _score(packed: bytes, n: Floats, words: Words, with_strata: bool) -> Scored:
+def _score(packed: bytes, n: Floats, words: Words, with_strata: bool) -> tuple[Scored, float]:
+    problem, start = unpack(packed), time.monotonic()
     # Ray's arrays are read-only, for which Numba would compile every kernel again.
-    return unpack(packed).score(n.copy(), words.copy(), with_strata)
+    return problem.score(n.copy(), words.copy(), with_strata), time.monotonic() - start
 
 
 @dataclass(frozen=True)
@@ -43,44 +47,32 @@ class _Piece:
         return f"a batch of {self.stop - self.start:,} trials"
 
 
-@dataclass(frozen=True, kw_only=True)
-class _SpreadProblem(Problem):
-    local: Problem
-    capacity: runtime.Capacity
+class _OnRay:
+    def __init__(self, capacity: runtime.Capacity) -> None:
+        self._capacity = capacity
+        self._packed: tuple[Problem | None, bytes] = None, b""
 
-    @cached_property
-    def packed(self) -> bytes:
-        """Of this very model and criterion: a null, or another threshold, is a copy with one replaced."""
-        return pack(replace(self.local, model=self.model, criterion=self.criterion))
+    def run(self, problem: Problem, n: Floats, words: Words, with_strata: bool, receive: Receiver) -> None:
+        if self._packed[0] is not problem:
+            self._packed = problem, pack(problem)
+        largest = math.ceil(n.size / (_PIECES_EACH * self._capacity.cpus()))
+        size = max(min(largest, int(_PIECE_SECONDS / problem.model.cost.seconds)), 1)
 
-    def score(self, n: Floats, words: Words, with_strata: bool = False) -> Scored:
-        if n.size <= 1:
-            return super().score(n, words, with_strata)
-        # Several pieces for each core, because trials differ in cost.
-        count = min(n.size, 4 * self.capacity.cpus())
-        pieces = [_Piece(*ends) for ends in pairwise(n.size * index // count for index in range(count + 1))]
+        def pieces() -> Iterator[_Piece]:
+            start = 0
+            while start < n.size:
+                yield (piece := _Piece(start, min(start + size, n.size)))
+                start = piece.stop
 
         def submit(piece: _Piece) -> ray.ObjectRef:
             columns = slice(piece.start, piece.stop)
-            return _score.remote(self.packed, n[columns], words[:, columns], with_strata)
+            return _score.remote(self._packed[1], n[columns], words[:, columns], with_strata)
 
-        scored: dict[_Piece, Scored] = {}
+        def finish(piece: _Piece, result: tuple[Scored, float]) -> None:
+            nonlocal size
+            scored, seconds = result
+            size = max(min(largest, int(_PIECE_SECONDS * (piece.stop - piece.start) / (seconds + 1e-6))), 1)
+            receive(slice(piece.start, piece.stop), scored)
+
         with interrupts.held():
-            run_tasks(iter(pieces), submit, self.capacity, scored.__setitem__, interrupts.check)
-        return _join([scored[piece] for piece in pieces])
-
-
-def _join(batches: list[Scored]) -> Scored:
-    def side_by_side(values: list) -> np.ndarray:
-        pairs = zip(values, batches, strict=True)
-        return np.concatenate([np.broadcast_to(value, batch.scores.shape[-1]) for value, batch in pairs])
-
-    strata = [batch.strata for batch in batches]
-    shared = not any(isinstance(value, np.ndarray) for value in strata) and len(set(strata)) == 1
-    counted = any(batch.failures is not None for batch in batches)
-    return Scored(
-        np.concatenate([batch.scores for batch in batches], axis=-1),
-        strata[0] if shared else side_by_side(strata),
-        side_by_side([0 if b.failures is None else b.failures for b in batches]) if counted else None,
-        next((batch.failure for batch in batches if batch.failure), None),
-    )
+            run_tasks(pieces(), submit, self._capacity, finish, interrupts.check)

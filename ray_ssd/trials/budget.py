@@ -62,11 +62,11 @@ def _seeded(allowance: int) -> Budget:
         search=allowance,
         reference_root=5 * allowance,
         reference_batch=allowance // 8,
-        calibration=allowance // 2,
+        calibration=max(allowance, USUAL_ALLOWANCE) // 2,
         curve=allowance // 10,
-        report_curve=min(allowance // 25, 4_000),
+        report_curve=min(max(allowance // 25, 20), 4_000),
         report_sizes=9,
-        sensitivity=min(allowance // 5, 12_000),
+        sensitivity=min(max(allowance // 5, 200), 12_000),
     )
 
 
@@ -74,8 +74,10 @@ def budget_of(model: Model) -> Budget:
     if model.cost.seeded:
         return _seeded(model.allowance or USUAL_ALLOWANCE)
     if model.discrete or model.cost.seconds > _SLOW_SECONDS:
-        return _SLOW
-    return _CHEAP if model.cost.seconds < _CHEAP_SECONDS else _MIDDLING
+        usual = _SLOW
+    else:
+        usual = _CHEAP if model.cost.seconds < _CHEAP_SECONDS else _MIDDLING
+    return replace(usual, search=model.allowance) if model.allowance else usual
 
 
 @dataclass(frozen=True)
@@ -123,13 +125,14 @@ _SLOW_CHECK = replace(_CHEAP_CHECK, glances=(2**7, 2**11, 2**13), check=(2**15, 
 _SEARCHED_CHECK = replace(_CHEAP_CHECK, glances=(2**6, 2**9, 2**11), check=(2**12, 2**15), errors=2**13)
 # A dear search of fewer trials than this would cost less than its survey.
 _WORTH_A_SURVEY = 2_000
+_LEAST_ALLOWED = 1_000
 # The last glance expects the rarer outcome at least this often.
 _LEAST_RARE = 25
 
 
 def checking_of(model: Model, criterion: Criterion, searched: int | None = None) -> Checking:
     """With a target near 0 or 1, a glance needs more trials before it can tell anything."""
-    effort, target = _usual_checking(model, searched), criterion.target
+    effort, target = _usual_checking(model, criterion, searched), criterion.target
     if model.searches_quantiles and not all(rule.monotone for rule in criterion.parts):
         effort = _SEARCHED_CHECK
     glances = list(effort.glances)
@@ -138,7 +141,7 @@ def checking_of(model: Model, criterion: Criterion, searched: int | None = None)
     return replace(effort, glances=tuple(glances))
 
 
-def _usual_checking(model: Model, searched: int | None) -> Checking:
+def _usual_checking(model: Model, criterion: Criterion, searched: int | None) -> Checking:
     """For a dear model, it is in proportion to the trials that the search was allowed."""
     if not model.cost.seeded:
         if model.cost.seconds > _SLOW_SECONDS:
@@ -146,7 +149,9 @@ def _usual_checking(model: Model, searched: int | None) -> Checking:
         if model.cost.seconds >= _CHEAP_SECONDS:
             return _MIDDLING_CHECK
         return _CHEAP_LOOKS_CHECK if model.schedule else _CHEAP_CHECK
-    allowed = max(searched or budget_of(model).search, 1_000)
+    # A calibration's search is made of these very counts.
+    least = _LEAST_ALLOWED if criterion.alpha else min(_LEAST_ALLOWED, budget_of(model).search)
+    allowed = max(searched or budget_of(model).search, least)
     return Checking(
         glances=(16, 64, 256) if allowed >= _WORTH_A_SURVEY else (16, 64),
         check=(min(allowed // 5, _AMPLE // 4), allowed // 2),

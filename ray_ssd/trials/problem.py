@@ -7,16 +7,18 @@ from typing import NamedTuple, Self
 from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.criteria.base import Criterion
 from ray_ssd.families.base.model import Model, Trials
+from ray_ssd.trials import watch
 from ray_ssd.trials.budget import Budget, budget_of
 
 
 class Scored(NamedTuple):
-    """A batch of trials, reduced to what methods need. The last two fields are those of `Trials`."""
+    """A batch of trials, reduced to what methods need. The last three fields are those of `Trials`."""
 
     scores: Floats
     strata: Floats | float | None
     failures: Ints | None
     failure: str | None
+    troubles: Ints | None = None
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,9 @@ class Problem:
     def score(self, n: Floats, words: Words, with_strata: bool = False) -> Scored:
         trials = self.simulate(n, words)
         strata = self.criterion.strata(trials) if with_strata else None
-        return Scored(self.criterion.scores(trials), strata, trials.failures, trials.failure)
+        scores = self.criterion.scores(trials)
+        watch.count(n.size, trials.troubles)
+        return Scored(scores, strata, trials.failures, trials.failure, trials.troubles)
 
     def judged_by(self, criterion: Criterion) -> Self:
         return replace(self, criterion=criterion)

@@ -1,6 +1,8 @@
 """A method's only source of trials. It keys their randomness, counts them, and keeps memory bounded."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +11,10 @@ from ray_ssd.arrays import Floats, Ints, Singles, Words
 from ray_ssd.errors import RunError
 from ray_ssd.jit import kernel
 from ray_ssd.limits import MAX_FAILURE_SHARE
+from ray_ssd.trials import watch
 from ray_ssd.trials.problem import Problem, Scored
 from ray_ssd.variates.sobol import scramble
-from ray_ssd.variates.streams import Key, stream_words
+from ray_ssd.variates.streams import Key, derive_key, stream_words
 
 # Words simulated at once: enough to hide Python's overhead, few enough to stay in the processor's cache.
 _CHUNK_WORDS = 360_000
@@ -28,6 +31,12 @@ class Visit(NamedTuple):
     n: float
     trials: int
     successes: int
+
+
+class Screened(NamedTuple):
+    scores: Floats
+    in_full: Callable[[Ints], Floats]
+    """The model's own scores of some of the data sets. These count as trials."""
 
 
 def chunk_of(problem: Problem) -> int:
@@ -52,6 +61,7 @@ class Sampler:
         self.key = key
         self.replicates = np.arange(replicates.start, replicates.stop, dtype=np.uint32)
         self.draws = np.zeros(len(replicates), np.uint32)
+        self.approximate_draws = np.zeros(len(replicates), np.int64)
         self.failures = np.zeros(len(replicates), np.int64)
         self.first_failure: str | None = None
         self.path: list[Visit] | None = None
@@ -82,9 +92,33 @@ class Sampler:
             scores = np.concatenate([part.scores for part in parts], axis=-1)
             yield from (scores[..., net * count : (net + 1) * count] for net in range(nets))
 
+    def screened_batch(self, row: int, n: int, count: int) -> "Screened":
+        """`count` new data sets, as the model's approximation scores them."""
+        positions = (self.approximate_draws[row] + np.arange(count)).astype(np.uint32)
+        key = derive_key(0, {"screened": self.key})
+        words = stream_words(key, self.replicates[row].repeat(count), positions, self._dimension)
+        with watch.unwatched():
+            parts = [self._approximate.score(np.full(w.shape[1], float(n)), w) for w in self._chunks(words)]
+        self.approximate_draws[row] += count
+
+        def in_full(chosen: Ints) -> Floats:
+            rows, size = np.array([row]), np.array([float(n)])
+            return np.concatenate([self._score(rows, size, w).scores for w in self._chunks(words[:, chosen])])
+
+        return Screened(np.concatenate([part.scores for part in parts]), in_full)
+
+    @cached_property
+    def _approximate(self) -> Problem:
+        assert self.model.approximation
+        return replace(self.problem, model=self.model.approximation)
+
+    def _chunks(self, words: Words) -> Iterator[Words]:
+        for left in range(0, words.shape[1], self.chunk):
+            yield np.ascontiguousarray(words[:, left : left + self.chunk])
+
     def stratified_batch(self, row: int, n: int, count: int, sobol: bool) -> tuple[Floats, Floats | None]:
         """The same, and the trials' strata where these vary."""
-        scores, strata, _, _ = zip(*self._parts(row, n, count, sobol, with_strata=True), strict=True)
+        scores, strata, *_ = zip(*self._parts(row, n, count, sobol, with_strata=True), strict=True)
         return np.concatenate(scores), np.concatenate(strata) if np.ndim(strata[0]) else None
 
     def _parts(
@@ -94,10 +128,8 @@ class Sampler:
         positions = self.draws[row] + np.arange(count, dtype=np.uint32)
         words = stream_words(self.key, self.replicates[rows].repeat(count), positions, self._dimension)
         words = scramble(words, nets) if sobol else words
-        for left in range(0, count, self.chunk):
-            yield self._score(
-                rows, size, np.ascontiguousarray(words[:, left : left + self.chunk]), with_strata
-            )
+        for chunk in self._chunks(words):
+            yield self._score(rows, size, chunk, with_strata)
 
     def scores(self, rows: Ints, n: Floats, count: int) -> tuple[Singles, Singles | None]:
         """The scores and the strata of `count` new trials for each row, as (rows, count).

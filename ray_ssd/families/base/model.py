@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import IntFlag
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -30,6 +31,13 @@ _LEAST_LOOK_COST = 5e-8
 _LEAST_BORROWED = 5
 
 
+class Trouble(IntFlag):
+    """What a sampler's diagnostics can say against a fit."""
+
+    DIVERGENCES = 1
+    POOR_RHAT = 2
+
+
 @dataclass(frozen=True)
 class Trials:
     """A batch of simulated trials. A value that all of them share is a float, and an unknown one None."""
@@ -43,6 +51,8 @@ class Trials:
     """For each trial, the attempts that failed and were set aside before it succeeded."""
     failure: str | None = None
     """The first of those failures, described for the user."""
+    troubles: Ints | None = None
+    """For each trial, its fits' `Trouble`s together. None unless the fits come with diagnostics."""
     log_scale: bool = False
     """Whether θ is a ratio, so that its logarithm is the more nearly normal."""
     looks: Looks | None = None
@@ -127,6 +137,8 @@ class Model(Table):
     """Whether it takes `[history]`, and so mixture priors too."""
     mixes: ClassVar[bool] = False
     """Whether it takes mixture priors without being conjugate."""
+    runs_users_code: ClassVar[bool] = False
+    """Whether its cost is therefore timed and not stated, and its trials are worth storing."""
     counted: ClassVar[str] = "patients"
     """What n counts."""
 
@@ -137,7 +149,7 @@ class Model(Table):
     schedule: Annotated[Any, Field(exclude=True)] = None
     """The `Schedule` of the interim looks, if there are any."""
     allowance: Annotated[int | None, Field(exclude=True)] = None
-    """Of a seeded model: the trials that a search may spend by default, once its cost has been weighed."""
+    """The trials that a search may spend, once their cost has been weighed. Other counts follow from it."""
 
     @classmethod
     def claims(cls, options: Mapping[str, Any], design: Mapping[str, Any]) -> bool:
@@ -252,6 +264,11 @@ class Model(Table):
 
     def every_outcome(self, n: int) -> Counts | None:
         """The law of the counts and the posteriors at given counts, if summing is cheap up to this n."""
+        return None
+
+    @property
+    def approximation(self) -> "Model | None":
+        """A cheap analysis of the same data, which may be poor."""
         return None
 
     def events_each(self, words: Words) -> tuple[Floats | float, ...] | None:

@@ -46,11 +46,39 @@ def _name(value: Any) -> str:
     return value if isinstance(value, str) else f"{_STORED} {user_code.fingerprint(value)}>"
 
 
+def _is_in_a_file(function: Any) -> bool:
+    return isinstance(function, str) and not function.startswith(_STORED)
+
+
+def _file_of(function: Any) -> str:
+    return function.rpartition(":")[0].strip().replace("\\", "/") if isinstance(function, str) else ""
+
+
+def _read(key: str, function: str, folder: Path) -> tuple[str, str]:
+    """The text of the function's file, and its path."""
+    if not _file_of(function) or not function.rpartition(":")[2].strip().isidentifier():
+        raise KeyProblem(f"model.{key}", f'must name a file and a function, as "model.py:{key}".')
+    path = folder / _file_of(function)
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+        if len(content) > MAX_FILE_BYTES:
+            raise ValueError("it is larger than 1 MB")
+        return content.decode("utf-8-sig").replace("\r\n", "\n"), str(path.absolute())
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or "it must be UTF-8 text of at most 1 MB"
+        raise KeyProblem(f"model.{key}", f"names {path}, which cannot be read: {reason}.") from None
+
+
 class CustomOptions(TwoGroups):
     simulate: Annotated[Any, PlainValidator(_function), PlainSerializer(_name)]
     source: str | None = None
     """The function's code. It is read from the file at once, so that the model travels without it."""
     file: str = Field("<source>", exclude=True)
+    approximate: Annotated[Any, PlainValidator(_function), PlainSerializer(_name)] | None = None
+    approximate_source: str | None = None
+    """Its code, where that is in another file."""
+    approximate_file: str = Field("<source>", exclude=True)
     arms: Annotated[int, BeforeValidator(schema.whole(1, 2))] = 1
     min_n: Size = 2
     max_n: Size = 1_000_000
@@ -85,6 +113,7 @@ def _plain(value: Any) -> Any:
 class Custom(Model):
     family: ClassVar[str] = "custom"
     draws_posteriors: ClassVar[bool] = True
+    runs_users_code: ClassVar[bool] = True
     finer_resolution: ClassVar[str] = "Return more draws, or a frozen SciPy distribution."
 
     model: CustomOptions
@@ -105,23 +134,26 @@ class Custom(Model):
                 "model.theta",
                 f"must name a number in [design]. {schema.suggest(options.theta, self._numbers)}",
             )
-        if options.source is not None or callable(options.simulate) or options.simulate.startswith(_STORED):
-            return self
-        name, _, function = options.simulate.rpartition(":")
-        path = Path((info.context or {}).get("folder", "")) / name.strip().replace("\\", "/")
-        if not name or not function.strip().isidentifier():
-            raise KeyProblem("model.simulate", 'must name a file and a function, as "model.py:simulate".')
-        try:
-            with path.open("rb") as file:
-                content = file.read(MAX_FILE_BYTES + 1)
-            if len(content) > MAX_FILE_BYTES:
-                raise ValueError("it is larger than 1 MB")
-            source = content.decode("utf-8-sig").replace("\r\n", "\n")
-        except (OSError, ValueError) as error:
-            reason = getattr(error, "strerror", None) or "it must be UTF-8 text of at most 1 MB"
-            raise KeyProblem("model.simulate", f"names {path}, which cannot be read: {reason}.") from None
-        self.__dict__["model"] = options.model_copy(update={"source": source, "file": str(path.absolute())})
+        folder, read = Path((info.context or {}).get("folder", "")), {}
+        if options.source is None and _is_in_a_file(options.simulate):
+            read["source"], read["file"] = _read("simulate", options.simulate, folder)
+        if options.approximate_source is None and _is_in_a_file(options.approximate):
+            has_source = options.source is not None or read
+            if not has_source or _file_of(options.approximate) not in ("", _file_of(options.simulate)):
+                found = _read("approximate", str(options.approximate), folder)
+                read["approximate_source"], read["approximate_file"] = found
+        self.__dict__["model"] = options.model_copy(update=read)
         return self
+
+    @cached_property
+    def approximation(self) -> Model | None:
+        options = self.model
+        if options.approximate is None:
+            return None
+        own = {"simulate": options.approximate, "approximate": None, "approximate_source": None}
+        if options.approximate_source is not None:
+            own |= {"source": options.approximate_source, "file": options.approximate_file}
+        return self.model_validate(self._tables({}) | {"model": options.model_copy(update=own)})
 
     @cached_property
     def _uncertain(self) -> dict[str, DesignPrior]:
@@ -235,6 +267,8 @@ class Custom(Model):
         trials = self._run([looks], words)
         self.__dict__["_seconds"] = (time.perf_counter() - start) / len(looks)
         self.__dict__["_resolution"] = trials.posteriors.resolution
+        if self.approximation:
+            self.approximation.try_once()
 
     def function(self) -> Callable[..., Any]:
         options = self.model

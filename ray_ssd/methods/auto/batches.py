@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
+from ray_ssd.arrays import Floats
 from ray_ssd.methods.auto import local_curve, smoothing
 from ray_ssd.methods.auto.clusters import Histogram, has_ties
 from ray_ssd.methods.auto.evidence import USUAL_RATE, Batch, Evidence
 from ray_ssd.methods.auto.local_curve import LocalCurve
-from ray_ssd.methods.auto.search import Start, local_spread
+from ray_ssd.methods.auto.search import Answer, Start, local_spread
+from ray_ssd.trials import watch
 from ray_ssd.trials.axis import Axis
 from ray_ssd.trials.sampler import Sampler
 
@@ -68,6 +70,13 @@ class Batches:
         self._clustered = self._tied or self._histogram.has_clusters
         if len(self._batches) > 1:
             self._refit()
+            assert self._curve
+            show_progress(self._curve, self._axis)
+
+    def answer(self, may_stop: bool) -> Answer:
+        if self._sobol:
+            return self.evidence.answer_of_nets(self._axis, may_stop)
+        return self.evidence.answer_of_plain_trials(self._axis)
 
     def _pooled_spread(self) -> float:
         spreads = [self._start.spread, *(batch.spread for batch in self._batches)]
@@ -85,23 +94,12 @@ class Batches:
         self._efficiency *= (df + _GUESS_WEIGHT) / (chi_square + _GUESS_WEIGHT)
 
     def _next_n(self, size: int) -> int:
-        """A whole size below the root or above it, whichever keeps the batches' centre nearer the root.
-
-        The curve is best known at that centre, whatever its slope.
-        """
-        axis, batches = self._axis, self._batches
-        root = self._curve.root if self._curve else self._start.x
-        distance = local_curve.probe_distance(self._start, self._curve)
-        last_short = min(math.floor(axis.n(root)), axis.max_n - 1)
-        below = min(round(axis.n(root - distance)), last_short)
-        above = max(round(axis.n(root + distance)), last_short + 1)
-        if len(batches) < _ALTERNATING:
-            return above if len(batches) % 2 else below
         # Each earlier batch's worth, in units of the new one's.
-        rate = USUAL_RATE if self._sobol else 1
-        weights = (np.array([batch.size for batch in batches]) / size) ** rate
-        lean = weights @ (np.array([batch.x for batch in batches]) - root)
-        return min((below, above), key=lambda n: abs(lean + axis.at(n) - root))
+        weights = (np.array([batch.size for batch in self._batches]) / size) ** (
+            USUAL_RATE if self._sobol else 1
+        )
+        x = np.array([batch.x for batch in self._batches])
+        return next_size(self._axis, self._start, self._curve, x, weights)
 
     def _outer_n(self) -> int | None:
         """Now and then, a size beyond the two that hold the root, to measure the bend between them."""
@@ -115,3 +113,25 @@ class Batches:
         if turn == _TURN_ABOVE:
             return min(last_short + 2, self._axis.max_n)
         return max(last_short - 1, self._axis.min_n)
+
+
+def next_size(axis: Axis, start: Start, curve: LocalCurve | None, x: Floats, weights: Floats) -> int:
+    """A whole size below the root or above it, whichever keeps the centre of the batches nearer the root.
+
+    The curve is best known at that centre, whatever its slope. The batches so far lie at `x`.
+    """
+    root = curve.root if curve else start.x
+    distance = local_curve.probe_distance(start, curve)
+    last_short = min(math.floor(axis.n(root)), axis.max_n - 1)
+    below = min(round(axis.n(root - distance)), last_short)
+    above = max(round(axis.n(root + distance)), last_short + 1)
+    if x.size < _ALTERNATING:
+        return above if x.size % 2 else below
+    lean = weights @ (x - root)
+    return min((below, above), key=lambda n: abs(lean + axis.at(n) - root))
+
+
+def show_progress(curve: LocalCurve, axis: Axis) -> None:
+    if watch.is_following():
+        low, high = curve.interval(local_curve.CRITICAL)
+        watch.estimate(axis.n(curve.root), (axis.n(low), axis.n(high)))

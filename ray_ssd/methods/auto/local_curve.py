@@ -21,6 +21,7 @@ _REMAINDER = 0.03
 # The fit takes its sizes as fixed, though earlier trials chose them. Intervals allow for that with the
 # critical value of a t distribution, which is a twentieth above the normal one.
 DEGREES_OF_FREEDOM = 28
+CRITICAL = float(special.stdtrit(DEGREES_OF_FREEDOM, 0.975))
 _POWERS = np.arange(5)
 # The distances from the root, in reaches, at which an interval's ends are sought.
 _OFFSETS = np.concatenate([[0], np.geomspace(1e-9, 3, 240)])

@@ -25,10 +25,12 @@ _FIRST_NET, _NET_GROWTH = 512, 4
 _NETS_IN_ROUND, _FEWEST_IN_LAST_ROUND = 16, 10
 
 
-def plain_rounds(budget: int, may_stop: bool, dimension: int) -> Iterator[list[int]]:
-    """Batches of independent trials, `budget` in all."""
+def plain_rounds(
+    budget: int, may_stop: bool, dimension: int, smallest: int | None = None
+) -> Iterator[list[int]]:
+    """Batches of independent trials, `budget` in all. Given `smallest`, a larger budget adds to them."""
     largest = _largest_batch(dimension)
-    smallest = min(_FIRST_PLAIN, budget // _FEWEST_PLAIN_BATCHES)
+    smallest = smallest or min(_FIRST_PLAIN, budget // _FEWEST_PLAIN_BATCHES)
     spent = 0
     sizes = []
     while spent < budget:

@@ -10,24 +10,28 @@ between a size that missed the target and one that met it, if need be until they
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
+from ray_ssd.criteria.base import Criterion
 from ray_ssd.methods.base.outcomes import Flag, Status
+from ray_ssd.trials import watch
 from ray_ssd.trials.axis import Axis
-from ray_ssd.trials.sampler import Sampler
+from ray_ssd.trials.problem import Problem
 
 DEFAULT_N0 = 100
 MIN_DRAWS = 200
 # The search may spend this share of a replicate's budget, and no more trials than this.
 _BUDGET_SHARE, _MOST_TRIALS = 3 / 4, 100_000
 # A batch has 32 trials, or enough to expect 1.5 on the rarer side of the target quantile.
-_USUAL_BATCH, _RARE_TRIALS = 32, 1.5
+USUAL_BATCH, _RARE_TRIALS = 32, 1.5
 # It shrinks, though not below 8 trials, so that a small budget allows 12 steps.
 _SMALLEST_BATCH, _FEWEST_STEPS = 8, 12
+SMALL_BATCH = int(MIN_DRAWS * _BUDGET_SHARE) // _FEWEST_STEPS
+"""The batch of the least budget, which a larger one can therefore share."""
 _STRETCH, _SHRINK = 1.6, 0.5
 _LONGEST_STEP = math.log(10)
 # A score that ties with its threshold, or one that says nothing, must still move the search.
@@ -106,18 +110,30 @@ def local_spread(scores: Floats, target_z: float) -> float:
     return max(spread, _LEAST_SPREAD)
 
 
-def search(sampler: Sampler, row: int, axis: Axis, n0: int | None, budget: int) -> Start | Answer | Status:
+class Source(Protocol):
+    """What a search needs of a `Sampler`."""
+
+    problem: Problem
+    criterion: Criterion
+    draws: np.ndarray
+
+    def batch(self, row: int, n: int, count: int) -> Floats: ...
+
+
+def search(
+    sampler: Source, row: int, axis: Axis, n0: int | None, budget: int, batch: int = USUAL_BATCH
+) -> Start | Answer | Status:
     """Spend as little of the replicate's `budget` as will do. Where H is a step, this finds the answer."""
-    return _Search(sampler, row, axis, budget).run(axis.clip(n0 or DEFAULT_N0))
+    return _Search(sampler, row, axis, budget, batch).run(axis.clip(n0 or DEFAULT_N0))
 
 
 class _Search:
-    def __init__(self, sampler: Sampler, row: int, axis: Axis, budget: int) -> None:
+    def __init__(self, sampler: Source, row: int, axis: Axis, budget: int, batch: int) -> None:
         self._sampler = sampler
         self._row = row
         self._axis = axis
         self._allowance = min(int(budget * _BUDGET_SHARE), _MOST_TRIALS)
-        self._size = _batch_size(sampler.criterion.target, self._allowance)
+        self._size = _batch_size(sampler.criterion.target, self._allowance, batch)
         self._tallies: list[Tally] = []
         # The latest probe that met the target, and the latest that missed it.
         self._latest: dict[bool, _Probe] = {}
@@ -200,6 +216,7 @@ class _Search:
 
     def _probe(self, n: int) -> _Probe:
         criterion, size = self._sampler.criterion, self._size
+        watch.estimate(n)
         scores = self._sampler.batch(self._row, n, size)
         self._tallies.append(Tally(self._axis.at(n) * size, int(np.count_nonzero(scores >= 0)), size))
         quantile = float(np.quantile(scores, 1 - criterion.target, method="normal_unbiased"))
@@ -229,9 +246,9 @@ class _Search:
         return None
 
 
-def _batch_size(target: float, allowance: int) -> int:
+def _batch_size(target: float, allowance: int, usual: int) -> int:
     rarer_share = min(target, 1 - target)
-    wanted = max(_USUAL_BATCH, math.ceil(_RARE_TRIALS / rarer_share))
+    wanted = max(usual, math.ceil(_RARE_TRIALS / rarer_share))
     return max(min(wanted, allowance // _FEWEST_STEPS), _SMALLEST_BATCH)
 
 

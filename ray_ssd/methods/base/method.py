@@ -15,6 +15,7 @@ class Method(Table):
     """A setting: one `[[study.methods]]` entry, less its label."""
 
     name: ClassVar[str]
+    uses_approximation: ClassVar[bool] = False
 
     @abstractmethod
     def run(self, sampler: Sampler) -> Outcomes:

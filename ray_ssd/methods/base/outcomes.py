@@ -78,14 +78,17 @@ class Outcomes:
     upper: Floats
     status: np.ndarray
     flag: np.ndarray
+    gain: Floats
+    """The plain trials that each full analysis was worth, where the model's approximation helped."""
     n_stable: int | None = None
     met_early: tuple[int, int] | None = None
     """These two are set by an exact answer, which every replicate shares."""
 
     @classmethod
     def blank(cls, size: int) -> "Outcomes":
-        root, lower, upper = np.full((3, size), np.nan)
-        return cls(root, lower, upper, np.full(size, Status.OK.value, object), np.full(size, None, object))
+        root, lower, upper, gain = np.full((4, size), np.nan)
+        status, flag = np.full(size, Status.OK.value, object), np.full(size, None, object)
+        return cls(root, lower, upper, status, flag, gain)
 
     def fail(self, rows: np.ndarray | int, status: Status) -> None:
         self.root[rows] = self.lower[rows] = self.upper[rows] = np.nan

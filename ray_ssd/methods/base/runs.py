@@ -20,6 +20,8 @@ class Run:
     failures: int = 0
     first_failure: str | None = None
     met_early: tuple[int, int] | None = None
+    approximate_draws: int = 0
+    gain: float | None = None
 
     @property
     def n(self) -> int:
@@ -42,4 +44,6 @@ def run_once(method: Method, problem: Problem, seed: int) -> Run:
         failures,
         sampler.first_failure,
         outcomes.met_early,
+        int(sampler.approximate_draws[0]),
+        None if math.isnan(outcomes.gain[0]) else float(outcomes.gain[0]),
     )

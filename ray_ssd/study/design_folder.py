@@ -1,6 +1,6 @@
-"""An evaluation's folder: its results, and the finished pieces of work from which a run resumes.
+"""The folder of an evaluation or a solve: its results, and the finished work from which a run resumes.
 
-A piece is filed under a hash of all that it depends on, so other scenarios or sizes can share a folder.
+Work is filed under a hash of all that it depends on, so other scenarios, sizes or budgets can share a folder.
 """
 
 import hashlib
@@ -17,12 +17,15 @@ from ray_ssd.study.folder import Folder
 from ray_ssd.versions import versions
 
 _FORMAT = "evaluation 1"
-_PARTS = "batches"
+_BATCHES, _TRIALS = "batches", "trials"
 # What `solve --out` leaves. An evaluation of the same design may take its folder over.
 _SOLVED = "recommendation.json"
 
 
-class EvaluationFolder(Folder):
+class DesignFolder(Folder):
+    def holds_files(self) -> bool:
+        return bool(self._names())
+
     def vet(self, design: Design) -> dict[str, Any] | None:
         """The stored manifest. Raises InputError if the folder is in use, or holds anything else."""
         if not self._names():
@@ -57,23 +60,35 @@ class EvaluationFolder(Folder):
             yield
 
     def results(self) -> dict[str, Result]:
-        """By the names of their pieces."""
-        found: dict[str, Result] = {}
-        damaged = []
-        for name, content in self._contents(_PARTS, self._part_names(_PARTS, repair=True)):
-            if content is not None and name == _name_of(content):
-                found |= json.loads(content)
-            else:
-                damaged.append(name)
-        if damaged:
-            self._reject(_PARTS, damaged, repair=True)
-        return found
+        """An evaluation's, by the names of their pieces."""
+        return {name: result for part in self._parts(_BATCHES) for name, result in part.items()}
 
     def write_results(self, results: dict[str, Result]) -> None:
         """A piece in which the model failed is left out, so that the next run tries it again."""
         if sound := {name: result for name, result in results.items() if "fault" not in result}:
-            content = json.dumps(sound).encode()
-            self._storage.write(f"{_PARTS}/{_name_of(content)}", content)
+            self._write_part(_BATCHES, sound)
+
+    def trials(self) -> list[Any]:
+        """A solve's, as its journal wrote them."""
+        return [entry for part in self._parts(_TRIALS) for entry in part]
+
+    def write_trials(self, entries: list[Any]) -> None:
+        self._write_part(_TRIALS, entries)
+
+    def _parts(self, folder: str) -> list[Any]:
+        found, damaged = [], []
+        for name, content in self._contents(folder, self._part_names(folder, repair=True)):
+            if content is not None and name == _name_of(content):
+                found.append(json.loads(content))
+            else:
+                damaged.append(name)
+        if damaged:
+            self._reject(folder, damaged, repair=True)
+        return found
+
+    def _write_part(self, folder: str, part: object) -> None:
+        content = json.dumps(part).encode()
+        self._storage.write(f"{folder}/{_name_of(content)}", content)
 
     @property
     def _renewal(self) -> str:
