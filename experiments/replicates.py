@@ -22,6 +22,7 @@ class Scores(NamedTuple):
     coverage: float
     width: float
     draws: float
+    failed: int
 
 
 def measure(design: Source, root: float, count: int, name: str, **parameters: Any) -> Scores:
@@ -32,4 +33,5 @@ def measure(design: Source, root: float, count: int, name: str, **parameters: An
     rmse = float(np.sqrt(np.nanmean((outcomes.root - root) ** 2)))
     covered = (outcomes.lower <= root) & (root <= outcomes.upper)
     half_width = np.nanmean(outcomes.upper - outcomes.lower) / 2 if covered.any() else np.nan
-    return Scores(rmse, float(covered.mean()), float(half_width / 1.96 / rmse), float(sampler.draws.mean()))
+    width, failed = float(half_width / 1.96 / rmse), int(np.isnan(outcomes.root).sum())
+    return Scores(rmse, float(covered.mean()), width, float(sampler.draws.mean()), failed)

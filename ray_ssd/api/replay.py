@@ -12,6 +12,7 @@ from ray_ssd.api.arguments import argument
 from ray_ssd.api.study_problem import problem_of
 from ray_ssd.errors import InputError
 from ray_ssd.files.study import Setting, Study
+from ray_ssd.files.tables import located
 from ray_ssd.schema import fold, show, suggest, whole
 from ray_ssd.study.blocks import Block
 from ray_ssd.study.store import StudyFolder
@@ -33,6 +34,8 @@ class Replay:
     """Whether the stored row agrees, to nine digits. None if the folder does not hold this replicate yet."""
     path: pd.DataFrame = field(repr=False)
     """A row for each stay at one size, in order: `n`, `trials` and `successes`."""
+    error: str | None = field(default=None, repr=False)
+    """How the user's own search failed, with its traceback."""
 
 
 def replay(folder: str | os.PathLike[str], setting: str, replicate: int) -> Replay:
@@ -49,13 +52,17 @@ def replay(folder: str | os.PathLike[str], setting: str, replicate: int) -> Repl
     sampler = block.sampler(problem_of(design, stored.manifest()))
     visits: list[Visit] = []
     sampler.path = visits
-    [row] = block.table(sampler, chosen.method.run(sampler)).to_pylist()
+    with located(stored.path):
+        chosen.method.try_once()
+    outcomes = chosen.method.run(sampler)
+    [row] = block.table(sampler, outcomes).to_pylist()
     found = (rows.filter(pc.equal(rows["replicate"], replicate)) for rows in stored.tables(chosen))
     before = next((rows.to_pylist()[0] for rows in found if rows.num_rows), None)
     return Replay(
         **{key: row[key] for key in ("setting", "replicate", "root", "n", "status", "flag", "draws")},
         matches=None if before is None else all(_agree(row[key], before[key]) for key in row),
         path=_stays(visits),
+        error=next((fault.text for fault in outcomes.faults.values()), None),
     )
 
 

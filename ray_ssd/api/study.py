@@ -12,7 +12,7 @@ from ray_ssd.api.reporting import conclude
 from ray_ssd.api.study_problem import problem_of, thresholds_to_record
 from ray_ssd.errors import InputError, RunError
 from ray_ssd.files.design import Design, Source, load
-from ray_ssd.files.study import Study, read_replicates
+from ray_ssd.files.study import Study, read_replicates, try_methods
 from ray_ssd.limits import MAX_BLOCK_SIZE, MAX_WORKERS
 from ray_ssd.planning.diagnosis import refuse_obstacle
 from ray_ssd.planning.search import past_any_dip
@@ -85,6 +85,7 @@ def run_study(
     require_ray("a study")
     refuse_ray_client(address)
     folder = StudyFolder(out)
+    try_methods(study, design.source)
     refuse_obstacle(design.problem, design.nulls)
     design.problem.model.try_once()
     problem = problem_of(design, folder.vet(design))
@@ -140,6 +141,8 @@ def _complete(
 
     from ray_ssd.study.driver import Driver  # Late: bad input is answered before Ray loads.
 
+    if note := tables.on_approximation(problem.model, study.settings):
+        _log.warning(note)
     driver = Driver(problem, study, folder, workers, block_size)
     return driver.run(address, folder.manifest()["true_n"], progress)
 

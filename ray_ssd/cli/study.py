@@ -52,13 +52,16 @@ def replay(
         return
     print(f"Replicate {result.replicate:,} of {result.setting}\n")
     _print_path(result.path)
+    if result.error:
+        print(f"\n{result.error}")
     found = f"No recommendation ({result.status})" if result.n is None else f"n = {result.n:,}"
     root = "" if result.root is None else f", root {result.root:.4f}"
     flag = f", flagged as {result.flag}" if result.flag else ""
     print(f"\n{found}{root}, from {result.draws:,} trials{flag}.")
     verdicts = {
         True: "This is the stored result.",
-        False: "This differs from the stored result. Compare your versions with those in manifest.json.",
+        False: "This differs from the stored result. Compare your versions with those in manifest.json. "
+        "Code of your own must take all its randomness from rng, and keep nothing between calls.",
         None: "The folder does not hold this replicate yet.",
     }
     print(verdicts[result.matches])

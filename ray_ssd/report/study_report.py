@@ -12,6 +12,7 @@ from ray_ssd.report.assumptions import assumptions
 from ray_ssd.report.diagnostics import Trace, draw_quantiles, draw_traces
 from ray_ssd.report.html import render
 from ray_ssd.report.mcsd import Shape, draw_mcsd
+from ray_ssd.report.ranking import draw_ranking
 from ray_ssd.study.store import StudyFolder
 from ray_ssd.theory.prediction import Prediction
 
@@ -42,11 +43,14 @@ def write_study_report(
             Shape.of(setting, prediction, pc.drop_null(folder.read(setting, ["root"])["root"]).to_numpy())
         )
         for column, kind in (("status", "failed"), ("flag", "flagged")):
-            for entry in pc.value_counts(folder.read(setting, [column])[column]).to_pylist():
-                if entry["values"] not in (None, "ok"):
-                    troubles.append([setting.label, f"{kind}: {entry['values']}", f"{entry['counts']:,}"])
+            rows = folder.read(setting, [column, "replicate"])
+            for entry in pc.value_counts(rows[column]).to_pylist():
+                if (outcome := entry["values"]) not in (None, "ok"):
+                    first = rows["replicate"][pc.index(rows[column], outcome).as_py()]
+                    troubles.append([setting.label, f"{kind}: {outcome}", f"{entry['counts']:,}", str(first)])
     draw = partial(draw_mcsd, true_n=true_n)
     figures = {
+        "ranking": [draw_ranking(summary, study.settings)],
         "mcsd": panels.each_panel("mcsd", "The distribution of the root", shapes, draw),
         "quantiles": panels.each_panel(
             "quantiles", "A normal quantile plot of the root", shapes, draw_quantiles
@@ -64,7 +68,10 @@ def write_study_report(
         true_n=true_n,
         stored=int(summary["replicates"].sum()),
         failed=int(summary["failed"].sum()),
-        troubles=tables.TextTable(["Setting", "Outcome", "Replicates"], troubles, "llr"),
+        troubles=tables.TextTable(["Setting", "Outcome", "Replicates", "The first"], troubles, "llrr"),
+        approximates=design.problem.model.approximation is not None,
+        unapproximated=tables.on_approximation(design.problem.model, study.settings),
+        own_methods=any(setting.method.runs_users_code for setting in study.settings),
         assumptions=assumptions(design),
         versions=folder.manifest()["versions"],
         **texts,

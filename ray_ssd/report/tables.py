@@ -4,9 +4,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ray_ssd.families.base.model import Model
 from ray_ssd.files.study import Setting
+from ray_ssd.phrases import listing
 from ray_ssd.report.text_table import TextTable
+from ray_ssd.schema import show
 from ray_ssd.theory.prediction import Prediction
+
+_NAMED_SETTINGS = 8
 
 
 def figure(value: float | None) -> str:
@@ -16,14 +21,28 @@ def figure(value: float | None) -> str:
     return f"{value:.2f}" if value == 0 or abs(value) >= 0.1 else f"{value:.3f}"
 
 
+def ranked(summary: pd.DataFrame) -> pd.DataFrame:
+    """Any failure ranks a setting below all that have none; then RMSE decides."""
+    return summary.assign(fails=summary["failed"] > 0).sort_values(["fails", "rmse"], kind="stable")
+
+
+def on_approximation(model: Model, settings: Sequence[Setting]) -> str | None:
+    """Which settings leave the model's `approximate` unused, if any do."""
+    labels = [show(setting.label) for setting in settings if not setting.method.uses_approximation]
+    if model.approximation is None or not labels:
+        return None
+    if len(labels) > _NAMED_SETTINGS:
+        labels[_NAMED_SETTINGS - 1 :] = [f"{len(labels) - _NAMED_SETTINGS + 1:,} others"]
+    return f"Only auto can use approximate. Every trial is analysed in full by {listing(labels)}."
+
+
 def best_and_worst(summary: pd.DataFrame, settings: Sequence[Setting]) -> TextTable:
-    """The paper's table. Any failure ranks a setting below all that have none; then RMSE decides."""
+    """The paper's table."""
     rows = []
     for group, members in summary.groupby([s.method.group for s in settings], sort=False):
-        ranked = members.assign(fails=members["failed"] > 0).sort_values(["fails", "rmse"], kind="stable")
-        picks = {"only": 0} if len(ranked) == 1 else {"best": 0, "worst": -1}
+        picks = {"only": 0} if len(members) == 1 else {"best": 0, "worst": -1}
         for rank, place in picks.items():
-            row = ranked.iloc[place]
+            row = ranked(members).iloc[place]
             scores = [figure(row[name]) for name in ("rmse", "bias", "sd")]
             rows.append([str(group), rank, row["setting"], *scores, f"{row['failed']:,}"])
     return TextTable(["Method", "Rank", "Setting", "RMSE", "Bias", "SD", "Failed"], rows, 3)

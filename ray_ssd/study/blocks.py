@@ -75,6 +75,23 @@ def read_rows(rows: bytes) -> pa.Table:
     return pa.Table.from_batches([pa.ipc.read_record_batch(pa.py_buffer(rows), SCHEMA)])
 
 
+class Timing:
+    """A setting's replicates so far, where its method cannot know their cost."""
+
+    def __init__(self) -> None:
+        self._replicates, self._seconds = 0, 0.0
+
+    def record(self, replicates: int, seconds: float) -> None:
+        self._replicates += replicates
+        self._seconds += seconds
+
+    def block_size(self, share: int, stretch: float) -> int:
+        """Blocks start with one replicate, and grow with the evidence."""
+        if not self._seconds:
+            return 1
+        return block_size(self._seconds / self._replicates, False, min(share, 4 * self._replicates), stretch)
+
+
 def block_size(cost: float, chained: bool, share: int, stretch: float) -> int:
     """Replicates of `cost` seconds that take a second or two, and at most `share`, to leave work for all."""
     usual = min((_CHAIN_SECONDS if chained else _TASK_SECONDS) / cost, _MAX_BLOCK)

@@ -1,5 +1,6 @@
 """One run of a study on Ray: whatever its folder lacks, then the moments of all that the study asks for."""
 
+import logging
 import math
 from collections.abc import Iterator
 
@@ -9,14 +10,16 @@ from ray_ssd.files.study import Study
 from ray_ssd.methods.base.method import ChainMethod
 from ray_ssd.study import blocks, runtime
 from ray_ssd.study.actors import ActorPool
-from ray_ssd.study.blocks import Block
+from ray_ssd.study.blocks import Block, Timing
 from ray_ssd.study.collector import collecting
 from ray_ssd.study.dataset import dataset_moments
 from ray_ssd.study.forecast import Forecast
 from ray_ssd.study.progress import Progress
+from ray_ssd.study.search_faults import fault_in_words
 from ray_ssd.study.shipping import pack
 from ray_ssd.study.store import StudyFolder
 from ray_ssd.study.tasks import note_losses, run_tasks
+from ray_ssd.study.work import Report
 from ray_ssd.study.workers import run_block
 from ray_ssd.study.writer import PartWriter
 from ray_ssd.trials.problem import Problem
@@ -31,6 +34,15 @@ class Driver:
         self._missing = {s.label: sum(map(len, folder.gaps(s))) for s in study.settings}
         self._costs = {s.label: s.method.seconds(problem.model) for s in study.settings}
         self._planned = study.replicates * len(study.settings)
+        # Only running them tells what the user's own search costs, or the user's approximation.
+        self._timings = {
+            s.label: Timing()
+            for s in study.settings
+            if s.method.runs_users_code or (s.method.uses_approximation and problem.model.approximation)
+        }
+        self._faults_shown: set[tuple[str, str]] = set()
+        for setting in study.settings:
+            pack(setting, "method", "search")
 
     def run(self, address: str | None, true_n: float, show_progress: bool) -> list[dict]:
         with runtime.connected(self._workers, address):
@@ -46,16 +58,32 @@ class Driver:
         )
         writer = PartWriter(self._write_part)
         with collecting(progress, writer, blocks.read_rows, self._capacity.in_use) as (receive, tick):
+
+            def receive_task(block: Block, report: Report) -> None:
+                receive(block, report)
+                if timing := self._timings.get(block.account):
+                    timing.record(len(block.replicates), report.seconds)
+                self._show_new_faults(block, report, progress)
+
             # One after the other: actors that held every CPU would starve the tasks, and then the Dataset.
             losses = run_tasks(
                 self._plan(chained=False),
                 lambda block: run_block.remote(self._packed, block),
                 self._capacity,
-                receive,
+                receive_task,
                 tick,
             )
             losses += ActorPool(self._packed, self._capacity, receive).run(self._plan(chained=True), tick)
         note_losses(losses)
+
+    def _show_new_faults(self, block: Block, report: Report, progress: Progress) -> None:
+        for fault in report.faults:
+            if (kind := (block.account, fault.status)) not in self._faults_shown:
+                self._faults_shown.add(kind)
+                with progress.aside():
+                    logging.getLogger(__name__).warning(
+                        fault_in_words(fault, block.setting, self._folder.path)
+                    )
 
     def _write_part(self, label: str, tables: list[pa.Table]) -> None:
         self._folder.write_part(label, pa.concat_tables(tables).combine_chunks())
@@ -65,12 +93,14 @@ class Driver:
         settings = [s for s in self._study.settings if isinstance(s.method, ChainMethod) == chained]
         missing = sum(self._missing[setting.label] for setting in settings)
         for setting in settings:
-            cost = self._costs[setting.label]
+            cost, timing = self._costs[setting.label], self._timings.get(setting.label)
             for gap in self._folder.gaps(setting):
                 while gap:
-                    share = math.ceil(missing / self._capacity.cpus())
-                    size = self._block_size or blocks.block_size(
-                        cost, chained, share, self._capacity.stretch()
+                    share, stretch = math.ceil(missing / self._capacity.cpus()), self._capacity.stretch()
+                    size = self._block_size or (
+                        timing.block_size(share, stretch)
+                        if timing
+                        else blocks.block_size(cost, chained, share, stretch)
                     )
                     yield Block(self._study.seed, setting, gap[:size], cost * len(gap[:size]))
                     gap = gap[size:]

@@ -11,7 +11,7 @@ from typing import Any
 
 from ray_ssd.errors import InputError
 from ray_ssd.files.design import Design, read_design
-from ray_ssd.files.study import read_method
+from ray_ssd.files.study import untried_method
 from ray_ssd.files.tables import located
 from ray_ssd.schema import show
 from ray_ssd.versions import versions
@@ -90,12 +90,14 @@ def design_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
 
 
 def _differences(old: object, new: object, key: str) -> Iterator[str]:
+    """As JSON tells them apart, which is also how streams are keyed: 1 is not 1.0."""
     if isinstance(old, dict) and isinstance(new, dict):
         for name in {**old, **new}:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
     elif json.dumps(old, sort_keys=True) != json.dumps(new, sort_keys=True):
         before, after = ("left out" if value is None else show(value) for value in (old, new))
-        yield f"{key} has changed" if before == after else f"{key} was {before} and is now {after}"
+        is_code = isinstance(old, str) and isinstance(new, str) and "\n" in old + new
+        yield f"{key} has changed" if is_code or before == after else f"{key} was {before} and is now {after}"
 
 
 def _number_settings(
@@ -105,7 +107,7 @@ def _number_settings(
     unclaimed = {entry["number"]: entry["method"] for entry in earlier if has_parts(entry["number"])}
     with located(f"{path}/{NAME}"):
         contents = {
-            number: read_method({k: v for k, v in method.items() if k != "label"}, design.problem.model)
+            number: untried_method({k: v for k, v in method.items() if k != "label"}, design.problem.model)
             for number, method in unclaimed.items()
         }
     claimed: dict[str, int] = {}
@@ -114,7 +116,7 @@ def _number_settings(
         for setting in design.study.settings:
             for number, method in list(unclaimed.items()):
                 named = setting.label not in claimed and (relabelling or method["label"] == setting.label)
-                if named and contents[number].content() == setting.method.content():
+                if named and not any(_differences(contents[number].content(), setting.method.content(), "")):
                     claimed[setting.label] = number
                     del unclaimed[number]
     methods = {method["label"]: method for method in design.study.to_dict()["methods"]}

@@ -1,6 +1,8 @@
 """Progress on standard error: a bar with the time left, or in a log a line for each tenth of the work."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from typing import Self
 
@@ -39,6 +41,15 @@ class Progress:
         self.draw(self._cores)
         if self._live:
             self._bar.stop()
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For a message that the bar must not draw over."""
+        if self._live:
+            self._bar.stop()
+        yield
+        if self._live:
+            self._bar.start()
 
     def record(self, block: Work, report: Report) -> None:
         self._forecast.record(block, report, time.monotonic())

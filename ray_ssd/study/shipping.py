@@ -8,13 +8,13 @@ from ray_ssd.errors import InputError
 from ray_ssd.trials.problem import Problem
 
 
-def pack(problem: object) -> bytes:
+def pack(problem: object, what: str = "model", key: str = "simulate") -> bytes:
     try:
         return cloudpickle.dumps(problem)
     except Exception as error:  # Pickling runs the user's code, which may raise anything.
         raise InputError(
-            f"The model cannot be sent to workers: {error}. Put its function in a file, and name that: "
-            'simulate = "file.py:function".'
+            f"The {what} cannot be sent to workers: {error}. Put its function in a file, and name that: "
+            f'{key} = "file.py:function".'
         ) from None
 
 

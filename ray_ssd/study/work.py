@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+from ray_ssd.methods.base.outcomes import Fault
+
 
 class Work(Protocol):
     @property
@@ -26,3 +28,4 @@ class Report(NamedTuple):
     rows: bytes | None = None
     """The finished block. Bare bytes cost the driver far less to receive than a pickled table."""
     checkpoint: bytes | None = None
+    faults: tuple[Fault, ...] = ()

@@ -24,8 +24,9 @@ class Pace(NamedTuple):
 def run_block(problem: bytes, block: Block) -> Report:
     sampler = block.sampler(unpack(problem))
     started = time.monotonic()
-    rows = block.table(sampler, block.setting.method.run(sampler))
-    return Report(1.0, time.monotonic() - started, _serialised(rows))
+    outcomes = block.setting.method.run(sampler)
+    rows, faults = _serialised(block.table(sampler, outcomes)), tuple(outcomes.faults.values())
+    return Report(1.0, time.monotonic() - started, rows, faults=faults)
 
 
 @ray.remote(num_cpus=1)

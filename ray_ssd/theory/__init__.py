@@ -14,9 +14,11 @@ _THEORIES: dict[str, Callable[[Any, Reference], Prediction]] = {
     "bisection": paths.predict_bisection,
     "incremental": paths.predict_incremental,
 }
+_ADAPTS = "the method adapts to its trials, and reports its own interval"
+_WHY_NOT = {"custom": "the method is your own", "surrogate": "the method adapts to its trials"}
 
 
 def predict(method: Method, reference: Reference) -> Prediction:
     if theory := _THEORIES.get(method.name):
         return theory(method, reference)
-    return Prediction(note="no theory: the method adapts to its trials, and reports its own interval")
+    return Prediction(note=f"no theory: {_WHY_NOT.get(method.name, _ADAPTS)}")

@@ -79,11 +79,11 @@ class Sampler:
         words = stream_words(self.key, self.replicates[rows], self.draws[rows], self._dimension)
         return self._score(rows, n, words).scores
 
-    def batch(self, row: int, n: int, count: int, sobol: bool = False) -> Floats:
+    def batch(self, row: int, n: float, count: int, sobol: bool = False) -> Floats:
         """The scores of `count` new trials for one row; with `sobol`, they form one scrambled net."""
         return next(self.batches(row, n, count, 1, sobol))
 
-    def batches(self, row: int, n: int, count: int, number: int, sobol: bool) -> Iterator[Floats]:
+    def batches(self, row: int, n: float, count: int, number: int, sobol: bool) -> Iterator[Floats]:
         """What `number` calls of `batch` would give. Small batches are simulated together."""
         together = max(self.chunk // count, 1)
         for first in range(0, number, together):
@@ -122,7 +122,7 @@ class Sampler:
         return np.concatenate(scores), np.concatenate(strata) if np.ndim(strata[0]) else None
 
     def _parts(
-        self, row: int, n: int, count: int, sobol: bool, with_strata: bool, nets: int = 1
+        self, row: int, n: float, count: int, sobol: bool, with_strata: bool, nets: int = 1
     ) -> Iterator[Scored]:
         rows, size = np.array([row]), np.array([float(n)])
         positions = self.draws[row] + np.arange(count, dtype=np.uint32)

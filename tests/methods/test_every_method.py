@@ -23,6 +23,8 @@ SETTINGS = {
     },
     "bisection": {"name": "bisection", "upper": 600, "draws": 2000},
     "incremental": {"name": "incremental", "draws": 2000},
+    "probabilistic": {"name": "probabilistic-bisection", "upper": 600, "draws": 2000},
+    "surrogate": {"name": "surrogate", "upper": 600, "draws": 2000},
 }
 every_setting = pytest.mark.parametrize("setting", SETTINGS.values(), ids=SETTINGS)
 

@@ -73,7 +73,7 @@ def test_labels_stay_text_in_tables(study):
     assert r"\<script\>" in lines[2]
 
 
-@pytest.mark.parametrize("name", ["mcsd-1", "quantiles-1", "trace-1"])
+@pytest.mark.parametrize("name", ["ranking", "mcsd-1", "quantiles-1", "trace-1"])
 def test_labels_stay_text_in_figures(study, name):
     texts = {
         text.strip() for text in ElementTree.parse(study / "figures" / f"{name}.svg").getroot().itertext()

@@ -1,7 +1,9 @@
 """What every method provides. A method is its parameters; all state lives in a run."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, ClassVar, Self
 
 from ray_ssd.families.base.model import Model
 from ray_ssd.methods.base.outcomes import Outcomes
@@ -16,6 +18,17 @@ class Method(Table):
 
     name: ClassVar[str]
     uses_approximation: ClassVar[bool] = False
+    runs_users_code: ClassVar[bool] = False
+
+    @classmethod
+    def read(cls, table: dict[str, Any], also: Iterable[str], folder: Path) -> Self:
+        """From folded keys. `also` lists those that the caller has taken out; paths start at `folder`."""
+        cls.refuse_unknown(table, also)
+        return cls.model_validate(table)
+
+    def table(self) -> dict[str, Any]:
+        """Its keys with every default filled in, which `read` takes back."""
+        return self.model_dump(mode="json", exclude_none=True)
 
     @abstractmethod
     def run(self, sampler: Sampler) -> Outcomes:
@@ -24,6 +37,16 @@ class Method(Table):
     @abstractmethod
     def seconds(self, model: Model) -> float:
         """A rough cost of one replicate. It sizes blocks, and never changes a result."""
+
+    @property
+    def title(self) -> str:
+        """What its default label begins with."""
+        return self.name
+
+    @property
+    def replays(self) -> bool:
+        """Whether `table` holds all that is needed to run it."""
+        return True
 
     @property
     def group(self) -> str:
@@ -52,15 +75,22 @@ class Method(Table):
 
     def check(self, model: Model) -> None:
         """Raise KeyProblem if a parameter does not suit the model."""
-        for key in ("n0", "n1", "upper"):
+        for key in ("n0", "n1", "lower", "upper"):
             if (n := getattr(self, key, None)) is not None and not model.min_n <= n <= model.max_n:
                 valid = f"from {model.min_n:,} to {model.max_n:,}"
                 why = model.why_min_n * (n < model.min_n)
                 raise KeyProblem(key, f"is {n:,}, outside this model's valid sizes. Use one {valid}.{why}")
 
+    def try_once(self) -> None:
+        """Raise now if it cannot be run, before a long run depends on it."""
+
+    def chosen(self) -> dict[str, object]:
+        """The parameters that differ from their defaults."""
+        return self.model_dump(mode="json", exclude_defaults=True)
+
     def content(self) -> dict[str, object]:
         """What identifies the setting. Defaults are left out, so that a new parameter changes no stream."""
-        return {"name": self.name, **self.model_dump(mode="json", exclude_defaults=True)}
+        return {"name": self.name, **self.chosen()}
 
     def sampler(self, problem: Problem, seed: int, replicates: range) -> Sampler:
         return Sampler(problem, derive_key(seed, self.content()), replicates)

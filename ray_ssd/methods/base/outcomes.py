@@ -1,7 +1,8 @@
 """How a replicate ends: its root, or the reason that it has none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,18 @@ class Status(StrEnum):
     NOT_REACHED = "not-reached"
     ABOVE_CEILING = "above-ceiling"
     NOT_IN_HYPOTHESIS = "not-in-hypothesis"
+    SEARCH_RAISED = "search-raised"
+    BAD_RETURN = "bad-return"
+    BAD_REQUEST = "bad-request"
+    TOO_MANY_TRIALS = "too-many-trials"
+
+
+class Fault(NamedTuple):
+    """How the user's own search failed: the last four statuses are these."""
+
+    status: Status
+    text: str
+    replicate: int = 0
 
 
 class Flag(StrEnum):
@@ -40,7 +53,10 @@ _MESSAGES: dict[Status | Flag, str] = {
         "The target is not met by n = {max_n:,}, the largest size that is searched. "
         "Check the units of the design, or relax the criterion."
     ),
-    Status.NOT_BRACKETED: "No size below `upper` met the target. Raise `upper`.",
+    Status.NOT_BRACKETED: (
+        "The root is outside the range that was searched. Raise `upper`; or, if the method was given a "
+        "`lower` that may meet the target already, reduce that."
+    ),
     Status.NOT_REACHED: (
         "The method ended far from the target. Give it more draws, or start it nearer the answer."
     ),
@@ -83,6 +99,8 @@ class Outcomes:
     n_stable: int | None = None
     met_early: tuple[int, int] | None = None
     """These two are set by an exact answer, which every replicate shares."""
+    faults: dict[Status, Fault] = field(default_factory=dict)
+    """The block's first of each kind."""
 
     @classmethod
     def blank(cls, size: int) -> "Outcomes":

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from ray_ssd.errors import RunError
 from ray_ssd.methods.base.method import Method
 from ray_ssd.methods.base.outcomes import Flag, Status, round_up
 from ray_ssd.trials.problem import Problem
@@ -29,9 +30,11 @@ class Run:
 
 
 def run_once(method: Method, problem: Problem, seed: int) -> Run:
-    """Replicate 0 of the setting. Raises RunError if too many of the model's trials fail."""
+    """Replicate 0 of the setting. Raises RunError if too many of the model's trials fail, or the search."""
     sampler = method.sampler(problem, seed, range(1))
     outcomes = method.run(sampler)
+    for fault in outcomes.faults.values():
+        raise RunError(f"The search {method.title} failed ({fault.status}).\n{fault.text}")
     draws, failures = int(sampler.draws[0]), int(sampler.failures[0])
     check_failures(failures, draws, sampler.first_failure)
     return Run(
