@@ -14,6 +14,7 @@ from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.criteria.looks.sequential import Sequential
 from ray_ssd.criteria.looks.table import Stopping, refuse_crossed
 from ray_ssd.families.base.model import Model
+from ray_ssd.families.custom.family import Custom
 from ray_ssd.files.tables import located, pick
 from ray_ssd.limits import MAX_RULES
 from ray_ssd.schema import KeyProblem, choose, fold_keys, listed
@@ -24,21 +25,26 @@ def read_problem(criterion: object, looks: object, model: Model, source: str) ->
     with located(source, "criterion"):
         keys = fold_keys(criterion)
         require = keys.pop("require", None)
-        if require is not None and not model.arm_names:
+    if isinstance(model, Custom):
+        # Its endpoints may have no names before a trial has run, and reading a file runs nothing.
+        with located(source):
+            model, several = model.with_endpoints(require is not None), require is not None
+    elif not (several := bool(model.arm_names)) and require is not None:
+        with located(source, "criterion"):
             raise KeyProblem(
                 "require",
                 "says which of several arms must succeed, and this design has one. Remove it, or list the "
                 "arms as effect or treated in [design] (linear, binomial and poisson).",
             )
-    problem = _of_each_arm(keys, looks, model, source)
-    if not model.arm_names:
+    problem = _of_each_arm(keys, looks, model, source, several)
+    if not several:
         return problem
     with located(source, "criterion", "require"):
         require = choose("any" if require is None else require, FOLDS)
     return problem.judged_by(Arms.of(problem.criterion, require, model.theta_scale))
 
 
-def _of_each_arm(criterion: object, looks: object, model: Model, source: str) -> Problem:
+def _of_each_arm(criterion: object, looks: object, model: Model, source: str, several: bool) -> Problem:
     rules = _read_rules(criterion, source)
     with located(source, "criterion"):
         if model.approximation and any(rule.alpha for rule in rules):
@@ -57,7 +63,7 @@ def _of_each_arm(criterion: object, looks: object, model: Model, source: str) ->
         stopping = Stopping.model_validate(looks)
         model = model.with_schedule(stopping.schedule)
     with located(source):
-        _refuse_pairs(stopping, rules, model)
+        _refuse_pairs(stopping, rules, model, several)
         _refuse_contradictions(stopping, rules, model)
     return Problem(model, Sequential.of(rules, looks=stopping))
 
@@ -112,7 +118,7 @@ def _refuse_out_of_range(key: str, region: Hypothesis | None, model: Model) -> N
         )
 
 
-def _refuse_pairs(stopping: Stopping, rules: list[Criterion], model: Model) -> None:
+def _refuse_pairs(stopping: Stopping, rules: list[Criterion], model: Model, several: bool) -> None:
     lead = rules[0]
     if lead.hypothesis is None:
         raise KeyProblem(
@@ -133,9 +139,10 @@ def _refuse_pairs(stopping: Stopping, rules: list[Criterion], model: Model) -> N
             f'would spend error that "{stopping.shape}" allots. Remove one of them.',
         )
     key = "predictive_efficacy" if stopping.predictive_futility is None else "predictive_futility"
-    if stopping.predicts and model.arm_names:
+    if stopping.predicts and several:
         raise KeyProblem(
-            f"looks.{key}", "is not available with several arms. Use efficacy or futility instead."
+            f"looks.{key}",
+            "is not available with several arms or endpoints. Use efficacy or futility instead.",
         )
     if stopping.predicts and not model.can_predict(
         any(r.hypothesis.is_interval for r in rules if r.hypothesis)

@@ -1,52 +1,38 @@
 """What a user's function returns: draws from θ's posterior, or a frozen SciPy distribution."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats, Ints
+from ray_ssd.jit import kernel
 from ray_ssd.posteriors.intervals import ByQuantiles
-
-
-def checked(returned: Any) -> Any:
-    """A copy of the draws, or the distribution. Raises ValueError, saying what is wrong with it."""
-    if hasattr(returned, "ppf"):
-        median = np.asarray(returned.ppf(0.5))
-        if median.ndim or not np.isfinite(median):
-            raise ValueError("it returned a distribution whose parameters are NaN, invalid or not scalars")
-        return returned
-    try:
-        draws = np.array(returned, float).squeeze()
-    except (TypeError, ValueError):
-        draws = np.empty(0)
-    if draws.ndim != 1 or draws.size < 2:
-        shape = f" of shape {returned.shape}" if hasattr(returned, "shape") else ""
-        raise ValueError(
-            f"it returned a {type(returned).__name__}{shape}, where θ's posterior is needed: "
-            "a one-dimensional array of draws, or a frozen SciPy distribution"
-        )
-    if not np.isfinite(draws).all():
-        raise ValueError("it returned draws that hold NaN or infinity")
-    return draws
-
-
-def checked_each(returned: Any, count: int) -> list[Any]:
-    """The same for each of `count` looks: from a list, or from an array with a row for each."""
-    several = isinstance(returned, list | tuple) or np.ndim(returned) > 1
-    if not several or len(returned) != count:
-        found = f"{len(returned):,} entries" if several else f"one {type(returned).__name__}"
-        raise ValueError(
-            f"it returned {found}, where a list is needed with a posterior for each size in looks ({count})"
-        )
-    return [checked(one) for one in returned]
 
 
 @dataclass(frozen=True)
 class UserPosteriors(ByQuantiles):
     each: list[Any]
+    """Draws are contiguous float64, in one dimension."""
+    _counts: dict[tuple[float, int], Ints] = field(default_factory=dict, repr=False, compare=False)
+
+    @cached_property
+    def _sizes(self) -> Ints:
+        """A distribution has no draws."""
+        return np.array([one.size if isinstance(one, np.ndarray) else 0 for one in self.each], np.int64)
+
+    def _beyond(self, x: float, side: int) -> Ints:
+        """How many draws lie on that side of x. The score and the share both need it."""
+        if (x, side) not in self._counts:
+            bound, sign = float(x), float(side)
+            counts = [
+                _count_beyond(one, bound, sign) if isinstance(one, np.ndarray) else 0 for one in self.each
+            ]
+            self._counts[x, side] = np.array(counts, np.int64)
+        return self._counts[x, side]
 
     @property
     def count(self) -> int:
@@ -61,20 +47,24 @@ class UserPosteriors(ByQuantiles):
         return UserPosteriors([self.each[trial] for trial in trials])
 
     def shares(self, x: float, side: int) -> Floats | None:
-        if not all(isinstance(one, np.ndarray) for one in self.each):
-            return None
-        return np.array([_count_beyond(draws, x, side) / draws.size for draws in self.each])
+        return self._beyond(x, side) / self._sizes if self._sizes.all() else None
 
     def tail_score(self, x: float) -> Floats:
         return self.side_score(x, 1)
 
     def side_score(self, x: float, side: int) -> Floats:
-        return np.array(
-            [
-                (_draws_score if isinstance(one, np.ndarray) else _frozen_score)(one, x, side)
-                for one in self.each
-            ]
-        )
+        beyond, sizes = self._beyond(x, side), self._sizes
+        # Through the upper share, so that without ties the two sides are exact opposites.
+        upper = beyond if side > 0 else sizes - beyond
+        scores = side * special.ndtri(upper / np.maximum(sizes, 1))
+        # With every draw on one side, their distance in standard deviations keeps such trials in order.
+        if (aside := np.flatnonzero(np.isinf(scores) & (sizes > 0))).size:
+            distances = [_distance(self.each[trial], x) for trial in aside.tolist()]
+            least = -special.ndtri(0.5 / sizes[aside])
+            scores[aside] = np.copysign(np.clip(distances, least, 1e6), beyond[aside] - 0.5)
+        for trial in np.flatnonzero(sizes == 0):
+            scores[trial] = _frozen_score(self.each[trial], x, side)
+        return scores
 
     def quantile(self, p: Floats, trials: Ints) -> Floats:
         pairs = ((self.each[trial], share) for trial, share in zip(trials, p, strict=True))
@@ -94,19 +84,29 @@ class UserPosteriors(ByQuantiles):
         return low, high
 
 
-def _count_beyond(draws: Floats, x: float, side: int) -> int:
-    return int(np.count_nonzero(draws > x if side > 0 else draws < x))
+@kernel
+def all_finite(draws: Floats) -> bool:
+    finite = 0
+    for i in range(draws.size):
+        finite += abs(draws[i]) < np.inf
+    return finite == draws.size
 
 
-def _draws_score(draws: Floats, x: float, side: int) -> float:
-    beyond = _count_beyond(draws, x, side)
-    if 0 < beyond < draws.size:
-        # Through the upper share, so that without ties the two sides are exact opposites.
-        upper = beyond if side > 0 else draws.size - beyond
-        return side * float(special.ndtri(upper / draws.size))
-    # With every draw on one side, their distance in standard deviations keeps such trials in order.
-    distance = abs(draws.mean() - x) / max(draws.std(), 1e-300)
-    return math.copysign(min(max(distance, -special.ndtri(0.5 / draws.size)), 1e6), beyond - 0.5)
+@kernel
+def _count_beyond(draws: Floats, x: float, side: float) -> int:
+    count = 0
+    for i in range(draws.size):
+        count += side * draws[i] > side * x
+    return count
+
+
+def _distance(draws: Floats, x: float) -> float:
+    """|mean − x| / sd. These are the very sums of NumPy's `mean` and `std`, without their overhead."""
+    mean = float(np.add.reduce(draws)) / draws.size
+    squares = draws - mean
+    squares *= squares
+    sd = math.sqrt(float(np.add.reduce(squares)) / draws.size)
+    return abs(mean - x) / max(sd, 1e-300)
 
 
 def _frozen_score(distribution: Any, x: float, side: int) -> float:

@@ -18,6 +18,8 @@ from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from ray_ssd.errors import InputError, RunError
+from ray_ssd.families.custom import chatter
+from ray_ssd.families.custom.user_code import ONE_THREAD
 from ray_ssd.study import interrupts
 
 _QUIET = {
@@ -34,7 +36,7 @@ _LOCAL = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     # Ray would otherwise write a token into the home folder.
     "RAY_AUTH_TOKEN": secrets.token_hex(32),
-    "NUMBA_NUM_THREADS": "1",
+    **ONE_THREAD,
 }
 _OBJECT_STORE_BYTES = 256 * 2**20
 _CONNECT_SECONDS = 5
@@ -109,6 +111,7 @@ def _forget_token() -> None:
 
 def _start_local(stack: ExitStack, workers: int | None) -> None:
     stack.enter_context(mock.patch.dict(os.environ, _LOCAL))
+    stack.enter_context(chatter.logged_in(None))
     # Ray read its environment when it was imported, perhaps by the user; its child processes read it anew.
     stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
     # The API server asks cloud metadata addresses where it is, even with the dashboard and statistics off.

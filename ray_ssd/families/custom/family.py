@@ -1,113 +1,35 @@
-"""The user's own model: `simulate(n, rng, **design)` simulates one trial and returns θ's posterior.
+"""The user's own model: `simulate(n, rng, **design)` simulates one trial and returns θ's posterior."""
 
-A trial that fails is set aside and another takes its place, so a failure is never counted as a miss. The
-failures are counted, and too many end the run.
-"""
-
-import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import redirect_stdout
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
 from ray_ssd import schema
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.errors import InputError, RunError
-from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.looks import Looks, Stages
 from ray_ssd.families.base.model import Cost, Model, Trials
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
-from ray_ssd.families.custom import user_code
-from ray_ssd.limits import MAX_FILE_BYTES
-from ray_ssd.posteriors.draws import UserPosteriors, checked, checked_each
-from ray_ssd.priors.design import DesignPrior, Value, read_if_prior, value_in_words, write_value
-from ray_ssd.schema import KeyProblem, Size
+from ray_ssd.families.custom import chatter, user_code
+from ray_ssd.families.custom.calls import Caller, drawn_values
+from ray_ssd.families.custom.results import Endpoints, Reader
+from ray_ssd.families.custom.tables import CustomOptions, plain, read_design
+from ray_ssd.phrases import listing
+from ray_ssd.priors.design import DesignPrior, Value, value_in_words
+from ray_ssd.schema import KeyProblem
 from ray_ssd.terms import UNNAMED, Terms
-from ray_ssd.variates.streams import stream_words
 
-_MAX_ATTEMPTS = 8
-_STORED = "<callable"
 _USUAL_NAMES = ("effect", "mean", "rate", "sigma", "sd", "control_median")
-
-
-def _function(value: Any) -> Any:
-    if callable(value) or (isinstance(value, str) and value.strip() and value.isprintable()):
-        return value if callable(value) else value.strip()
-    raise ValueError(f'must name a function, as "model.py:simulate", not {schema.show(value)}.')
-
-
-def _name(value: Any) -> str:
-    return value if isinstance(value, str) else f"{_STORED} {user_code.fingerprint(value)}>"
-
-
-def _is_in_a_file(function: Any) -> bool:
-    return isinstance(function, str) and not function.startswith(_STORED)
-
-
-def _file_of(function: Any) -> str:
-    return function.rpartition(":")[0].strip().replace("\\", "/") if isinstance(function, str) else ""
-
-
-def _read(key: str, function: str, folder: Path) -> tuple[str, str]:
-    """The text of the function's file, and its path."""
-    if not _file_of(function) or not function.rpartition(":")[2].strip().isidentifier():
-        raise KeyProblem(f"model.{key}", f'must name a file and a function, as "model.py:{key}".')
-    path = folder / _file_of(function)
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-        if len(content) > MAX_FILE_BYTES:
-            raise ValueError("it is larger than 1 MB")
-        return content.decode("utf-8-sig").replace("\r\n", "\n"), str(path.absolute())
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or "it must be UTF-8 text of at most 1 MB"
-        raise KeyProblem(f"model.{key}", f"names {path}, which cannot be read: {reason}.") from None
-
-
-class CustomOptions(TwoGroups):
-    simulate: Annotated[Any, PlainValidator(_function), PlainSerializer(_name)]
-    source: str | None = None
-    """The function's code. It is read from the file at once, so that the model travels without it."""
-    file: str = Field("<source>", exclude=True)
-    approximate: Annotated[Any, PlainValidator(_function), PlainSerializer(_name)] | None = None
-    approximate_source: str | None = None
-    """Its code, where that is in another file."""
-    approximate_file: str = Field("<source>", exclude=True)
-    arms: Annotated[int, BeforeValidator(schema.whole(1, 2))] = 1
-    min_n: Size = 2
-    max_n: Size = 1_000_000
-    theta: str | None = None
-    """The key of `[design]` that is θ."""
-
-
-def _design(table: object) -> dict[str, Any]:
-    schema.fold_keys(table)
-    assert isinstance(table, Mapping)
-    values = {}
-    for key, value in table.items():
-        try:
-            values[str(key).strip()] = read_if_prior(value)
-        except ValueError as error:
-            raise KeyProblem(str(key), str(error)) from None
-    return values
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, DesignPrior):
-        return write_value(value)
-    if isinstance(value, Mapping):
-        return {str(key): _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return value if isinstance(value, str | int | float) else f"<{type(value).__name__}>"
+# Seconds. A first call that takes between these is timed again, without whatever it had to compile.
+_MAY_HAVE_COMPILED, _NOT_WORTH_REPEATING = 1.0, 300.0
+# About what seeding a call and scoring its result add to it.
+_OWN_SECONDS = 2e-5
 
 
 class Custom(Model):
@@ -117,10 +39,12 @@ class Custom(Model):
     finer_resolution: ClassVar[str] = "Return more draws, or a frozen SciPy distribution."
 
     model: CustomOptions
-    design: Annotated[dict[str, Any], PlainValidator(_design), PlainSerializer(_plain)] = Field(
+    design: Annotated[dict[str, Any], PlainValidator(read_design), PlainSerializer(plain)] = Field(
         default_factory=dict
     )
     prior: Any = None
+    endpoints: Annotated[Any, Field(exclude=True)] = None
+    """The `Endpoints`, if `[criterion] require` asks for several."""
 
     @model_validator(mode="after")
     def _read_source(self, info: ValidationInfo) -> Self:
@@ -129,31 +53,43 @@ class Custom(Model):
             raise KeyProblem("[prior]", "is the function's own affair. Pass its values in [design] instead.")
         if options.min_n >= options.max_n:
             raise KeyProblem("model.min_n", "must be below max_n.")
-        if options.theta is not None and options.theta not in self._numbers:
+        for key in options.theta_keys:
+            if key not in self._numbers:
+                raise KeyProblem(
+                    "model.theta", f"must name a number in [design]. {schema.suggest(key, self._numbers)}"
+                )
+        if isinstance(options.theta, dict) and options.theta.keys() != set(options.listed_endpoints):
+            raise KeyProblem("model.theta", "must have a key for each name in parameter, and no other.")
+        self.__dict__["model"] = options.with_sources(Path((info.context or {}).get("folder", "")))
+        return self
+
+    def _tables(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        return super()._tables(values) | {"endpoints": self.endpoints}
+
+    def with_endpoints(self, required: bool) -> Self:
+        """`required` is whether the criterion has `require`, which has no default here. Raises KeyProblem."""
+        options = self.model
+        if options.listed_endpoints and not required:
+            raise KeyProblem(
+                "criterion.require",
+                f"is missing, and [model] has the endpoints {listing(options.listed_endpoints)}. "
+                'Add require = "all" if every one must succeed, or "any".',
+            )
+        if required and isinstance(options.theta, str):
             raise KeyProblem(
                 "model.theta",
-                f"must name a number in [design]. {schema.suggest(options.theta, self._numbers)}",
+                "names one θ, but require is for several endpoints. Name the design value of each, as "
+                f'theta = {{ pain = "{options.theta}", sleep = "..." }}; or remove require.',
             )
-        folder, read = Path((info.context or {}).get("folder", "")), {}
-        if options.source is None and _is_in_a_file(options.simulate):
-            read["source"], read["file"] = _read("simulate", options.simulate, folder)
-        if options.approximate_source is None and _is_in_a_file(options.approximate):
-            has_source = options.source is not None or read
-            if not has_source or _file_of(options.approximate) not in ("", _file_of(options.simulate)):
-                found = _read("approximate", str(options.approximate), folder)
-                read["approximate_source"], read["approximate_file"] = found
-        self.__dict__["model"] = options.model_copy(update=read)
-        return self
+        if not required:
+            return self
+        return self.model_validate(self._tables({}) | {"endpoints": Endpoints(options.listed_endpoints)})
 
     @cached_property
     def approximation(self) -> Model | None:
-        options = self.model
-        if options.approximate is None:
+        if self.model.approximate is None:
             return None
-        own = {"simulate": options.approximate, "approximate": None, "approximate_source": None}
-        if options.approximate_source is not None:
-            own |= {"source": options.approximate_source, "file": options.approximate_file}
-        return self.model_validate(self._tables({}) | {"model": options.model_copy(update=own)})
+        return self.model_validate(self._tables({}) | {"model": self.model.of_approximation()})
 
     @cached_property
     def _uncertain(self) -> dict[str, DesignPrior]:
@@ -169,14 +105,37 @@ class Custom(Model):
 
     @property
     def theta_key(self) -> str | None:
-        return self.model.theta
+        keys = set(self.model.theta_keys)
+        return keys.pop() if len(keys) == 1 else None
 
     def thetas(self, words: Words) -> Floats | float | None:
-        if (key := self.model.theta) is None:
+        keys = self.model.theta_keys
+        if self._uncertain.keys().isdisjoint(keys):
+            fixed = {float(self.design[key]) for key in keys}
+            return fixed.pop() if len(fixed) == 1 else None
+        return None if self.endpoints else self._uncertain[keys[0]].draw(words[0])
+
+    def with_theta(self, theta: float) -> Self | None:
+        keys = self.model.theta_keys
+        return self.replacing(dict.fromkeys(keys, theta)) if keys else None
+
+    @property
+    def arm_names(self) -> tuple[str, ...]:
+        """Those of the endpoints, which may take a trial to learn."""
+        if self.endpoints and not self.endpoints.names:
+            self.try_once()
+        return self.endpoints.names if self.endpoints else ()
+
+    def arm_thetas(self, words: Words) -> list[Floats | float] | None:
+        if not isinstance(keys := self.model.theta, dict):
             return None
-        if key not in self._uncertain:
-            return float(self.design[key])
-        return self._uncertain[key].draw(words[0])
+        values = self.design | drawn_values(self._uncertain, words, 0)[1]
+        return [values[keys[name]] * 1.0 for name in self.arm_names]
+
+    def with_arm_thetas(self, thetas: Sequence[float]) -> Self | None:
+        if not isinstance(keys := self.model.theta, dict):
+            return None
+        return self.replacing({keys[name]: theta for name, theta in zip(self.arm_names, thetas, strict=True)})
 
     def _design_with(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """A key keeps the spelling that `[design]` gave it, which is the function's own."""
@@ -186,9 +145,7 @@ class Custom(Model):
     def variations(self) -> list[Variation]:
         """θ, and the values with a name that another family uses. What the rest mean is unknown."""
         given = self._numbers.get
-        keys = dict.fromkeys(
-            key for key in (self.model.theta, *_USUAL_NAMES) if key and key != "hazard_ratio"
-        )
+        keys = dict.fromkeys(key for key in (*self.model.theta_keys, *_USUAL_NAMES) if key != "hazard_ratio")
         return [
             *(variation for key in keys for variation in multiplied(key, **{key: given(key)})),
             *on_log_scale("the log hazard ratio", "hazard_ratio", given("hazard_ratio")),
@@ -205,7 +162,7 @@ class Custom(Model):
         return bool(self._uncertain)
 
     def assumptions(self, terms: Terms = UNNAMED) -> dict[str, str]:
-        others = {key: f"{key} is {_plain(value)}" for key, value in self.design.items()}
+        others = {key: f"{key} is {plain(value)}" for key, value in self.design.items()}
         return others | {key: value_in_words(key, value) for key, value in self._numbers.items()}
 
     def cautions(self) -> list[str]:
@@ -250,7 +207,10 @@ class Custom(Model):
 
     @property
     def estimand(self) -> str:
-        return "the quantity whose posterior the model's function returns"
+        if isinstance(self.model.parameter, str):
+            return f"the parameter {self.model.parameter} of the model's function"
+        each = "each endpoint" if self.endpoints else "the quantity"
+        return f"{each} whose posterior the model's function returns"
 
     @property
     def prior_in_words(self) -> str:
@@ -261,12 +221,20 @@ class Custom(Model):
 
     def try_once(self) -> None:
         n, words = np.array([float(min(max(100, self.min_n), self.max_n))]), np.zeros((2, 1), np.uint32)
-        self.function()
-        start = time.perf_counter()
-        looks = self.stages(n).sizes[:, 0].astype(int).tolist()
-        trials = self._run([looks], words)
-        self.__dict__["_seconds"] = (time.perf_counter() - start) / len(looks)
-        self.__dict__["_resolution"] = trials.posteriors.resolution
+        looks, caller, seconds = self.stages(n).sizes[:, 0].astype(int).tolist(), self._caller(), []
+
+        def timed(*arguments: Any, **values: Any) -> Any:
+            start = time.perf_counter()
+            returned = caller.function(*arguments, **values)
+            seconds.append(time.perf_counter() - start)
+            return returned
+
+        first = replace(caller, function=timed, reader=replace(caller.reader, wary=True))
+        trials = self._run(first, [looks], words)
+        if _MAY_HAVE_COMPILED < seconds[-1] < _NOT_WORTH_REPEATING:
+            self._run(first, [looks], words)
+        self.__dict__["_seconds"] = (seconds[-1] + _OWN_SECONDS) / len(looks)
+        self.__dict__["_resolution"] = max(arm.posteriors.resolution for arm in trials.each_arm)
         if self.approximation:
             self.approximation.try_once()
 
@@ -278,13 +246,10 @@ class Custom(Model):
             raise RunError(
                 "The model was a Python callable, which is not stored. Pass the design from Python."
             )
-        with redirect_stdout(sys.stderr):
-            return user_code.compiled(
-                options.source, options.file, options.simulate.rpartition(":")[2].strip()
-            )
+        return user_code.compiled(options.source, options.file, options.simulate.rpartition(":")[2].strip())
 
     def simulate(self, n: Floats, words: Words) -> Trials:
-        return self._run([[int(size)] for size in n], words)
+        return self._run(self._caller(), n.astype(int)[:, None].tolist(), words)
 
     @property
     def words_per_look(self) -> int:
@@ -305,58 +270,25 @@ class Custom(Model):
 
     def simulate_looks(self, stages: Stages, words: Words, interim: Words) -> Trials:
         sizes = np.broadcast_to(stages.sizes, (len(stages.sizes), words.shape[1]))
-        trials = self._run(sizes.T.astype(int).tolist(), words)
-        return replace(trials, looks=Looks(stages, lambda: stages.sizes / stages.sizes[-1]))
+        looks = Looks(stages, lambda: stages.sizes / stages.sizes[-1])
+        return self._run(self._caller(), sizes.T.astype(int).tolist(), words, looks)
 
-    def _run(self, sizes: list[list[int]], words: Words) -> Trials:
-        """`sizes` has each trial's looks."""
-        function, by_trial, failures, first = self.function(), [], np.zeros(len(sizes), np.int64), None
-        thetas = []
-        # Standard output is for results.
-        with redirect_stdout(sys.stderr):
-            for i, inputs in enumerate(self._inputs(words, 0)):
-                while isinstance(outcome := self._attempt(function, sizes[i], *inputs), str):
-                    failures[i], first = failures[i] + 1, first or outcome
-                    if failures[i] == _MAX_ATTEMPTS:
-                        raise RunError(f"The model failed in {_MAX_ATTEMPTS} trials in a row.\n{outcome}")
-                    [inputs] = self._inputs(words[:, i : i + 1], int(failures[i]))
-                by_trial.append(outcome)
-                thetas.append(inputs[1].get(self.model.theta or ""))
-        posteriors = [posterior for look in zip(*by_trial, strict=True) for posterior in look]
-        theta = np.array(thetas, float) if self.model.theta else None
-        return Trials(UserPosteriors(posteriors), theta, failures=failures, failure=first)
-
-    def _inputs(self, words: Words, attempt: int) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Each trial's seed and design values."""
-        own = stream_words((attempt, 2), words[0].copy(), words[1].copy(), 2 + len(self._uncertain))
-        drawn = [
-            prior.draw(row).tolist() for prior, row in zip(self._uncertain.values(), own[2:], strict=True)
-        ]
-        fixed = self.design | self._passed_allocation
-        for high, low, *values in zip(*own[:2].tolist(), *drawn, strict=True):
-            yield high << 32 | low, fixed | dict(zip(self._uncertain, values, strict=True))
-
-    def _attempt(
-        self, function: Callable[..., Any], sizes: list[int], seed: int, values: dict[str, Any]
-    ) -> Any:
-        """The trial's posterior at each size, or as text what went wrong and the call that repeats it."""
-        n, held = sizes[-1], sorted(set(sizes))
-        if self._is_given_looks:
-            values = values | {"looks": list(held)}
-        try:
-            returned = function(n, np.random.default_rng(seed), **values)
-        except (Exception, SystemExit) as error:
-            cause = user_code.own_traceback(error)
-        else:
-            try:
-                if not self._is_given_looks:
-                    return [checked(returned)]
-                by_size = dict(zip(held, checked_each(returned, len(held)), strict=True))
-                return [by_size[size] for size in sizes]
-            except (ValueError, TypeError) as error:
-                cause = f"The function's result cannot be used: {error}."
-        arguments = "".join(f", {key}={value!r}" for key, value in values.items())
-        call = (
-            f"{getattr(function, '__name__', 'simulate')}({n}, numpy.random.default_rng({seed}){arguments})"
+    def _caller(self) -> Caller:
+        function = self.function()
+        return Caller(
+            function,
+            getattr(function, "__name__", "simulate"),
+            self.design | self._passed_allocation,
+            self._uncertain,
+            self._is_given_looks,
+            Reader(self.model.parameter, self.endpoints),
         )
-        return f"{cause}\nThe seed {seed} replays it: {call}"
+
+    def _run(
+        self, caller: Caller, sizes: list[list[int]], words: Words, looks: Looks | None = None
+    ) -> Trials:
+        batch, theta = chatter.captured(partial(caller.run, sizes, words)), self.model.theta
+        keys = [(theta or {}).get(name) for name in self.endpoints.names] if self.endpoints else [theta]
+        each = [Trials(batch.posteriors(i), batch.drawn(key), looks=looks) for i, key in enumerate(keys)]
+        trials = Trials.of_arms(each) if self.endpoints else each[0]
+        return replace(trials, failures=batch.failures, failure=batch.failure, troubles=batch.troubles())

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import inspect
 import linecache
+import os
 import sys
 import traceback
 import types
@@ -14,6 +15,21 @@ from typing import Any
 import numpy as np
 
 from ray_ssd.errors import RunError
+from ray_ssd.families.custom import chatter
+
+ONE_THREAD = dict.fromkeys(
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMBA_NUM_THREADS",
+        "PJRT_NPROC",  # XLA, under JAX
+        "STAN_NUM_THREADS",
+    ),
+    "1",
+)
+"""The environment of a worker, which has one core."""
 
 
 @functools.lru_cache(maxsize=8)
@@ -24,10 +40,18 @@ def compiled(source: str, file: str, name: str) -> Callable[..., Any]:
         sys.path.append(folder)
     module = types.ModuleType(f"ray_ssd_user_{fingerprint(source)}")
     module.__file__, sys.modules[module.__name__] = file, module
-    try:
-        exec(compile(source, file, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        raise RunError(f"The model's code cannot be loaded.\n{own_traceback(error)}") from None
+    if (
+        "RAY_RAYLET_PID" in os.environ
+    ):  # A worker of a cluster, whose environment is not ours to start it with.
+        os.environ.update({key: one for key, one in ONE_THREAD.items() if key not in os.environ})
+
+    def load() -> None:
+        try:
+            exec(compile(source, file, "exec"), vars(module))
+        except (Exception, SystemExit) as error:
+            raise RunError(f"The model's code cannot be loaded.\n{own_traceback(error)}") from None
+
+    chatter.captured(load)
     if not callable(function := getattr(module, name, None)):
         raise RunError(f"{file} has no function named {name}. Correct `simulate` in [model].")
     return function
@@ -41,8 +65,10 @@ def parameter(function: Callable[..., Any], name: str) -> inspect.Parameter | No
 
 
 def own_traceback(error: BaseException) -> str:
-    """Without the frame of ours that made the call."""
+    """Without the frames of ours that made the call."""
     frames = error.__traceback__.tb_next if error.__traceback__ else None
+    while frames and frames.tb_frame.f_globals.get("__package__") == __package__:
+        frames = frames.tb_next
     return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
 
 

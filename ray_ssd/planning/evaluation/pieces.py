@@ -9,6 +9,7 @@ import json
 import math
 import re
 import secrets
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,7 +19,7 @@ import numpy as np
 from ray_ssd.arrays import Bools, Floats, Ints, Words
 from ray_ssd.errors import RunError
 from ray_ssd.families.base.counts import Counts
-from ray_ssd.families.base.model import RATIO, Trials
+from ray_ssd.families.base.model import RATIO, Trials, Trouble
 from ray_ssd.planning.evaluation import chances
 from ray_ssd.planning.evaluation.estimates import Estimator, Sums, terms_of
 from ray_ssd.planning.evaluation.memory import Remembered
@@ -187,6 +188,7 @@ class _Tally:
         self._heedless_successes = self._failures = 0
         self._true_successes: int | None = None
         self._failure: str | None = None
+        self._diagnostics: Counter[str] = Counter()
 
     def add(self, words: Words) -> None:
         case, count = self._case, words.shape[1]
@@ -219,6 +221,9 @@ class _Tally:
         if trials.failures is not None:
             self._failures += int(trials.failures.sum())
             self._failure = self._failure or trials.failure
+        if (troubles := trials.troubles) is not None:
+            found = {str(kind.name).lower(): int(np.count_nonzero(troubles & kind.value)) for kind in Trouble}
+            self._diagnostics.update(found, fits=count)
 
     def _add_claims(self, trials: Trials, succeeds: Bools) -> None:
         """A success is true if it declares no arm that is outside H1."""
@@ -253,4 +258,5 @@ class _Tally:
             "true_successes": self._true_successes,
             "failures": self._failures,
             "failure": self._failure,
+            **self._diagnostics,
         }

@@ -8,6 +8,7 @@ import numpy as np
 
 from ray_ssd.arrays import Floats
 from ray_ssd.limits import MAX_FAILURE_SHARE
+from ray_ssd.phrases import listing
 from ray_ssd.planning.arms import arm_fields
 from ray_ssd.planning.evaluation import chances
 from ray_ssd.planning.evaluation.chances import Chances
@@ -29,13 +30,14 @@ _WITH_ERRORS = (
     "probability_any",
     "probability_all",
 )
+TROUBLES = {"divergences": "had divergences", "poor_rhat": "had a poor R-hat"}
 _EARLY = ("early", "early_success")
 _NO_ESTIMATES = Sums(*[0.0] * len(Sums._fields))
 KEYS = (
     *("scenario", "design", "n", "probability", "se"),
     *(key for name in _WITH_ERRORS for key in (name, f"{name}_se")),
     *("arms", "looks", "early", "early_success", "kind", "prior", "changed", "theta", "h1"),
-    *("draws", "probability_draws", "failed_trials", "status", "message"),
+    *("draws", "probability_draws", "failed_trials", *TROUBLES, "status", "message"),
 )
 _OFF_TARGET = "The analysis does not estimate θ here, and bias and coverage include the gap."
 
@@ -98,10 +100,13 @@ def _measured(case: Case, results: Sequence[Result]) -> Record:
     # Several arms have their own estimates, and the trial as a whole has none.
     every, *early = [_NO_ESTIMATES] * each if names else estimates
     failures = int(_total(results, "failures"))
+    troubles = {key: int(_total(results, key)) for key in TROUBLES} if _total(results, "fits") else {}
+    seen = [f"{count:,} {TROUBLES[key]}" for key, count in troubles.items() if count]
     cautions = [
         next(filter(None, (sums.caution() for sums in estimates)), None),
         None if case.problem.model.estimates_theta else _OFF_TARGET,
         f"The model failed in {failures:,} trials, which were drawn again." if failures else None,
+        f"Of {case.draws:,} trials' fits, {listing(seen)}. They count as they came out." if seen else None,
     ]
     record = {
         "probability": found.success.value,
@@ -113,6 +118,7 @@ def _measured(case: Case, results: Sequence[Result]) -> Record:
         "draws": case.draws,
         "probability_draws": found.draws,
         "failed_trials": failures,
+        **troubles,
         "message": " ".join(filter(None, cautions)) or None,
     }
     if names:

@@ -1,8 +1,11 @@
 """The section that lets another person repeat the work."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
+from ray_ssd.families.custom.chains import POOR_RHAT
 from ray_ssd.phrases import listing, value_as_text
+from ray_ssd.planning.evaluation.records import TROUBLES
 from ray_ssd.planning.words import span
 from ray_ssd.report.design_text import as_toml
 from ray_ssd.report.document.blocks import Block, Code, Facts, Heading, Paragraph
@@ -15,6 +18,14 @@ _LONGEST_LISTING = 20_000
 
 def computation(found: Findings) -> Iterator[Block | Covers]:
     yield Facts(list(_settings(found)))
+    if diagnostics := list(_diagnostics(found)):
+        yield Heading("The sampler's diagnostics")
+        yield Paragraph(
+            f"A fit has a poor R-hat if the split R-hat of θ's chains is above {POOR_RHAT:g}. Divergences "
+            "are seen only where the model's function returns the sampler's record of them. No fit is left "
+            "out for either. The sampler's settings are in that function."
+        )
+        yield Facts(diagnostics)
     yield Heading("The design file")
     tables = found.design.to_dict()
     tables.pop("study", None)
@@ -25,8 +36,23 @@ def computation(found: Findings) -> Iterator[Block | Covers]:
         yield Paragraph(f"These are its first {_LONGEST_LISTING:,} characters. Attach the file itself.")
     yield Code(text[:_LONGEST_LISTING])
     yield Covers(Item.CODE)
-    own_sampler = "Not known to ray-ssd. If the model's function runs a sampler, report them beside this."
-    yield Covers(Item.MCMC, own_sampler if found.model.draws_posteriors else "Does not apply: none is used.")
+    unseen = "Not known to ray-ssd. If the model's function runs a sampler, report them beside this."
+    why_not = unseen if found.model.draws_posteriors else "Does not apply: none is used."
+    yield Covers(Item.MCMC, None if diagnostics else why_not)
+
+
+def _diagnostics(found: Findings) -> Iterator[tuple[str, str]]:
+    def in_words(fits: int, counts: Mapping[str, Any]) -> str:
+        seen = listing(f"{counts[key]:,} {what}" for key, what in TROUBLES.items())
+        return f"Of {fits:,} trials' fits, {seen}"
+
+    if counts := found.result.diagnostics:
+        yield "In finding and checking n", in_words(counts["fits"], counts)
+    if rows := [
+        row for row in (found.evaluation.rows if found.evaluation else ()) if row["poor_rhat"] is not None
+    ]:
+        totals = {key: sum(row[key] for row in rows) for key in TROUBLES}
+        yield "In the scenarios", in_words(sum(row["draws"] for row in rows), totals)
 
 
 def _settings(found: Findings) -> Iterator[tuple[str, str]]:
