@@ -157,7 +157,7 @@ def _standard_error() -> Any:
 
 @functools.cache
 def _scratch(_process: int) -> IO[bytes]:
-    return tempfile.TemporaryFile("a+b", buffering=0)
+    return tempfile.TemporaryFile(buffering=0)
 
 
 def _move(scratch: IO[bytes], log: str) -> None:
@@ -165,7 +165,8 @@ def _move(scratch: IO[bytes], log: str) -> None:
         return
     scratch.seek(max(size - MAX_BYTES, 0))
     text = scratch.read()
-    scratch.truncate(0)
+    scratch.seek(0)
+    scratch.truncate()
     with suppress(OSError):  # No trial is lost for want of a log.
         _append(text, log)
         _name_once(log)

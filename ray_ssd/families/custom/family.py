@@ -36,6 +36,7 @@ class Custom(Model):
     family: ClassVar[str] = "custom"
     draws_posteriors: ClassVar[bool] = True
     runs_users_code: ClassVar[bool] = True
+    arm_noun: ClassVar[str] = "endpoint"
     finer_resolution: ClassVar[str] = "Return more draws, or a frozen SciPy distribution."
 
     model: CustomOptions
@@ -107,6 +108,10 @@ class Custom(Model):
     def theta_key(self) -> str | None:
         keys = set(self.model.theta_keys)
         return keys.pop() if len(keys) == 1 else None
+
+    @property
+    def knows_theta(self) -> bool:
+        return bool(self.model.theta_keys)
 
     def thetas(self, words: Words) -> Floats | float | None:
         keys = self.model.theta_keys
@@ -209,8 +214,8 @@ class Custom(Model):
     def estimand(self) -> str:
         if isinstance(self.model.parameter, str):
             return f"the parameter {self.model.parameter} of the model's function"
-        each = "each endpoint" if self.endpoints else "the quantity"
-        return f"{each} whose posterior the model's function returns"
+        each = " for each endpoint" * bool(self.endpoints)
+        return f"the quantity whose posterior the model's function returns{each}"
 
     @property
     def prior_in_words(self) -> str:
