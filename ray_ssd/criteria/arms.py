@@ -27,15 +27,21 @@ class Arms(Criterion):
     each: Criterion
     require: str
     theta_scale: Scale
+    noun: str = "arm"
 
     @classmethod
-    def of(cls, each: Criterion, require: str, theta_scale: Scale) -> Self:
+    def of(cls, each: Criterion, require: str, theta_scale: Scale, noun: str = "arm") -> Self:
         return cls.model_construct(
-            target=each.target, interval=each.interval, each=each, require=require, theta_scale=theta_scale
+            target=each.target,
+            interval=each.interval,
+            each=each,
+            require=require,
+            theta_scale=theta_scale,
+            noun=noun,
         )
 
     def _around(self, each: Criterion) -> Self:
-        return self.of(each, self.require, self.theta_scale)
+        return self.of(each, self.require, self.theta_scale, self.noun)
 
     # Scores
 
@@ -98,7 +104,8 @@ class Arms(Criterion):
     @property
     def rule(self) -> str:
         rules = "these rules" if len(self.parts) > 1 else "this rule"
-        return f"{'at least one' if self.require == 'any' else 'every'} arm meets {rules}: {self.each.rule}"
+        which = "at least one" if self.require == "any" else "every"
+        return f"{which} {self.noun} meets {rules}: {self.each.rule}"
 
     def tables(self) -> dict[str, Any]:
         tables = self.each.tables()

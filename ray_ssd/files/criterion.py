@@ -41,7 +41,7 @@ def read_problem(criterion: object, looks: object, model: Model, source: str) ->
         return problem
     with located(source, "criterion", "require"):
         require = choose("any" if require is None else require, FOLDS)
-    return problem.judged_by(Arms.of(problem.criterion, require, model.theta_scale))
+    return problem.judged_by(Arms.of(problem.criterion, require, model.theta_scale, model.arm_noun))
 
 
 def _of_each_arm(criterion: object, looks: object, model: Model, source: str, several: bool) -> Problem:

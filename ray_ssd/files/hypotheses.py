@@ -47,7 +47,7 @@ def refuse_true_nulls(nulls: Sequence[Model], problem: Problem, source: str) -> 
             how_often = f" in {found.errorless:.1%} of its trials, where a success is no error" * (
                 found.errorless < 1
             )
-            whose = "every arm's " * bool(null.arm_names)
+            whose = f"every {null.arm_noun}'s " * bool(null.arm_names)
             raise InputError(
                 f"{source}: {_name(index, len(nulls))} puts {whose}θ in H1 ({problem.criterion.hypothesis})"
                 f"{how_often}. Put θ itself on or beyond the boundary: write {_example(problem)} there."

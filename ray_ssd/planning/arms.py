@@ -36,6 +36,7 @@ def arm_fields(problem: Problem, claims: Sequence[Probability], success: Probabi
         "arms": tuple(
             {
                 "name": name,
+                "noun": problem.model.arm_noun,
                 "theta": theta if theta is not None and np.isfinite(theta) else None,
                 "probability": found.value,
                 "se": found.error,

@@ -89,7 +89,10 @@ def _of_any_arm(problem: Problem) -> str | None:
     if problem.criterion.requirement != "any":
         return None
     if problem.criterion.hypothesis is None:
-        return 'Only the shortest interval has to meet the rule. For that of every arm, set require = "all".'
+        noun = problem.model.arm_noun
+        return (
+            f'Only the shortest interval has to meet the rule. For that of every {noun}, set require = "all".'
+        )
     outside = [
         name
         for name, theta in zip(problem.model.arm_names, fixed_arm_thetas(problem.model), strict=True)
@@ -212,6 +215,11 @@ def of_errors(errors: Errors, stated: Problem) -> Iterator[str]:
     worst, boundary, alpha = errors.worst, errors.on_boundary, stated.criterion.alpha
     if worst is None:
         return
+    if stated.model.arm_names and stated.model.arm_thetas(stated.model.middle_words(1)) is None:
+        yield (
+            f"The type I error takes every {stated.model.arm_noun} to be outside H1 under a null. If some "
+            "are not, name the design value of each as theta in [model]."
+        )
     value, error = worst.probability
     # A simulated threshold has an error of its own, which is at most that of plain trials.
     from_threshold = math.sqrt(alpha * (1 - alpha) / stated.budget.calibration) if alpha else 0.0
@@ -223,13 +231,15 @@ def of_errors(errors: Errors, stated: Problem) -> Iterator[str]:
     if boundary:
         excess = boundary.probability.value - max(_WELL_ABOVE_RATIO * value, value + _WELL_ABOVE_GAP)
         if excess > 2 * math.hypot(error, boundary.probability.error):
-            what = " in every arm, some arm is declared" if stated.model.arm_names else ", the trial succeeds"
+            model = stated.model
+            each = f" in every {model.arm_noun}, some {model.arm_noun} is declared"
+            what = each if model.arm_names else ", the trial succeeds"
             yield (
                 f"With θ on the boundary of H1, at {boundary.theta:.10g}{what} with "
                 f"probability {chance(boundary.probability)}, well above the type I error under the null "
                 f"({worst.label}). To control the error wherever H1 is false, put a null on that boundary."
             )
-    elif stated.model.theta_key is None and len(boundaries(stated)) > len(errors.nulls):
+    elif not stated.model.knows_theta and len(boundaries(stated)) > len(errors.nulls):
         yield (
             f"H1 has two boundaries, and the type I error is known under one null only ({worst.label}). "
             "Add a null for the other, or name the design value that is θ in the model's key theta."

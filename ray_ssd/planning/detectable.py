@@ -81,6 +81,8 @@ class _GivenSize(Checked):
 def refuse_without_theta(problem: Problem) -> None:
     if problem.criterion.hypothesis is None:
         raise InputError("a precision criterion has no effect to detect. Use a power criterion.")
+    if problem.model.theta_key is None and problem.model.knows_theta:
+        raise InputError("model.theta names several design values. To solve for the effect, give them one.")
     if problem.model.theta_key is None:
         raise InputError(
             "model.theta is missing. To solve for the effect, name the key of [design] that is θ."
@@ -199,7 +201,8 @@ def _of_effect(search: EffectSearch, crossing: Crossing, probability: Probabilit
         yield f"Power falls again: beyond about θ = {search.path.theta(end):.3g} it misses the target."
     if np.ndim(design_thetas(model)):  # type: ignore[arg-type]
         yield (
-            "The arms' own values of θ are set aside: this is power with one fixed θ in every arm."
+            f"The {model.arm_noun}s' own values of θ are set aside: "
+            f"this is power with one fixed θ in every {model.arm_noun}."
             if model.arm_names
             else "The design prior on θ is set aside: this is power at a fixed θ, and not assurance."
         )

@@ -64,7 +64,7 @@ def _of_arms(problem: Problem, nulls: Sequence[Model], thetas: Floats) -> Obstac
     criterion, model = problem.criterion, problem.model
     assert criterion.hypothesis
     further = [rule.region for rule in _further_rules(problem)]
-    which = "every arm" if criterion.requirement == "all" else "some arm"
+    which = f"{'every' if criterion.requirement == 'all' else 'some'} {model.arm_noun}"
     if thetas.shape[1] == 1:
         fit = depths(model, criterion.hypothesis, thetas) > 0
         for region in further:
@@ -74,8 +74,9 @@ def _of_arms(problem: Problem, nulls: Sequence[Model], thetas: Floats) -> Obstac
         also = " and within the further rules" * bool(further)
         return Obstacle(
             Status.NOT_IN_HYPOTHESIS,
-            f"The arms' θs are {listing(f'{x:.6g}' for x in thetas[:, 0])}, but success needs {which} inside "
-            f"H1 ({criterion.hypothesis}){also}. Check their signs, `lower`, `upper` and `require`."
+            f"The {model.arm_noun}s' θs are {listing(f'{x:.6g}' for x in thetas[:, 0])}, but success needs "
+            f"{which} inside H1 ({criterion.hypothesis}){also}. "
+            "Check their signs, `lower`, `upper` and `require`."
             + (" θ is a ratio, so no effect is 1." if model.theta_scale.no_effect else ""),
         )
     null_thetas = _fixed_thetas(problem, nulls)

@@ -54,7 +54,8 @@ def as_answer(evaluation: Evaluation, stated: Problem) -> Recommendation | None:
             key: design[key] for key in design if key.startswith(("probability_any", "probability_all"))
         }
         arms = tuple(
-            {key: arm[key] for key in ("name", "theta", "probability", "se")} for arm in design["arms"]
+            {key: arm[key] for key in ("name", "noun", "theta", "probability", "se")}
+            for arm in design["arms"]
         )
         result = replace(result, **together, arms=arms, require=problem.criterion.requirement)
     return with_looks(result, checked, errors) if checked.endings else result

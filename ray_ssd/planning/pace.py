@@ -45,7 +45,7 @@ def planned_trials(problem: Problem, stated_nulls: Sequence[Model], setting: Met
         search = (setting.cap or 0) + _CALIBRATED * effort.check[-1] * (1 + len(nulls))
         search += problem.budget.calibration * len(nulls)
     search += _SURVEYED * effort.glances[-1] * effort.surveys
-    errors = effort.errors * max(len(nulls), len(boundaries(problem)) * (model.theta_key is not None))
+    errors = effort.errors * max(len(nulls), len(boundaries(problem)) * model.knows_theta)
     if criterion.stopping:
         # The design is also solved without its looks, and errors are counted with futility ignored too.
         search, errors = 2 * search, errors * (1 + criterion.stopping.stops_for_futility)

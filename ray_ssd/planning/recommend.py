@@ -149,7 +149,8 @@ def with_looks(result: Recommendation, checked: Checked, errors: Errors) -> Reco
     shown = max(nulls, key=lambda null: null["probability"], default=None)
     if shown is None and (boundary := errors.on_boundary) and boundary.stops:
         value, error = boundary.probability
-        label = f"θ = {boundary.theta:.10g}" + " in every arm" * bool(problem.model.arm_names)
+        each = f" in every {problem.model.arm_noun}" * bool(problem.model.arm_names)
+        label = f"θ = {boundary.theta:.10g}{each}"
         shown = {"label": label, "probability": value, "se": error, **plan.under_null(boundary.stops)}
     looks = plan.looks(checked.endings)
     observed = problem.model.observation if any(look["succeeds"] for look in looks) else (None, None)

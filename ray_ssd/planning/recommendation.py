@@ -94,7 +94,7 @@ class Recommendation:
     require: str | None = None
     """With several arms, whether success is that of "any" or of "all". Type I errors are then family-wise."""
     arms: tuple[dict[str, Any], ...] | None = None
-    """For each arm: `name`, `theta` if that is fixed, its `probability` of being declared, and `se`."""
+    """For each arm: `name`, `noun`, `theta` if it is fixed, its `probability` of being declared, and `se`."""
     probability_any: float | None = None
     probability_any_se: float | None = None
     probability_all: float | None = None
@@ -163,17 +163,22 @@ class Recommendation:
         ]
         if self.arms:
             which = "every" if self.require == "all" else "at least one"
-            lines.append(f"Success needs {which} arm. The chances of being declared are:")
+            lines.append(f"Success needs {which} {self.arm_noun}. The chances of being declared are:")
             lines += [f"  {name}: {text}" for name, text in self.arm_chances()]
         if self.events is not None:
             lines.append(f"Expected events: {self.events:,.1f}.")
         return lines + self._errors()
 
+    @property
+    def arm_noun(self) -> str:
+        """Either "arm" or "endpoint"."""
+        return self.arms[0].get("noun", "arm") if self.arms else "arm"
+
     def arm_chances(self) -> list[tuple[str, str]]:
         """In words: for each arm, then for any and for all."""
         chances = {arm["name"]: (arm["probability"], arm["se"]) for arm in self.arms or ()}
-        chances["any arm"] = self.probability_any, self.probability_any_se
-        chances["all arms"] = self.probability_all, self.probability_all_se
+        chances[f"any {self.arm_noun}"] = self.probability_any, self.probability_any_se
+        chances[f"all {self.arm_noun}s"] = self.probability_all, self.probability_all_se
         return [(name, chance(found, 2)) for name, found in chances.items()]
 
     @property
@@ -184,7 +189,7 @@ class Recommendation:
         """A sentence for each null, and one for the boundary unless a null has already given its figure."""
         sentences = []
         boundary = None if self.boundary is None else f"on the boundary of H1, θ = {self.boundary:.10g}"
-        boundary = boundary and boundary + " in every arm" * bool(self.arms)
+        boundary = boundary and boundary + f" in every {self.arm_noun}" * bool(self.arms)
         for null in self.nulls or ():
             error = chance((null["probability"], null["se"]))
             sentence = f"The {self.error_name} is {error} under the null {null['label']}"

@@ -30,7 +30,7 @@ def null_conditions(design: Design) -> list[str]:
 def boundary_condition(design: Design, result: Recommendation) -> str:
     assert result.boundary is not None
     theta = terms_of(design).amount(result.boundary, design.problem.model.theta_unit)
-    return f"when θ is {theta}{' in every arm' * bool(result.arms)}"
+    return f"when θ is {theta}{f' in every {result.arm_noun}' * bool(result.arms)}"
 
 
 def shown_condition(design: Design, result: Recommendation) -> str:
@@ -46,7 +46,7 @@ def error_sentences(design: Design, result: Recommendation) -> Iterator[str]:
     """One for each null, and one for the boundary of H1 unless a null has already given its figure."""
     nulls = result.nulls or ()
     if result.arms and (nulls or result.boundary is not None):
-        yield "A family-wise error is to declare any arm for which the hypothesis is false."
+        yield f"A family-wise error is to declare any {result.arm_noun} for which the hypothesis is false."
     for null, condition in zip(nulls, null_conditions(design), strict=False):
         error = chance((null["probability"], null["se"]))
         yield f"The {result.error_name} is {error} {condition}{_by_futility(result, null)}."

@@ -182,10 +182,11 @@ def evaluation_tables(rows: Sequence[Record]) -> list[tuple[str, TextTable]]:
     if any(row["futility_ignored"] is not None for row in rows):
         chances |= {"futility_ignored": "Ignoring futility", "type_i_error": "Type I error"}
     arms, several = by_arm(rows), any(row["arms"] for row in rows)
+    arm_noun = next((row["arms"][0]["noun"] for row in rows if row["arms"]), "arm")
     if several:
         chances |= {
-            "probability_any": "Any arm",
-            "probability_all": "All arms",
+            "probability_any": f"Any {arm_noun}",
+            "probability_all": f"All {arm_noun}s",
             "type_i_error": "Family-wise error",
         }
     declared = [[_chance(arm, "probability") if several else "-", *_measures(arm)] for arm in arms]
@@ -198,7 +199,7 @@ def evaluation_tables(rows: Sequence[Record]) -> list[tuple[str, TextTable]]:
         for row in rows
     ]
     if several and not sequential:
-        return [("Success", table(list(chances.values()), success)), ("Each arm", estimation)]
+        return [("Success", table(list(chances.values()), success)), (f"Each {arm_noun}", estimation)]
     if not sequential:
         cells = [line + _measures(row) for line, row in zip(success, rows, strict=True)]
         return [("Success and estimation", table([*chances.values(), *_MEASURES.values()], cells))]

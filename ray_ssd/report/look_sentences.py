@@ -54,10 +54,11 @@ def rules(problem: Problem, result: Recommendation, terms: Terms) -> Iterator[st
             subject = "It"
     if result.arms:
         success, futility = ("every", "any") if result.require == "all" else ("any", "every")
+        noun = result.arm_noun
         yield (
-            f"These conditions are read arm by arm: success must hold for {success} arm"
-            + f", and futility for {futility} arm" * stopping.stops_for_futility
-            + ". No arm is dropped, and one that meets the rule at a look is declared."
+            f"These conditions are read {noun} by {noun}: success must hold for {success} {noun}"
+            + f", and futility for {futility} {noun}" * stopping.stops_for_futility
+            + f". No {noun} is dropped, and one that meets the rule at a look is declared."
         )
     if stopping.shape:
         yield f"The thresholds for success {_SHAPES[stopping.shape]}."

@@ -98,7 +98,7 @@ def _size(design: Design, result: Recommendation) -> Iterator[str]:
         yield "The assurance is the probability of success, averaged over the values that are drawn."
     if result.arms:
         chances = listing(f"{text} for {name}" for name, text in result.arm_chances())
-        yield f"An arm is declared if it meets the rule. The probability of that is {chances}."
+        yield f"An {result.arm_noun} is declared if it meets the rule. The probability of that is {chances}."
     if result.n_stable not in (None, result.n):
         yield (
             "Because the outcome is discrete, some larger sizes fall short of the target; "

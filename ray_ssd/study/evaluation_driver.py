@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from ray_ssd.planning.evaluation import Evaluation, Plan
 from ray_ssd.planning.evaluation.pieces import Piece, Result
+from ray_ssd.study import interrupts
 from ray_ssd.study.collector import Collector, collecting
 from ray_ssd.study.design_folder import DesignFolder
 from ray_ssd.study.forecast import Forecast
@@ -57,7 +58,9 @@ class EvaluationDriver:
     def here(self) -> Evaluation:
         def run(collector: Collector) -> None:
             for block in self._blocks(lambda: 0.0):
-                collector.receive(block, block.run())
+                with interrupts.never_swallowed():
+                    report = block.run()
+                collector.receive(block, report)
                 collector.tick()
 
         return self._complete(run, lambda: None, self._seconds > _QUIET_SECONDS)

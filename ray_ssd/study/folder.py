@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from ray_ssd.errors import InputError
+from ray_ssd.families.custom import chatter
 from ray_ssd.study.disk import Disk
 from ray_ssd.study.storage import LOCK, FileInUse, Storage
 
@@ -15,7 +16,7 @@ _SET_ASIDE = "set-aside"
 # Parts fetched at once, which hides the latency of S3.
 _READERS = 16
 # What file browsers and file systems put into a folder that its owner thinks empty.
-_LITTER = (LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found")
+_LITTER = (LOCK, chatter.NAME, ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found")
 
 
 class Folder:

@@ -26,8 +26,9 @@ class Progress:
         self._cores: int | None = None
         self._console = Console(stderr=True, quiet=not shown, highlight=False)
         self._live = shown and (self._console.is_terminal or self._console.is_jupyter)
+        # A thread that redrew it would write to the model's log.
         self._bar = bars.Progress(
-            bars.BarColumn(), bars.TextColumn("{task.description}"), console=self._console
+            bars.BarColumn(), bars.TextColumn("{task.description}"), console=self._console, auto_refresh=False
         )
         self._task = self._bar.add_task(f"{stored:,} of {planned:,} {units}", total=1)
 
@@ -69,7 +70,7 @@ class Progress:
             text += f" on {cores:,} core{'' if cores == 1 else 's'}"
         if left is not None:
             text += f", {timedelta(seconds=round(min(left, 1e9)))} left"
-        self._bar.update(self._task, completed=done, description=text)
+        self._bar.update(self._task, completed=done, description=text, refresh=True)
         due = resized or int(10 * done) > self._tenths or now - self._printed > _LINE_SECONDS
         if due and not self._live:
             self._tenths, self._printed = int(10 * done), now

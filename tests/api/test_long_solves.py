@@ -55,6 +55,9 @@ class Counted:
     def __deepcopy__(self, _):
         return self
 
+    def __getstate__(self):
+        """The count is no part of the model."""
+
     def __call__(self, n, rng, effect):
         self.calls += 1
         if self.calls == self.stop_at:

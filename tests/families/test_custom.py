@@ -1,6 +1,8 @@
+import functools
 import json
 import pickle
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -99,6 +101,35 @@ def test_closures_that_differ_are_different_designs():
         return ray_ssd.load(design_of(lambda n, rng: z_test(n, rng, effect))).to_dict()
 
     assert closure(0.3) == closure(0.3) != closure(0.4)
+
+
+def test_callable_objects_and_bound_methods_are_told_apart_by_their_code_and_state():
+    class Trial:
+        def __init__(self, effect):
+            self.settings = SimpleNamespace(effects=np.array([effect]))
+
+        @functools.cached_property
+        def effect(self):
+            return self.settings.effects[0]
+
+        def __call__(self, n, rng):
+            return z_test(n, rng, self.effect)
+
+        def halved(self, n, rng):
+            return self(n // 2, rng)
+
+    class Other(Trial):
+        def __call__(self, n, rng):
+            return -z_test(n, rng, self.effect)
+
+    def stored(function):
+        return json.dumps(ray_ssd.load(design_of(function)).to_dict())
+
+    trials = [Trial(0.3), Trial(0.4), Other(0.3)]
+    functions = [*trials, *(trial.halved for trial in trials), *map(functools.partial, trials)]
+    assert len(set(map(stored, functions))) == 9
+    trials[0](10, np.random.default_rng(1))
+    assert stored(trials[0]) == stored(Trial(0.3))
 
 
 def test_the_sampler_example_repeats_and_centres_on_the_effect():

@@ -157,6 +157,7 @@ def test_independent_endpoints_multiply(require, model):
     each = powers(result.root)
     assert_share(each.prod() if require == "all" else 1 - (1 - each).prod(), 0.8, 600)
     assert [arm["name"] for arm in result.arms] == ["pain", "sleep"]
+    assert ("all endpoints" in str(result), re.search(r"\barms?\b", str(result))) == (True, None)
     for arm, power in zip(result.arms, powers(result.n), strict=True):
         assert abs(arm["probability"] - power) < 4 * max(arm["se"], 0.01)
 
@@ -247,6 +248,14 @@ def test_all_chatter_goes_to_a_log_that_is_named_once(tmp_path):
     assert (done.stdout, done.stderr.count("\n"), str(log) in done.stderr) == ("before\nafter\n", 1, True)
     for way in ("print", "stderr", "logging", "warnings", "descriptor", "C"):
         assert f"by {way}" in log.read_text()
+
+
+def test_the_log_is_in_the_out_folder_and_does_not_spoil_it(tmp_path):
+    design = design_of(lambda n, rng: print("hello"))
+    for run in (ray_ssd.solve, ray_ssd.evaluate):
+        with pytest.raises(ray_ssd.RunError, match="returned None"):
+            run(design, out=tmp_path / "out")
+    assert (tmp_path / "out" / "model.log").read_text() == "hello\n" * 2
 
 
 def test_the_log_is_bounded_and_an_interrupt_restores_the_streams(tmp_path, capsys, monkeypatch):

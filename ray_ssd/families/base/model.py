@@ -141,6 +141,8 @@ class Model(Table):
     """Whether its cost is therefore timed and not stated, and its trials are worth storing."""
     counted: ClassVar[str] = "patients"
     """What n counts."""
+    arm_noun: ClassVar[str] = "arm"
+    """What each of several θs belongs to. It takes the article "an"."""
 
     model: Options
     design: Any
@@ -404,6 +406,11 @@ class Model(Table):
     def theta_key(self) -> str | None:
         """The key of `[design]` that states θ itself. None if the family does not know it."""
         return self.design.theta_key
+
+    @property
+    def knows_theta(self) -> bool:
+        """Several endpoints may, with no one key for it."""
+        return self.theta_key is not None
 
     @property
     def theta_scale(self) -> Scale:

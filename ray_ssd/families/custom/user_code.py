@@ -9,6 +9,7 @@ import sys
 import traceback
 import types
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +75,61 @@ def own_traceback(error: BaseException) -> str:
 
 def fingerprint(value: object) -> str:
     """A digest that is stable between runs, and changes with a function's code or the values it uses."""
-    return hashlib.sha256(_describe(value, depth=5).encode()).hexdigest()[:16]
+    return hashlib.sha256(_describe(_opened(value), depth=5).encode()).hexdigest()[:16]
+
+
+def _opened(value: Any) -> Any:
+    """A callable object or a bound method as text, with its code and state. Any other value as it is."""
+    if isinstance(value, functools.partial):
+        inner = _opened(value.func)
+        return value if inner is value.func else (inner, value.args, value.keywords)
+    if not callable(value) or isinstance(value, types.FunctionType):
+        return value
+    if isinstance(value, types.MethodType):
+        return _describe(value.__func__, depth=5) + _code(value.__self__) + _state(value.__self__, depth=5)
+    if isinstance(wrapped := getattr(value, "__wrapped__", None), types.FunctionType):
+        return _describe(wrapped, depth=5)  # What a cache or a compiler holds changes as it runs.
+    return _code(value) + _state(value, depth=5)
+
+
+def _code(instance: Any) -> str:
+    """The methods and the constants of its class."""
+    parts = []
+    for kind in (instance if isinstance(instance, type) else type(instance)).__mro__:
+        for name, member in sorted(vars(kind).items()):
+            inner = next(
+                filter(None, (getattr(member, key, None) for key in ("__func__", "fget", "func"))), member
+            )
+            if isinstance(inner, types.FunctionType) or not name.startswith("__"):
+                parts.append((name, _describe(inner, depth=5)))
+    return repr(parts)
+
+
+def _state(value: Any, depth: int) -> str:
+    """What pickling would save, without the values of cached properties."""
+    kind, parts = type(value), list[Any]()
+    if isinstance(value, str | bytes | int | float | np.generic | range | os.PathLike | None):
+        return repr(value)
+    if isinstance(value, types.FunctionType | functools.partial | types.ModuleType | type) or not depth:
+        return _describe(value, depth)
+    if isinstance(value, set | frozenset):
+        return repr(sorted(_state(entry, depth - 1) for entry in value))
+    if isinstance(value, dict):
+        return repr([(_state(key, depth - 1), _state(entry, depth - 1)) for key, entry in value.items()])
+    if isinstance(value, list | tuple):
+        return repr([_state(entry, depth - 1) for entry in value])
+    with suppress(Exception):  # Some objects refuse to be pickled, or to be arrays.
+        if hasattr(kind, "__array__"):
+            array = np.asarray(value)
+            return _state(array.tolist(), depth) if array.dtype == object else _describe(array, depth)
+        parts = value.__getstate__()
+    if isinstance(parts, dict):
+        cached = functools.cached_property
+        parts = {
+            key: part for key, part in parts.items() if not isinstance(getattr(kind, str(key), None), cached)
+        }
+        return f"{kind.__name__}({_state(parts, depth) if parts else None})"
+    return f"{kind.__name__}({_state(parts, depth - 1)})"
 
 
 def _describe(value: Any, depth: int) -> str:

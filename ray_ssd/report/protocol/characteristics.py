@@ -38,13 +38,13 @@ def characteristics(found: Findings) -> Iterator[Block | Covers]:
     yield successes(found, shown, f"The design at n = {evaluation.n:,}, in each scenario.")
     yield from cautions(shown)
     yield from _estimation(evaluation, by_arm([row for row in shown if row["status"] == "ok"])[:MOST_ROWS])
-    yield Covers(Item.ESTIMATES, None if found.model.theta_key else UNKNOWN_THETA)
+    yield Covers(Item.ESTIMATES, None if found.model.knows_theta else UNKNOWN_THETA)
 
 
 def why_not_over_theta(found: Findings) -> str:
     if found.problem.criterion.hypothesis is None:
         return NO_HYPOTHESIS
-    if found.model.theta_key is None:
+    if not found.model.knows_theta:
         return UNKNOWN_THETA
     if found.evaluation is None or not found.problem.budget.extras:
         return found.why_omitted
@@ -66,6 +66,7 @@ def successes(found: Findings, rows: Sequence[Record], caption: str) -> Table:
     def size(row: Record) -> str:
         return amount(*measured(row, "expected_n_total"), scale=10) if row["looks"] else NONE
 
+    noun = found.result.arm_noun
     drawn = any(row["h1_given_success"] is not None for row in rows)
     columns = {
         "Scenario": list(map(row_name, rows)),
@@ -73,8 +74,8 @@ def successes(found: Findings, rows: Sequence[Record], caption: str) -> Table:
             cell if row["status"] == "ok" else row["status"]
             for row, cell in zip(rows, shares("probability"), strict=True)
         ],
-        "Any arm (%)": shares("probability_any"),
-        "All arms (%)": shares("probability_all"),
+        f"Any {noun} (%)": shares("probability_any"),
+        f"All {noun}s (%)": shares("probability_all"),
         f"{capital(found.result.error_name)} (%)": shares("type_i_error"),
         "H1 true (%)": [h1(row) if drawn else NONE for row in rows],
         "H1 true given success (%)": shares("h1_given_success"),
@@ -85,7 +86,9 @@ def successes(found: Findings, rows: Sequence[Record], caption: str) -> Table:
     if (hypothesis := found.problem.criterion.hypothesis) and len(hypothesis.spans) == 2:
         notes.append("A success counts on either side, even if θ lies on the other.")
     if found.result.arms and drawn:
-        notes.append("H1 is true if it is so in the arms required; given success, if in every arm declared.")
+        notes.append(
+            f"H1 is true if it is so in the {noun}s required; given success, if in every {noun} declared."
+        )
     return table_of(caption, columns, " ".join(notes))
 
 

@@ -38,7 +38,7 @@ def other_assumptions(found: Findings) -> Iterator[Block | Covers]:
             "The pessimistic one lies between the boundary of H1 and the design's θ, and the sceptical one "
             "reaches to both sides of that boundary. They are set by rule, and not from knowledge of the "
             "treatment."
-            + " Each arm draws its own θ, and the rule starts from their median."
+            + f" Each {found.result.arm_noun} draws its own θ, and the rule starts from their median."
             * bool(found.result.arms)
         )
         yield characteristics.successes(found, rows, "The assurance under other design priors.")

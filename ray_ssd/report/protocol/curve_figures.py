@@ -62,7 +62,7 @@ def effect_figure(found: Findings, effects: Floats) -> Figure:
         axes.axhline(criterion.target, color=GREY, linestyle=":", linewidth=1, label=target)
         drawn = design[0] < design[2]
         name = "median of the design prior" if drawn else "the design"
-        name = "median of the arms' θs" if drawn and found.result.arms else name
+        name = f"median of the {found.result.arm_noun}s' θs" if drawn and found.result.arms else name
         axes.axvline(design[1], color=_RED, linestyle="--", linewidth=1.2, label=name)
         if drawn:
             axes.plot(
@@ -83,7 +83,8 @@ def effect_figure(found: Findings, effects: Floats) -> Figure:
         "below the family-wise error" if found.result.require == "all" else f"the {found.result.error_name}"
     )
     return Figure(
-        f"The probability of success against θ{' in every arm' * bool(found.result.arms)}, at "
+        "The probability of success against θ"
+        f"{f' in every {found.result.arm_noun}' * bool(found.result.arms)}, at "
         f"n = {found.result.n:,}, with the other assumptions as they are. It is the power where H1 "
         f"({criterion.hypothesis}) is true, and {error} where it is false.{obeyed} "
         f"{charts.how_measured(effects)}",
