@@ -147,7 +147,7 @@ class Recommendation:
                 f"worth about {self.approximate_gain:.2g}."
             )
         if (found := self.diagnostics) and not (found["divergences"] or found["poor_rhat"]):
-            lines.append(f"None of {found['fits']:,} trials' fits had divergences or a poor R-hat.")
+            lines.append(f"None of {found['fits']:,} trials' fits reported divergences or had a poor R-hat.")
         return lines
 
     def _measurements(self) -> list[str]:
