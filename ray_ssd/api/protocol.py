@@ -40,7 +40,8 @@ def check_folder(out: str | os.PathLike[str], design: Design) -> None:
             record = path / (_RECORD if (path / _RECORD).exists() else manifest.NAME)
             stored = json.loads(record.read_bytes())["design"]
             if stored | _UNLABELLED != json.loads(json.dumps(design.to_dict())) | _UNLABELLED:
-                raise InputError(f"{path}: holds the report of another design. Choose another --out folder.")
+                held = "report" if record.name == _RECORD else "unfinished work"
+                raise InputError(f"{path}: holds the {held} of another design. Choose another --out folder.")
         elif not os.access(
             next(folder for folder in (path, *path.absolute().parents) if folder.exists()), os.W_OK
         ):

@@ -9,7 +9,7 @@ from typing import Any
 from ray_ssd import schema
 from ray_ssd.api.arguments import argument
 from ray_ssd.api.preparation import prepared
-from ray_ssd.api.solver import refuse_time, solver_of
+from ray_ssd.api.solver import Interrupted, refuse_time, solver_of
 from ray_ssd.families.custom import chatter
 from ray_ssd.files.design import Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_method, read_seed
@@ -85,11 +85,14 @@ def solve_and_tell(
         if out is not None and design.problem.model.runs_users_code:
             folder = DesignFolder(os.path.abspath(out))
             stack.enter_context(folder.claimed(design))
-        solver = stack.enter_context(solver_of(design, workers, address, folder, progress))
+        solver = stack.enter_context(solver_of("solve", design, workers, address, folder, progress))
         solved = solver.solve(design, setting, seed, seconds)
         with solver.shown.aside():
             tell(solved.result)
         if out is not None and solved.result.n is not None:
             watch.begin_afresh("Writing the report")
-            protocol.write_protocol(out, design, solved.problem, solved.setting, solved.result)
+            try:
+                protocol.write_protocol(out, design, solved.problem, solved.setting, solved.result)
+            except KeyboardInterrupt:
+                raise Interrupted(solved.result) from None
     return solved.result

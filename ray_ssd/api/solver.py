@@ -1,8 +1,9 @@
 """What surrounds a search: where its trials run, its budget of time, its progress, and an interrupt."""
 
 import logging
+import math
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 
 from ray_ssd.api.arguments import about
@@ -10,7 +11,7 @@ from ray_ssd.errors import InputError
 from ray_ssd.families.base.model import Model
 from ray_ssd.files.design import Design
 from ray_ssd.methods.auto.method import Auto, GrowingAuto
-from ray_ssd.methods.auto.search import MIN_DRAWS
+from ray_ssd.methods.auto.search import MIN_DRAWS, starts_alike
 from ray_ssd.methods.base.method import Method
 from ray_ssd.phrases import duration
 from ray_ssd.planning import pace
@@ -23,7 +24,7 @@ from ray_ssd.report.solve_progress import Shown, progress_of
 from ray_ssd.study import interrupts
 from ray_ssd.study.design_folder import DesignFolder
 from ray_ssd.study.hosted import Here, Hosted
-from ray_ssd.study.journal import Journal
+from ray_ssd.study.journal import Journal, Overdue
 from ray_ssd.study.support import require_ray
 from ray_ssd.trials.budget import USUAL_ALLOWANCE
 from ray_ssd.trials.problem import Problem
@@ -34,9 +35,22 @@ _log = logging.getLogger(__name__)
 _WORTH_A_WORD = 30.0
 # The least budget may overrun a time that was asked for by this factor.
 _OVERRUN = 1.25
+# The commands differ in how a budget is given.
+_TO_CHANGE = {
+    "solve": "To change that, give --time, as --time 2h, or --set draws=N.",
+    "vary": "So will each combination. To change that, give --set draws=N.",
+    "evaluate": "To change that, run solve with --time, and give its answer here as --n.",
+}
+_TO_REPEAT = {
+    "solve": "--set draws={} repeats this run exactly.",
+    "vary": "--set draws={} repeats this row exactly.",
+    "evaluate": "solve with --set draws={} repeats this search exactly.",
+}
 
 
 class Interrupted(KeyboardInterrupt):
+    """`result` is the best answer so far, or the final one if only its report was left to do."""
+
     def __init__(self, result: Recommendation) -> None:
         super().__init__(str(result))
         self.result = result
@@ -51,8 +65,11 @@ class Solved:
 
 
 class Solver:
-    def __init__(self, host: Problem, journal: Journal | None, watch: Watch, shown: Shown) -> None:
+    def __init__(
+        self, host: Problem, journal: Journal | None, watch: Watch, shown: Shown, command: str
+    ) -> None:
         self._host, self._journal, self._watch, self.shown = host, journal, watch, shown
+        self._command = command
 
     def hosting(self, design: Design) -> Problem:
         """The design's problem, with its trials run where this solver's are."""
@@ -90,40 +107,56 @@ class Solver:
         self, problem: Problem, nulls: Sequence[Model], setting: Auto, seed: int, seconds: float | None
     ) -> tuple[Auto, int]:
         """The setting with the draws that the time allows, and the trials that served only to time it."""
-        journal, allowed = self._journal, seconds or pace.USUAL_SECONDS
-        assert journal
-        least = Auto(draws=MIN_DRAWS)
+        allowed, least = seconds or pace.USUAL_SECONDS, Auto(draws=MIN_DRAWS)
         fewest = pace.planned_trials(pace.with_allowance(problem, MIN_DRAWS), nulls, least)
         guess = problem.model.cost.seconds
         if guess * USUAL_ALLOWANCE > _WORTH_A_WORD * 10:
             self._say(
                 f"A trial takes about {duration(guess)}. This solve will aim to end in {duration(allowed)}. "
-                "To change that, give --time, as --time 2h, or --set draws=N."
+                + _TO_CHANGE[self._command]
             )
-        self._watch.planned = max(fewest, round(min(allowed / guess, USUAL_ALLOWANCE)))
-        journal.remembers, before = True, journal.seconds
-        first = setting.model_copy(update={"draws": MIN_DRAWS})
-        sampler = first.sampler(with_a_rough_threshold(problem), seed, range(1))
-        first.run(sampler)
-        each = max(journal.seconds - before, 1e-9) / max(int(sampler.draws[0]), 1)
-        self._watch.restart(keep_best=True)
-        wasted = int(sampler.draws[0]) if problem.criterion.alpha else 0
-
-        if seconds is None and each * pace.planned_trials(problem, nulls, setting) <= allowed:
-            return setting, wasted
-        if seconds and each * fewest > _OVERRUN * seconds:
+        usual = pace.planned_trials(problem, nulls, setting)
+        self._watch.planned = max(fewest, round(min(allowed / guess, math.inf if seconds else usual)))
+        longest = _OVERRUN * seconds / fewest if seconds else math.inf
+        each, spare = self._timed(problem, setting, seed, longest)
+        if each > longest:
             raise InputError(
-                f"time is {duration(seconds)}, but a trial takes {duration(each)} and the least solve about "
+                f"time is {duration(allowed)}, but a trial takes {duration(each)} and the least solve about "
                 f"{fewest:,} of them. Give {duration(_OVERRUN * each * fewest)} or more, or more --workers."
             )
-        draws = pace.affordable_draws(problem, nulls, allowed / each)
+        if seconds is None and each * (usual + spare) <= allowed:
+            return setting, spare
+        draws = pace.affordable_draws(problem, nulls, allowed / each - spare)
+        if draws == MIN_DRAWS and not problem.criterion.alpha:
+            spare = 0
         setting = setting.model_copy(update={"draws": draws})
-        total = each * pace.planned_trials(pace.with_allowance(problem, draws), nulls, setting)
+        total = each * (spare + pace.planned_trials(pace.with_allowance(problem, draws), nulls, setting))
         self._say(
             f"The budget is {draws:,} trials: about {duration(total)} with the check. "
-            f"--set draws={draws} repeats this run exactly."
+            + _TO_REPEAT[self._command].format(draws)
         )
-        return setting, wasted
+        return setting, spare
+
+    def _timed(self, problem: Problem, setting: Auto, seed: int, longest: float) -> tuple[float, int]:
+        """A trial's seconds in the least search, and how many of its trials a larger one cannot use.
+
+        It gives up as soon as those seconds must exceed `longest`.
+        """
+        journal, criterion = self._journal, problem.criterion
+        assert journal
+        journal.remembers, journal.seconds, journal.limit = True, 0.0, longest * MIN_DRAWS
+        first = setting.model_copy(update={"draws": MIN_DRAWS})
+        sampler, screened = first.sampler(with_a_rough_threshold(problem), seed, range(1)), False
+        before = self._watch.draws
+        try:
+            with suppress(Overdue):
+                screened = first.run(sampler).gain[0] > 0
+        finally:
+            journal.limit = math.inf
+        trials = self._watch.draws - before
+        self._watch.restart(keep_best=True)
+        shared = not criterion.alpha and (screened or starts_alike(criterion.target))
+        return max(journal.seconds, 1e-9) / max(trials, 1), 0 if shared else trials
 
     def _say(self, text: str) -> None:
         with self.shown.aside():
@@ -133,21 +166,26 @@ class Solver:
 def refuse_time(setting: Method) -> None:
     if not isinstance(setting, Auto):
         raise InputError(f"time sets the draws of auto, not of {setting.name}. Give that method's own draws.")
-    if setting.draws or setting.approximate_draws:
+    if setting.draws:
         raise InputError("time and draws both set the budget. Remove one of them.")
 
 
 @contextmanager
 def solver_of(
-    design: Design, workers: int | None, address: str | None, folder: DesignFolder | None, progress: bool
+    command: str,
+    design: Design,
+    workers: int | None,
+    address: str | None,
+    folder: DesignFolder | None,
+    progress: bool,
 ) -> Iterator[Solver]:
     """The user's trials are stored in `folder`, which must have been claimed."""
     problem, model = design.problem, design.problem.model
-    journal = Journal(folder) if model.runs_users_code else None
     with ExitStack() as stack:
         stack.enter_context(interrupts.caught())
+        journal = Journal(problem, folder, workers or 1) if model.runs_users_code else None
         if journal:
-            stack.enter_context(_kept(journal, folder))
+            stack.enter_context(_kept(journal, folder, command))
             problem = Hosted.of(problem, Here(), journal)
         if (workers or address is not None) and not model.cost.seeded:
             _log.warning("The %s family is solved here, in less time than Ray takes to start.", model.family)
@@ -157,19 +195,20 @@ def solver_of(
 
             problem = stack.enter_context(spread(design.problem, workers, address, journal))
         watch = stack.enter_context(watching())
-        yield Solver(problem, journal, watch, stack.enter_context(progress_of(watch, progress)))
+        yield Solver(problem, journal, watch, stack.enter_context(progress_of(watch, progress)), command)
 
 
 @contextmanager
-def _kept(journal: Journal, folder: DesignFolder | None) -> Iterator[None]:
+def _kept(journal: Journal, folder: DesignFolder | None, command: str) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        _log.warning(
-            f"The finished trials are stored in {folder.path}. Run the same command again to resume."
-            if folder
-            else "With --out DIR, finished trials are stored, and an interrupted run can resume."
-        )
+        if folder and journal.resumable:
+            _log.warning(
+                f"The finished trials are stored in {folder.path}. Run the same command again to resume."
+            )
+        elif not folder and command != "vary":
+            _log.warning("With --out DIR, finished trials are stored, and an interrupted run can resume.")
         raise
     finally:
         journal.flush()

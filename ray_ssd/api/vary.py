@@ -16,7 +16,7 @@ from ray_ssd.files.tables import located
 from ray_ssd.limits import MAX_WORKERS
 from ray_ssd.methods.base.method import Method
 from ray_ssd.planning.detectable import Detectable, detect, refuse_without_theta
-from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.planning.recommendation import INTERRUPTED, Recommendation
 from ray_ssd.report.answers import Answer, as_csv, as_json, rows_of
 from ray_ssd.schema import fold_keys, whole
 from ray_ssd.trials import watch
@@ -26,6 +26,23 @@ if TYPE_CHECKING:
 
 Destination = str | os.PathLike[str]
 _CSV, _JSON = "answers.csv", "answers.json"
+
+
+class TableInterrupted(KeyboardInterrupt):
+    def __init__(self, answers: list[Answer]) -> None:
+        super().__init__()
+        self.answers = answers
+
+    @property
+    def result(self) -> "pd.DataFrame":
+        """The table, in which the unfinished rows have the status "interrupted"."""
+        return _frame(self.answers)
+
+
+def _frame(found: list[Answer]) -> "pd.DataFrame":
+    import pandas as pd  # Late: the command line does without it.
+
+    return pd.DataFrame(rows_of(found))
 
 
 def detectable(
@@ -56,6 +73,7 @@ def vary(
     out: Destination | None = None,
     workers: int | None = None,
     address: str | None = None,
+    progress: bool = True,
     **parameters: Any,
 ) -> "pd.DataFrame":
     """A row with the answer of `solve` for each combination of `values`, whose keys are "table.key".
@@ -66,10 +84,19 @@ def vary(
         ray_ssd.vary("design.toml", {"design.effect": [0.4, 0.5], "criterion.target": [0.8, 0.9]})
         ray_ssd.vary("design.toml", {"n": [50, 100]})
     """
-    import pandas as pd  # Late: the command line does without it.
-
-    found = answers(design, values, method, parameters, seed=seed, out=out, workers=workers, address=address)
-    return pd.DataFrame(rows_of(found))
+    return _frame(
+        answers(
+            design,
+            values,
+            method,
+            parameters,
+            seed=seed,
+            out=out,
+            workers=workers,
+            address=address,
+            progress=progress,
+        )
+    )
 
 
 class _Question(NamedTuple):
@@ -90,6 +117,7 @@ def answers(
     csv: Destination | None = None,
     workers: int | None = None,
     address: str | None = None,
+    progress: bool = True,
 ) -> list[Answer]:
     """Every combination is read before any is solved. If all of them fail, the first error is raised."""
     design, grid = load(source, study=False), combinations(values)
@@ -106,23 +134,28 @@ def answers(
         except InputError as error:
             outcomes.append(error)
     _raise_if_all_fail(outcomes)
-    with solver_of(design, workers, address, None, progress=True) as solver:
-        for row, question in enumerate(outcomes):
-            try:
-                outcomes[row] = (
-                    _result(question, solver, seed) if isinstance(question, _Question) else question
-                )
-            except (InputError, RunError) as error:
-                outcomes[row] = error
-    _raise_if_all_fail(outcomes)
 
-    found = []
-    for varied, result in zip(grid, outcomes, strict=True):
-        if isinstance(result, Exception):
+    def answer(varied: dict[str, Any], result: Any) -> Answer:
+        if isinstance(result, Exception | _Question):
             kind = Detectable if SIZE in varied else Recommendation
+            if isinstance(result, _Question):
+                return Answer(varied, kind(INTERRUPTED, method, seed, message="It was not finished."))
             status = "invalid" if isinstance(result, InputError) else "failed"
             result = kind(status, method, seed, message=str(result).removeprefix(f"{design.source}: "))
-        found.append(Answer(varied, result))
+        return Answer(varied, result)
+
+    try:
+        with solver_of("vary", design, workers, address, None, progress) as solver:
+            for row, question in enumerate(outcomes):
+                try:
+                    if isinstance(question, _Question):
+                        outcomes[row] = _result(question, solver, seed)
+                except (InputError, RunError) as error:
+                    outcomes[row] = error
+    except KeyboardInterrupt:
+        raise TableInterrupted(list(map(answer, grid, outcomes))) from None
+    _raise_if_all_fail(outcomes)
+    found = list(map(answer, grid, outcomes))
     _write(found, out, csv)
     return found
 

@@ -51,11 +51,16 @@ def solve(
     """Recommend a sample size, or find the effect that one can detect."""
     options: dict[str, Any] = {"seed": seed, "out": out, "workers": workers, "address": address}
     if values := _grid(vary or [], unknown, n):
-        from ray_ssd.api.vary import answers
+        from ray_ssd.api.vary import TableInterrupted, answers
 
         if time is not None:
             raise ray_ssd.InputError("--time is the budget of one solve. With --vary, use --set draws=N.")
-        found = answers(file, values, method, _parameters(settings or []), csv=csv, **options)
+        try:
+            found = answers(file, values, method, _parameters(settings or []), csv=csv, **options)
+        except TableInterrupted as interrupt:
+            with suppress(ray_ssd.RunError):
+                _print_answers(interrupt.answers, json, alone=False)
+            raise
         return _print_answers(found, json, alone=not vary and len(found) == 1)
     if csv is not None:
         raise ray_ssd.InputError(
@@ -63,6 +68,7 @@ def solve(
         )
     from ray_ssd.api.solve import solve_and_tell
     from ray_ssd.api.solver import Interrupted
+    from ray_ssd.planning.recommendation import INTERRUPTED
 
     results = sys.stdout
 
@@ -78,7 +84,8 @@ def solve(
     try:
         result = solve_and_tell(file, method, _parameters(settings or []), time=time, tell=tell, **options)
     except Interrupted as interrupt:
-        tell(interrupt.result)
+        if interrupt.result.status == INTERRUPTED:
+            tell(interrupt.result)
         raise
     if result.n is None:
         raise ray_ssd.RunError(str(result))

@@ -37,6 +37,11 @@ _LEAST_DIGITS = 5
 _CONSISTENT, _MOST_PASSES, _HIGHEST_GUESS = 0.05, 8, 4.0
 
 
+def fewest_null_trials(alpha: float, most: int) -> int:
+    """From which a threshold is chosen."""
+    return min(2 ** math.ceil(math.log2(_LEAST_SUCCESSES / alpha)), most)
+
+
 class Cut(NamedTuple):
     """Φ⁻¹(γ), from simulated null trials."""
 
@@ -115,7 +120,7 @@ class Calibration:
                 f"simulated trials. Raise it to {_LEAST_SUCCESSES / most:.1g} or more, "
                 "or give a threshold instead."
             )
-        return max(count, min(2 ** math.ceil(math.log2(_LEAST_SUCCESSES / alpha)), most))
+        return max(count, fewest_null_trials(alpha, most))
 
     def spent_z(self, n: int, count: int) -> tuple[float, ...]:
         """Φ⁻¹ of each look's threshold, if a shape spends α."""

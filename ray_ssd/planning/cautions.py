@@ -120,8 +120,8 @@ def of_approximation(run: Run, problem: Problem, setting: Method) -> str | None:
     if not setting.uses_approximation:
         return f"Only auto can use approximate, so {setting.name} analysed every trial in full."
     return (
-        "approximate did not help: it failed, or agreed too little with simulate. Every trial was analysed "
-        "in full instead. Check that both functions draw the same data from rng, before anything else."
+        "approximate did not help: it failed, or agreed too little with simulate, so auto went on without "
+        "it. Check that both functions draw the same data from rng, before anything else."
     )
 
 

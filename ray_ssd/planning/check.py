@@ -1,12 +1,15 @@
 """The check of an answer, on trials that no search saw: does n meet the target, and does n − 1 miss it?"""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ray_ssd.errors import RunError
 from ray_ssd.methods.auto.search import local_spread
+from ray_ssd.trials import watch
 from ray_ssd.trials.budget import Checking
 from ray_ssd.trials.measurement import Gauge, Ledger, Reading, Side
 from ray_ssd.trials.problem import Problem
@@ -17,6 +20,8 @@ from ray_ssd.variates.streams import derive_key
 _NEIGHBOURS = (-8, -5, -3, -2, 1, 2, 4, 7)
 # A score is an atom if this share of trials have it. Where nearly all have one, H just jumps.
 _LEAST_ATOM, _MOST_ATOM = 0.02, 0.98
+# An approximation's trials at each of two sizes.
+_CHEAP_ATOMS = 1024
 
 
 @dataclass(frozen=True)
@@ -85,3 +90,13 @@ def lattice_at(problem: Problem, n: int, count: int, seed: int, ledger: Ledger) 
     density = math.exp(-(criterion.target_z**2) / 2) / math.sqrt(2 * math.pi)
     slope = density * float(criterion.drift(np.array([spread]))[0]) / (spread * n)
     return Lattice(moves, min(float(heaviest) / 2 / slope, n / 2))
+
+
+def lattice_of_approximation(problem: Problem, n: int, seed: int) -> Lattice | None:
+    """It costs no fit, and shows the counts behind scores that a sampler's noise has spread out."""
+    assert problem.model.approximation
+    with watch.unwatched(), suppress(RunError):
+        return lattice_at(
+            replace(problem, model=problem.model.approximation), n, _CHEAP_ATOMS, seed, Ledger()
+        )
+    return None

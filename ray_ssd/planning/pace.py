@@ -1,6 +1,6 @@
 """A budget of time, as a count of trials.
 
-The user's model is timed on the first trials of the search itself, which every larger budget shares. The
+The user's model is timed on the first trials of the search itself, which a larger budget usually shares. The
 count is a round one, and the result states it, so that the run can be repeated exactly.
 """
 
@@ -12,6 +12,7 @@ from ray_ssd.limits import MAX_DRAWS
 from ray_ssd.methods.auto.method import Auto
 from ray_ssd.methods.auto.search import MIN_DRAWS
 from ray_ssd.methods.base.method import Method
+from ray_ssd.planning.calibration import fewest_null_trials
 from ray_ssd.planning.nulls import boundaries, every_null
 from ray_ssd.trials.budget import USUAL_ALLOWANCE, checking_of
 from ray_ssd.trials.problem import Problem
@@ -24,6 +25,8 @@ _COUNTS = [count for count in _ROUND if MIN_DRAWS <= count <= MAX_DRAWS]
 _SURVEYED = 12
 # A calibrated search takes about this many of the finest counts, under the design and under each null.
 _CALIBRATED = 8
+# However small its budget, it chooses about this many rough thresholds, and two with care.
+_THRESHOLDS = 16
 
 
 def with_allowance(problem: Problem, allowance: int) -> Problem:
@@ -42,10 +45,11 @@ def planned_trials(problem: Problem, stated_nulls: Sequence[Model], setting: Met
     )
     effort = checking_of(model, criterion, setting.cap and search)
     if criterion.alpha:
-        search = (setting.cap or 0) + _CALIBRATED * effort.check[-1] * (1 + len(nulls))
-        search += problem.budget.calibration * len(nulls)
+        finest, most = _CALIBRATED * effort.check[-1], problem.budget.calibration
+        each_null = max(finest, _THRESHOLDS * fewest_null_trials(criterion.alpha, most)) + 2 * most
+        search = (setting.cap or 0) + finest + each_null * len(nulls)
     search += _SURVEYED * effort.glances[-1] * effort.surveys
-    errors = effort.errors * max(len(nulls), len(boundaries(problem)) * model.knows_theta)
+    errors = effort.errors * (len(nulls) + len(boundaries(problem)) * model.knows_theta)
     if criterion.stopping:
         # The design is also solved without its looks, and errors are counted with futility ignored too.
         search, errors = 2 * search, errors * (1 + criterion.stopping.stops_for_futility)

@@ -10,7 +10,7 @@ from ray_ssd.methods.base.method import Method
 from ray_ssd.methods.base.outcomes import Status
 from ray_ssd.methods.base.runs import Run, run_once
 from ray_ssd.planning.calibration import CalibratedGauge, Calibration, calibration_of
-from ray_ssd.planning.check import Check, check, finds_teeth, lattice_at
+from ray_ssd.planning.check import Check, check, finds_teeth, lattice_at, lattice_of_approximation
 from ray_ssd.planning.crossing import find_root
 from ray_ssd.planning.diagnosis import Obstacle, measured_ceiling
 from ray_ssd.planning.interval import for_rounded_looks, full_interval
@@ -133,7 +133,8 @@ class Search:
             if again.run.status is not Status.OK:
                 break
             found = replace(again, run=_after(found.run, again.run), overruled=found.overruled)
-        if found.exact or not self.setting.open_ended:
+        # Beside a capped search's error, teeth matter only if an approximation has made that small.
+        if found.exact or not (self.setting.open_ended or (found.run.gain and checked.teeth)):
             return checked
         interval = full_interval(found.run, checked.check, checked.tooth, self.problem.model)
         if checked.endings:
@@ -248,6 +249,8 @@ class Search:
         lattice = (
             lattice_at(problem, n, self.effort.atoms, self.seed, self.checking) if self._survey else None
         )
+        if found.run.gain and not (lattice and lattice.moves):
+            lattice = lattice_of_approximation(problem, n, self.seed)
         teeth = problem.model.discrete or bool(lattice and lattice.moves)
         tooth = lattice.tooth if lattice and teeth else 0.0
         if self._survey and not teeth and result.agrees:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.study import interrupts
-from ray_ssd.study.journal import Journal, as_scored, fingerprint
+from ray_ssd.study.journal import Journal, as_scored
 from ray_ssd.trials import watch
 from ray_ssd.trials.problem import Problem, Scored
 
@@ -56,7 +56,7 @@ class Hosted(Problem):
 
     @cached_property
     def _fingerprint(self) -> str:
-        return fingerprint(self)
+        return self.journal.fingerprint(self) if self.journal else ""
 
     def score(self, n: Floats, words: Words, with_strata: bool = False) -> Scored:
         journal, parts, wanted = self.journal, [], np.arange(n.size)
@@ -71,9 +71,9 @@ class Hosted(Problem):
         def receive(piece: slice, scored: Scored) -> None:
             nonlocal clock
             clock, before = time.monotonic(), clock
+            watch.count(piece.stop - piece.start, scored.troubles)
             if journal:
                 journal.record(self._fingerprint, n[piece], words[:, piece], scored, clock - before)
-            watch.count(piece.stop - piece.start, scored.troubles)
             parts.append((wanted[piece], scored))
 
         if wanted.size:

@@ -1,11 +1,16 @@
 """A solve of the user's model: its budget of time, its progress, an interrupt, and resuming."""
 
+import io
 import json
 import signal
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
+from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -14,6 +19,7 @@ from ray_ssd import schema
 from ray_ssd.planning import pace
 from ray_ssd.report import solve_progress
 from ray_ssd.study import hosted
+from ray_ssd.trials.watch import SoFar, Watch
 from tests.designs import changed
 from tests.planning.test_dear_models import z_test
 
@@ -110,9 +116,9 @@ def test_a_killed_and_resumed_solve_equals_an_undisturbed_one(tmp_path, monkeypa
         "--json",
     ]
     with monkeypatch.context() as patch:
-        patch.setenv("SLOW_AFTER", "300")
+        patch.setenv("SLOW_AFTER", "303")
         process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-    while calls.stat().st_size < 304 and process.poll() is None:
+    while calls.stat().st_size < 307 and process.poll() is None:
         time.sleep(0.05)
     time.sleep(0.1)
     process.send_signal(stop)
@@ -149,7 +155,7 @@ def test_a_larger_budget_adds_to_the_stored_trials_and_damaged_ones_are_run_agai
     ray_ssd.solve(design, draws=700, out=tmp_path)
     model.calls = 0
     larger = ray_ssd.solve(design, draws=1500, out=tmp_path)
-    assert model.calls <= 1 + larger.draws + larger.check_draws - 700
+    assert model.calls <= 4 + larger.draws + larger.check_draws - 700
     for part in (tmp_path / "trials").iterdir():
         part.write_text(part.read_text().replace("1", "2"))
     assert ray_ssd.solve(design, draws=1500, out=tmp_path) == larger == ray_ssd.solve(design, draws=1500)
@@ -187,6 +193,104 @@ def test_a_time_that_cannot_be_kept_is_refused(design, options, message):
 )
 def test_times_are_read_as_people_write_them(text, seconds):
     assert schema.seconds(text) == seconds
+
+
+@pytest.mark.usefixtures("a_second_a_trial")
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"criterion": {"target": 0.9}},
+        {"criterion": {"target": 0.99}},
+        {"model": {"theta": "effect"}, "null": {"effect": 0}},
+    ],
+)
+def test_a_time_is_kept_with_a_high_target_or_a_null(model, design, changes):
+    result = ray_ssd.solve(changed(design, **changes), time="610s")
+    assert model.calls <= 610
+    assert result.draws + result.check_draws == pytest.approx(model.calls, abs=30)
+
+
+@pytest.mark.usefixtures("a_second_a_trial")
+def test_a_time_that_is_too_short_is_refused_before_it_is_up(model, design):
+    with pytest.raises(ray_ssd.InputError, match="a trial takes 1 s"):
+        ray_ssd.solve(design, time="60s")
+    assert model.calls <= 60
+
+
+@pytest.mark.usefixtures("a_second_a_trial", "no_report")
+def test_stored_timings_do_not_refuse_more_workers(tmp_path, monkeypatch, design):
+    with pytest.raises(ray_ssd.InputError, match="more --workers"):
+        ray_ssd.solve(design, time="200s", out=tmp_path)
+    monkeypatch.setattr("ray_ssd.api.solver.require_ray", lambda _: None)
+    here = SimpleNamespace(
+        spread=lambda problem, _workers, _address, journal: nullcontext(
+            hosted.Hosted.of(problem, hosted.Here(), journal)
+        )
+    )
+    monkeypatch.setitem(sys.modules, "ray_ssd.study.spread", here)
+    assert ray_ssd.solve(design, time="200s", out=tmp_path, workers=100).status == "ok"
+
+
+def reads_a_file(n, rng, path):
+    return z_test(n, rng, float(Path(path).read_text()))
+
+
+@pytest.mark.usefixtures("no_report")
+def test_trials_are_run_again_when_the_function_has_changed_behind_its_text(tmp_path, caplog):
+    effect, out = tmp_path / "effect.txt", tmp_path / "out"
+    model = {"family": "custom", "simulate": reads_a_file}
+    design = {"model": model, "design": {"path": str(effect)}, "criterion": RULE}
+    for text in ("0.2", "0.4"):
+        assert "run again" not in caplog.text
+        effect.write_text(text)
+        assert ray_ssd.solve(design, draws=200, out=out) == ray_ssd.solve(design, draws=200)
+    assert "run again" in caplog.text
+
+
+def unseeded(n, rng, effect):
+    return z_test(n, np.random.default_rng(), effect)
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_function_that_does_not_repeat_itself_still_resumes(tmp_path, design):
+    design = changed(design, model={"simulate": unseeded})
+    assert ray_ssd.solve(design, draws=200, out=tmp_path) == ray_ssd.solve(design, draws=200, out=tmp_path)
+
+
+@pytest.mark.usefixtures("no_report")
+def test_trials_that_depend_on_a_python_object_are_not_stored(tmp_path, caplog):
+    def simulate(n, rng, held):
+        return z_test(n, rng, held.effect)
+
+    for effect in (0.2, 0.4):
+        values = {"held": SimpleNamespace(effect=effect)}
+        design = {"model": {"family": "custom", "simulate": simulate}, "design": values, "criterion": RULE}
+        assert ray_ssd.solve(design, draws=200, out=tmp_path) == ray_ssd.solve(design, draws=200)
+    assert "No trials are stored" in caplog.text
+    assert not list(tmp_path.glob("trials/*"))
+
+
+def test_an_interrupt_keeps_a_final_answer_and_the_finished_rows(tmp_path, monkeypatch, model, design):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("ray_ssd.api.protocol.write_protocol", interrupted)
+    with pytest.raises(KeyboardInterrupt) as interrupt:
+        ray_ssd.solve(design, draws=200, out=tmp_path)
+    assert interrupt.value.result == ray_ssd.solve(design, draws=200)
+    model.calls, model.stop_at = 0, 400
+    with pytest.raises(KeyboardInterrupt) as interrupt:
+        ray_ssd.vary(design, {"design.effect": [0.2, 0.3]}, draws=200, progress=False)
+    assert list(interrupt.value.result["status"]) == ["ok", "interrupted"]
+
+
+def test_progress_fits_a_terminal_and_survives_an_odd_stream(monkeypatch, design):
+    watch = Watch(best=SoFar(1234.5, (1200, 1300)), draws=12_000, planned=10**9)
+    assert len(solve_progress.in_words(watch, 70)) <= 70 < len(solve_progress.in_words(watch))
+    (closed := io.StringIO()).close()
+    for stream in (closed, SimpleNamespace(write=len, flush=int)):
+        monkeypatch.setattr(sys, "stderr", stream)
+        assert ray_ssd.solve(design, draws=200).status == "ok"
 
 
 def test_progress_gives_n_its_interval_the_trials_and_the_time_left(monkeypatch, capsys, design, model):

@@ -6,7 +6,7 @@ from scipy import stats
 
 import ray_ssd
 from experiments.accuracy.approximate import measure, true_root
-from ray_ssd.methods.auto.screening import _probabilities, _systematic
+from ray_ssd.methods.auto.screening import _doubts, _probabilities, _systematic
 from tests.designs import changed
 from tests.planning.test_dear_models import Normal
 
@@ -32,7 +32,7 @@ def test_the_root_is_unbiased_and_covered_however_poor_the_approximation(name, w
 
 @pytest.mark.parametrize("size", [1, 7, 150, 200])
 def test_each_data_set_is_analysed_with_exactly_its_stated_probability(size):
-    probabilities = _probabilities(stats.norm.cdf(np.linspace(-30, 40, 200)), size)
+    probabilities = _probabilities(stats.norm.pdf(np.linspace(-30, 40, 200)) + 1e-12, size)
     picks = [_systematic(probabilities, size, offset) for offset in (np.arange(2000) + 0.5) / 2000]
     assert all(np.unique(each).size == size for each in picks)
     assert np.bincount(np.ravel(picks), minlength=200) / 2000 == pytest.approx(probabilities, abs=1e-3)
@@ -78,6 +78,51 @@ def test_an_approximation_that_does_not_help_is_named_and_left(approximate):
     result = ray_ssd.solve(changed(DESIGN, model={"approximate": approximate}), draws=500)
     assert ("approximate did not help" in result.message, result.approximate_gain) == (True, None)
     assert result.root == pytest.approx(ROOT, abs=4 * plain_error(450))
+
+
+@pytest.mark.parametrize("lasts", [1_500, 6_000])
+def test_an_approximation_that_fails_part_way_is_left(lasts):
+    calls = iter(range(lasts))
+
+    def tiring(n, rng, effect):
+        next(calls)
+        return quick(n, rng, effect)
+
+    result = ray_ssd.solve(changed(DESIGN, model={"approximate": tiring}), draws=500)
+    assert ("went on without it" in result.message, result.draws) == (True, 500)
+    assert result.root == pytest.approx(ROOT, abs=4 * plain_error(450))
+
+
+def test_ties_next_to_the_threshold_are_never_taken_as_sure():
+    cheap = np.repeat([-1.0, 1.0], [200, 800])
+    probabilities = _probabilities(_doubts(cheap, np.where(cheap > 0, 1.0, 0.04)), 50)
+    assert probabilities[cheap > 0].sum() > 35
+
+
+def test_the_teeth_of_counts_are_in_the_interval_and_in_a_caution():
+    def sampled(n, rng):
+        events = rng.binomial(n, 0.5)
+        return rng.beta(1 + events, 1 + n - events, 1000)
+
+    def normal(n, rng):
+        mean = (rng.binomial(n, 0.5) + 1) / (n + 2)
+        return Normal(mean, (mean * (1 - mean) / (n + 3)) ** 0.5)
+
+    def power(n):
+        events = np.arange(n + 1)
+        beyond = stats.beta.sf(0.3, 1 + events, 1 + n - events)
+        return stats.binom.pmf(events, n, 0.5) @ stats.binom.sf(974, 1000, beyond)
+
+    model = {"family": "custom", "simulate": sampled, "approximate": normal}
+    result = ray_ssd.solve({"model": model, "criterion": DESIGN["criterion"] | {"lower": 0.3}}, draws=300)
+    crossings = [n for n in range(30, 60) if power(n - 1) < 0.8 <= power(n)]
+    assert result.interval[0] < crossings[0] - 1 < crossings[-1] < result.interval[1]
+    assert "saw-toothed" in result.message
+
+
+def test_approximate_draws_needs_draws():
+    with pytest.raises(ray_ssd.InputError, match="Give both"):
+        ray_ssd.solve(DESIGN, approximate_draws=100_000)
 
 
 def test_an_approximation_is_never_ignored_in_silence(caplog):

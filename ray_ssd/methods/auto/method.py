@@ -75,7 +75,7 @@ class Auto(Method):
         super().check(model)
         if self.approximate_draws and model.approximation is None:
             raise KeyProblem("approximate_draws", "needs approximate in [model]. Add that, or remove this.")
-        if self.approximate_draws and self.screened_each(model) < 2:
+        if self.approximate_draws and (self.draws is None or self.screened_each(model) < 2):
             raise KeyProblem("approximate_draws", "must be at least twice draws. Give both, or neither.")
 
     def seconds(self, model: Model) -> float:

@@ -37,8 +37,15 @@ _SEARCH_TRIALS, _SEARCH_BATCH = 2_000, 64
 _GUARD_SHARE = 0.2
 # The interval allows for this many wild disagreements among the trials so far, beyond those that were seen.
 _UNSEEN = 0.25
+# Data sets whose cheap scores tie next to the threshold are taken to be at least this doubtful: the ties hide
+# which of them are close calls. It is √(g(1 − g)) at g = 0.04.
+_LEAST_DOUBT = 0.2
 # A batch's data sets are kept as this many quantiles.
 _KEPT = 512
+
+
+class ApproximationFailed(RunError):
+    pass
 
 
 class _Batch(NamedTuple):
@@ -70,6 +77,8 @@ class Screening:
         self._cheap = self._dear = np.empty(0)
         self._spread = 1.0
         self._batches: list[_Batch] = []
+        self._plain: list[tuple[float, float, int]] = []
+        """The x, share of successes and size of each batch since the approximation failed."""
         self._curve: LocalCurve | None = None
 
     def begin(self, n0: int | None) -> bool:
@@ -108,15 +117,28 @@ class Screening:
         self._link: Link = Link.fit(self._cheap, self._dear, self._spread)
 
     def add(self, size: int) -> None:
-        """One more batch, with `size` full analyses."""
+        """One more batch, with `size` full analyses. Once the approximation fails, they are plain trials."""
+        if self._plain or not self._adds_screened(size):
+            x, _, worth = self._estimates()
+            n = next_size(self._axis, self._start, self._curve, x, worth / size)
+            successes = self._sampler.batch(self._row, n, size) >= 0
+            self._plain.append((self._axis.at(n), float(successes.mean()), size))
+        if len(self._batches) + len(self._plain) > 1:
+            self._curve = self._fit()
+            show_progress(self._curve, self._axis)
+
+    def _adds_screened(self, size: int) -> bool:
         count = max(round(size * self._each), size)
         x, sizes = np.reshape([(batch.x, batch.screened) for batch in self._batches], (-1, 2)).T
         n = next_size(self._axis, self._start, self._curve, x, sizes / count)
-        screened = self._sampler.screened_batch(self._row, n, count)
+        try:
+            screened = _screened(self._sampler, self._row, n, count)
+        except ApproximationFailed:
+            return False
         order = np.argsort(screened.scores, kind="stable")
         cheap = screened.scores[order]
         chance = self._link.chance(cheap)
-        picked = _probabilities(chance, size)
+        picked = _probabilities(_doubts(cheap, chance), size)
         chosen = _systematic(picked, size, self._rng.random())
         dear = screened.in_full(order[chosen])
 
@@ -127,9 +149,7 @@ class Screening:
         batch = _Batch(self._axis.at(n), estimate, count, surprise, cheap[kept], chance[kept], picked[kept])
         self._batches.append(batch)
         self._learn(cheap[chosen], dear)
-        if len(self._batches) > 1:
-            self._curve = self._fit()
-            show_progress(self._curve, self._axis)
+        return True
 
     def _worth(self) -> Floats:
         """Of each batch, in plain trials. Its variance is the link's, or more if the trials say more."""
@@ -143,10 +163,13 @@ class Screening:
         at_target = np.array([target * (1 - target) / batch.screened for batch in self._batches])
         return target * (1 - target) / (np.maximum(of_data, at_target) + excess * of_choice)
 
+    def _estimates(self) -> Estimates:
+        worth = self._worth() if self._batches else ()
+        screened = [(batch.x, batch.estimate, each) for batch, each in zip(self._batches, worth, strict=True)]
+        return Estimates(*np.reshape(screened + self._plain, (-1, 3)).T)
+
     def _fit(self) -> LocalCurve:
-        x, shares = np.transpose([(batch.x, batch.estimate) for batch in self._batches])
-        estimates = Estimates(x, shares, self._worth())
-        return local_curve.fit(estimates, self._sampler.criterion.target_z, self._start, self._curve)
+        return local_curve.fit(self._estimates(), self._sampler.criterion.target_z, self._start, self._curve)
 
     def answer(self, may_stop: bool) -> Answer:
         curve = self._fit()
@@ -155,12 +178,8 @@ class Screening:
 
     @property
     def gain(self) -> float:
-        """The plain trials that each full analysis was worth."""
-        return float(self._worth().sum() / self._sampler.draws[self._row])
-
-
-class ApproximationFailed(RunError):
-    pass
+        """The plain trials that each full analysis was worth. NaN if the approximation failed."""
+        return np.nan if self._plain else float(self._worth().sum() / self._sampler.draws[self._row])
 
 
 def _screened(sampler: Sampler, row: int, n: int, count: int) -> Screened:
@@ -187,14 +206,18 @@ class _Predictions:
         return self._link.predicted(cheap) + self._link.sd * special.ndtri((np.arange(count) + 0.5) / count)
 
 
-def _probabilities(chance: Floats, size: int) -> Floats:
-    """Of being analysed in full. Neyman's are in proportion to √(g(1 − g)). They sum to `size`.
-
-    The data sets are in the order of their cheap scores.
-    """
+def _doubts(cheap: Floats, chance: Floats) -> Floats:
+    """The SD of each data set's success. They are in the order of their cheap scores."""
     doubt = np.sqrt(chance * (1 - chance)) + 1e-12
+    turns = np.flatnonzero(np.diff(chance >= 0.5))
+    beside = np.isin(cheap, cheap[np.append(turns, turns + 1)])
+    return np.where(beside, np.maximum(doubt, _LEAST_DOUBT), doubt)
+
+
+def _probabilities(doubt: Floats, size: int) -> Floats:
+    """Of being analysed in full. Neyman's are in proportion to the doubts. They sum to `size`."""
     # An approximation that breaks down gives extreme scores, so both ends of the order get more.
-    rank = (np.arange(chance.size) + 0.5) / chance.size
+    rank = (np.arange(doubt.size) + 0.5) / doubt.size
     guard = (rank * (1 - rank)) ** -0.5
     weights = (1 - _GUARD_SHARE) * doubt / doubt.mean() + _GUARD_SHARE * guard / guard.mean()
     # The heaviest are certain, and the others share what is left.

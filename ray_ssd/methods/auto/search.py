@@ -246,7 +246,14 @@ class _Search:
         return None
 
 
+def starts_alike(target: float) -> bool:
+    """Whether the small batch serves every budget. It must expect a trial on the target's rarer side."""
+    return min(target, 1 - target) * SMALL_BATCH >= 1
+
+
 def _batch_size(target: float, allowance: int, usual: int) -> int:
+    if usual == SMALL_BATCH and starts_alike(target):
+        return usual
     rarer_share = min(target, 1 - target)
     wanted = max(usual, math.ceil(_RARE_TRIALS / rarer_share))
     return max(min(wanted, allowance // _FEWEST_STEPS), _SMALLEST_BATCH)
