@@ -5,7 +5,7 @@ from scipy import optimize, special
 import ray_ssd
 from ray_ssd.methods.rivals.probabilistic_bisection import belief_median
 from ray_ssd.methods.rivals.regression import fit
-from tests.designs import T_TEST, T_TEST_ROOT, replicate
+from tests.designs import T_TEST, T_TEST_ROOT, changed, replicate
 
 both = pytest.mark.parametrize("name", ["probabilistic-bisection", "surrogate"])
 
@@ -44,6 +44,20 @@ def test_exactly_the_draws_are_spent(name, draws):
 @pytest.mark.parametrize(("lower", "upper"), [(10, 45), (90, 500)])
 def test_a_root_outside_the_range_is_no_answer(name, lower, upper):
     assert set(replicate(T_TEST, 20, name, lower=lower, upper=upper)[0].status) == {"not-bracketed"}
+
+
+@both
+def test_a_large_root_just_beyond_the_range_is_no_answer(name):
+    # The root is 39,245, and no size is tried twice.
+    design = changed(T_TEST, design={"effect": 0.02})
+    assert set(replicate(design, 20, name, upper=36_000)[0].status) == {"not-bracketed"}
+
+
+def test_a_search_that_dwells_on_one_size_is_not_at_an_end_of_its_range():
+    # The root is 8.06, and this replicate's last verdicts are all that of n = 8.
+    design = changed(T_TEST, design={"effect": 1.5})
+    outcomes, _ = replicate(design, 1, "probabilistic-bisection", first=25, seed=2, upper=1000)
+    assert outcomes.root[0] == pytest.approx(8.06, abs=1)
 
 
 @both

@@ -20,6 +20,8 @@ from ray_ssd.trials.sampler import Sampler
 _BURN_IN, _FIRST_BATCH, _GROWTH, _LARGEST_BATCH = 15, 50, 10, 500
 # So many last verdicts that all point one way show a search that is still heading for an end of its range.
 _AGREEING = 15
+# But only within this share of the range: elsewhere they may be one verdict, repeated by bolstering.
+_NEAR_THE_END = 0.02
 
 
 class ProbabilisticBisection(Bounded):
@@ -49,7 +51,9 @@ class ProbabilisticBisection(Bounded):
             median = belief_median(x[:, :done], met[:, :done], self.trust)
 
         kept = slice(self.discarded, None)
-        root, reach = _regressed(x[:, kept], successes[:, kept], trials[kept], target, self.degree)
+        fitted, reach = _regressed(x[:, kept], successes[:, kept], trials[kept], target, self.degree)
+        among_tried = (x[:, kept].min(axis=1) <= fitted) & (fitted <= x[:, kept].max(axis=1))
+        root = np.where(among_tried, fitted, np.nan)
         outcomes, unfitted = Outcomes.blank(rows.size), np.isnan(root)
         outcomes.root[:] = span.n(np.where(unfitted, median, root))
         outcomes.lower[:] = span.n(np.maximum(root - reach, 0))
@@ -57,19 +61,20 @@ class ProbabilisticBisection(Bounded):
         outcomes.flag[root + reach >= 1] = Flag.UNBOUNDED.value
         outcomes.flag[unfitted] = Flag.UNCONVERGED.value
         last = met[:, -_AGREEING:]
-        below = last.all(axis=1) | ((n == span.lower) & met[:, -1])
-        above = ~last.any(axis=1) | ((n == span.upper) & ~met[:, -1])
+        below = (median < _NEAR_THE_END) & (last.all(axis=1) | (fitted < 0))
+        above = (median > 1 - _NEAR_THE_END) & (~last.any(axis=1) | (fitted > 1))
+        below |= (n == span.lower) & met[:, -1]
+        above |= (n == span.upper) & ~met[:, -1]
         self.fail_at_the_ends(outcomes, unfitted & below, unfitted & above, sampler.model)
         return outcomes
 
 
 def _regressed(x: Floats, successes: Ints, trials: Ints, target: float, degree: int) -> tuple[Floats, Floats]:
-    """The root's x and its 95% half-width. NaN unless the curve rises through the target among the x."""
+    """The root's x and its 95% half-width. NaN unless the curve rises through the target."""
     low, high = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
     centre, scale = (low + high) / 2, np.where(high > low, (high - low) / 2, np.nan)
     curve = fit(np.nan_to_num((x - centre) / scale), successes, trials, degree)
     crossing, slope = curve.crossing(target)
-    crossing[np.abs(crossing) > 1] = np.nan
     root = centre[:, 0] + scale[:, 0] * crossing
     reach = scale[:, 0] * special.ndtri(0.975) * curve.logit_se(crossing) / slope
     # Two sizes cannot show a bend.
