@@ -50,9 +50,17 @@ def _has_a_place(row: dict) -> bool:
     return row["rmse"] > 0 and row["draws"] > 0
 
 
+def _bar(row: dict) -> float:
+    return 2 * float(np.nan_to_num(row["rmse_se"]))
+
+
 def _frame(axes: Axes, rows: list[dict]) -> None:
     draws, rmse = (np.array([row[name] for row in rows] or [1.0]) for name in ("draws", "rmse"))
-    xlim, ylim = np.array([draws.min() / 1.6, draws.max() * 1.6]), (rmse.max() * 1.5, rmse.min() / 1.5)
+    # A bar that the frame cut short would understate the doubt. One that nears 0 must be, on this scale.
+    bars = np.array([_bar(row) for row in rows] or [0.0])
+    highest = np.maximum(rmse * 1.5, (rmse + bars) * 1.1).max()
+    lowest = np.clip((rmse - bars) / 1.1, rmse / 10, rmse / 1.5).min()
+    xlim, ylim = np.array([draws.min() / 1.6, draws.max() * 1.6]), (highest, lowest)
     axes.set(xscale="log", yscale="log", xlim=xlim, ylim=ylim)
     axes.set(xlabel="Trials in a replicate", ylabel="RMSE (smaller is higher)")
     for axis, ends in ((axes.xaxis, xlim), (axes.yaxis, ylim)):
@@ -71,7 +79,7 @@ def _draw_setting(axes: Axes, row: dict, rank: int, y: float, look: dict) -> Non
     failed = f"({row['failed']:,} failed) " if row["failed"] else ""
     _write(axes, y, [str(rank), tables.figure(row["rmse"]), trials, failed + _cut(row["setting"])])
     if _has_a_place(row):
-        point, error = (row["draws"], row["rmse"]), 2 * np.nan_to_num(row["rmse_se"])
+        point, error = (row["draws"], row["rmse"]), _bar(row)
         axes.errorbar(*point, yerr=error, capsize=3, elinewidth=1.2, zorder=3, **look)
         x0, y0 = (axes.transData + axes.transAxes.inverted()).transform(point)
         thread = {"color": look["color"], "linewidth": 0.5, "alpha": 0.55, "clip_on": False}

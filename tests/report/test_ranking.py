@@ -2,10 +2,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from ray_ssd.files.study import Setting
 from ray_ssd.methods.bisection import Bisection
-from ray_ssd.report.ranking import draw_ranking
+from ray_ssd.report.ranking import _frame, draw_ranking
 
 
 def listed(rows):
@@ -28,3 +29,10 @@ def test_settings_that_fail_or_spend_nothing_are_listed_too():
     rows = [("#none", np.nan, 50, 9), ("#some", 0.1, 50, 2), ("#exact", 0, 0, 0), ("#plain", 3, 50, 0)]
     assert listed(rows)[0] == ["#exact", "#plain", "(2 failed) #some", "(9 failed) #none"]
     assert listed(rows[::2])[0] == ["#exact", "(9 failed) #none"]
+
+
+def test_the_frame_holds_wide_error_bars():
+    axes = Figure().add_subplot()
+    _frame(axes, [{"draws": 100, "rmse": 10, "rmse_se": 4}])
+    bottom, top = axes.get_ylim()
+    assert top < 2 < 18 < bottom
