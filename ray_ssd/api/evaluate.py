@@ -10,7 +10,7 @@ from ray_ssd.api.arguments import about, argument
 from ray_ssd.api.preparation import prepared
 from ray_ssd.api.solver import Solver, solver_of
 from ray_ssd.errors import RunError
-from ray_ssd.families.custom import chatter
+from ray_ssd.families.custom import chatter, identity
 from ray_ssd.files.design import Design, Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_seed
 from ray_ssd.limits import MAX_DRAWS, MAX_WORKERS
@@ -65,7 +65,7 @@ def evaluate(
     if folder := (None if out is None else DesignFolder(out)):
         folder.vet(design)
 
-    with interrupts.caught(), chatter.logged_in(out), ExitStack() as stack:
+    with interrupts.caught(), chatter.logged_in(out), identity.kept(model.callables), ExitStack() as stack:
         design = prepared(design, n)
         if folder:
             stack.enter_context(folder.claimed(design))

@@ -35,13 +35,17 @@ def check_folder(out: str | os.PathLike[str], design: Design) -> None:
     """Before any work: the folder must be new, empty, or hold an earlier report on this very design."""
     path = Path(out)
     try:
-        if path.exists() and DesignFolder(path.absolute()).holds_files():
+        if path.is_file() or (path.exists() and DesignFolder(path.absolute()).holds_files()):
             # An unfinished solve has left only its manifest.
             record = path / (_RECORD if (path / _RECORD).exists() else manifest.NAME)
             stored = json.loads(record.read_bytes())["design"]
-            if stored | _UNLABELLED != json.loads(json.dumps(design.to_dict())) | _UNLABELLED:
+            old, new = stored | _UNLABELLED, json.loads(json.dumps(design.to_dict())) | _UNLABELLED
+            if old != new and (found := list(manifest.differences(old, new, ""))):
                 held = "report" if record.name == _RECORD else "unfinished work"
-                raise InputError(f"{path}: holds the {held} of another design. Choose another --out folder.")
+                raise InputError(
+                    f"{path}: holds the {held} of another design: {'; '.join(found[:3])}. "
+                    "Choose another --out folder."
+                )
         elif not os.access(
             next(folder for folder in (path, *path.absolute().parents) if folder.exists()), os.W_OK
         ):

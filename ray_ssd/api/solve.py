@@ -10,7 +10,7 @@ from ray_ssd import schema
 from ray_ssd.api.arguments import argument
 from ray_ssd.api.preparation import prepared
 from ray_ssd.api.solver import Interrupted, refuse_time, solver_of
-from ray_ssd.families.custom import chatter
+from ray_ssd.families.custom import chatter, identity
 from ray_ssd.files.design import Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_method, read_seed
 from ray_ssd.files.tables import located
@@ -81,6 +81,7 @@ def solve_and_tell(
         protocol.check_folder(out, design)
     with ExitStack() as stack:
         stack.enter_context(chatter.logged_in(out))
+        stack.enter_context(identity.kept(design.problem.model.callables))
         design, folder = prepared(design), None
         if out is not None and design.problem.model.runs_users_code:
             folder = DesignFolder(os.path.abspath(out))

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -11,6 +12,7 @@ from ray_ssd.api.arguments import argument
 from ray_ssd.api.reporting import conclude
 from ray_ssd.api.study_problem import problem_of, thresholds_to_record
 from ray_ssd.errors import InputError, RunError
+from ray_ssd.families.custom import identity
 from ray_ssd.files.design import Design, Source, load
 from ray_ssd.files.study import Study, read_replicates, try_methods
 from ray_ssd.limits import MAX_BLOCK_SIZE, MAX_WORKERS
@@ -87,13 +89,14 @@ def run_study(
     folder = StudyFolder(out)
     try_methods(study, design.source)
     refuse_obstacle(design.problem, design.nulls)
-    design.problem.model.try_once()
-    problem = problem_of(design, folder.vet(design))
-    thresholds = thresholds_to_record(design, problem)
-    with (
-        interrupts.caught(),
-        folder.claimed(design, lambda _: reference_run(past_any_dip(problem)).root, thresholds),
-    ):
+    with identity.kept(design.problem.model.callables), ExitStack() as stack:
+        design.problem.model.try_once()
+        problem = problem_of(design, folder.vet(design))
+        thresholds = thresholds_to_record(design, problem)
+        stack.enter_context(interrupts.caught())
+        stack.enter_context(
+            folder.claimed(design, lambda _: reference_run(past_any_dip(problem)).root, thresholds)
+        )
         try:
             moments = _complete(folder, design, problem, workers, address, block_size, progress)
             result = _conclude(folder, design, problem, moments)

@@ -90,4 +90,4 @@ def _name(index: int, count: int) -> str:
 def _example(problem: Problem) -> str:
     hypothesis, scale = problem.criterion.hypothesis, problem.model.theta_scale
     ends = [end for end in hypothesis.boundaries if end > scale.low] if hypothesis else []
-    return f"{problem.model.theta_key or 'effect'} = {ends[0] if ends else 0:.10g}"
+    return f"{problem.model.example_theta_key} = {ends[0] if ends else 0:.10g}"

@@ -211,15 +211,23 @@ def _of_overruling(own: Run | None, calibrated: bool) -> str | None:
     return f"The method's own answer, {answer}, {reason}. This n comes from a further search."
 
 
+def of_unknown_thetas(problem: Problem) -> str | None:
+    """For whatever rests on a type I error."""
+    model = problem.model
+    if not model.arm_names or model.arm_thetas(model.middle_words(1)) is not None:
+        return None
+    return (
+        f"The type I error takes every {model.arm_noun} to be outside H1 under a null. If some are not, name "
+        "the design value of each as theta in [model]."
+    )
+
+
 def of_errors(errors: Errors, stated: Problem) -> Iterator[str]:
     worst, boundary, alpha = errors.worst, errors.on_boundary, stated.criterion.alpha
     if worst is None:
         return
-    if stated.model.arm_names and stated.model.arm_thetas(stated.model.middle_words(1)) is None:
-        yield (
-            f"The type I error takes every {stated.model.arm_noun} to be outside H1 under a null. If some "
-            "are not, name the design value of each as theta in [model]."
-        )
+    if assumed := of_unknown_thetas(stated):
+        yield assumed
     value, error = worst.probability
     # A simulated threshold has an error of its own, which is at most that of plain trials.
     from_threshold = math.sqrt(alpha * (1 - alpha) / stated.budget.calibration) if alpha else 0.0

@@ -34,8 +34,11 @@ def recommend(
     found = search.locate()
     if not found.exact:
         refuse_overspending(problem, nulls, seed, found.run.n if found.run.status is Status.OK else None)
+    # A threshold that is calibrated to a partial null, taken for a global one, can never be met.
+    assumed = cautions.of_unknown_thetas(problem) if problem.criterion.alpha else None
     if found.run.status is Status.BEYOND_LIMIT and (obstacle := search.ceiling()):
-        return _obstructed(obstacle, found.met_early, setting.name, seed), problem
+        failed = _obstructed(obstacle, found.met_early, setting.name, seed)
+        return replace(failed, message=cautions.join(failed.message, assumed)), problem
     if found.run.status is not Status.OK:
         failed = Recommendation(
             found.run.status.value,
@@ -44,7 +47,7 @@ def recommend(
             threshold=problem.criterion.gamma,
             draws=found.run.draws,
             failed_trials=found.run.failures,
-            message=cautions.of_failure(found, problem, seed, search.looked_to),
+            message=cautions.join(cautions.of_failure(found, problem, seed, search.looked_to), assumed),
             met_early=found.met_early,
             check_draws=search.other_draws,
         )

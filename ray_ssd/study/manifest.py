@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ray_ssd.errors import InputError
+from ray_ssd.families.custom import identity
 from ray_ssd.files.design import Design, read_design
 from ray_ssd.files.study import untried_method
 from ray_ssd.files.tables import located
@@ -64,7 +65,7 @@ def revise(stored: Manifest | None, design: Design, has_parts: Callable[[int], b
 
 
 def note_new_versions(stored: Manifest, revised: Manifest, path: str, units: str = "replicates") -> None:
-    if changes := list(_differences(stored["versions"], revised["versions"], "")):
+    if changes := list(differences(stored["versions"], revised["versions"], "")):
         logging.getLogger(__name__).warning(
             f"{path} was last run with other versions: {'; '.join(changes)}. Its {units} are kept, but "
             "running them again might not give the same digits."
@@ -73,7 +74,7 @@ def note_new_versions(stored: Manifest, revised: Manifest, path: str, units: str
 
 def _refuse_another_study(stored: Manifest, tables: dict[str, Any], path: str) -> None:
     def changes(old: dict[str, Any]) -> list[str]:
-        seeds = _differences(old["study"]["seed"], tables["study"]["seed"], "study.seed")
+        seeds = differences(old["study"]["seed"], tables["study"]["seed"], "study.seed")
         return [*design_changes(old, tables), *seeds]
 
     # Loading fills in the defaults of keys that are newer than the stored study.
@@ -86,14 +87,17 @@ def _refuse_another_study(stored: Manifest, tables: dict[str, Any], path: str) -
 def design_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     """In the tables that every trial depends on."""
     others = dict.fromkeys(("study", "scenarios", "report"))
-    return list(_differences(old | others, new | others, ""))
+    return list(differences(old | others, new | others, ""))
 
 
-def _differences(old: object, new: object, key: str) -> Iterator[str]:
+def differences(old: object, new: object, key: str) -> Iterator[str]:
     """As JSON tells them apart, which is also how streams are keyed: 1 is not 1.0."""
     if isinstance(old, dict) and isinstance(new, dict):
         for name in {**old, **new}:
-            yield from _differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+            yield from differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+    elif isinstance(old, str) and isinstance(new, str) and old.startswith(identity.PREFIX):
+        if old not in (new, identity.without_inner(new)):
+            yield f"{key} {identity.CHANGED}"
     elif json.dumps(old, sort_keys=True) != json.dumps(new, sort_keys=True):
         before, after = ("left out" if value is None else show(value) for value in (old, new))
         is_code = isinstance(old, str) and isinstance(new, str) and "\n" in old + new
@@ -116,7 +120,7 @@ def _number_settings(
         for setting in design.study.settings:
             for number, method in list(unclaimed.items()):
                 named = setting.label not in claimed and (relabelling or method["label"] == setting.label)
-                if named and not any(_differences(contents[number].content(), setting.method.content(), "")):
+                if named and not any(differences(contents[number].content(), setting.method.content(), "")):
                     claimed[setting.label] = number
                     del unclaimed[number]
     methods = {method["label"]: method for method in design.study.to_dict()["methods"]}
@@ -124,7 +128,7 @@ def _number_settings(
         if (label := method["label"]) in methods:
             raise InputError(
                 f"{path}: holds replicates of another setting labelled {show(label)}: "
-                f"{'; '.join(_differences(method, methods[label], ''))}. "
+                f"{'; '.join(differences(method, methods[label], ''))}. "
                 "Give the changed setting a new label, or choose another --out."
             )
     fresh = max((entry["number"] for entry in earlier), default=-1) + 1

@@ -1,4 +1,5 @@
 import functools
+import hashlib
 import json
 import pickle
 import re
@@ -9,6 +10,7 @@ import pytest
 from scipy import stats
 
 import ray_ssd
+from ray_ssd.study.design_folder import DesignFolder
 from tests.designs import ROOT, assert_share, changed, problem, simulate, starter
 
 RULE = {"type": "power", "lower": 0, "threshold": 0.95, "target": 0.8}
@@ -130,6 +132,36 @@ def test_callable_objects_and_bound_methods_are_told_apart_by_their_code_and_sta
     assert len(set(map(stored, functions))) == 9
     trials[0](10, np.random.default_rng(1))
     assert stored(trials[0]) == stored(Trial(0.3))
+
+
+class Counter:
+    def __init__(self):
+        self.calls, self.effect, self.prior = 0, 0.3, stats.norm(0, 1)
+
+    def __call__(self, n, rng):
+        self.calls += 1
+        return z_test(n, rng, self.effect)
+
+
+def test_what_a_run_does_to_an_object_makes_no_new_model(tmp_path, monkeypatch):
+    def resumes(model):
+        before = model.calls
+        ray_ssd.evaluate(design_of(model), 20, draws=20, out=tmp_path)
+        return model.calls - before < 20
+
+    monkeypatch.setattr(DesignFolder, "write", lambda *_: None)
+    model = Counter()
+    assert (resumes(model), resumes(model)) == (False, True)
+    model.prior.rvs()  # This moves NumPy's global state, which another process would not share.
+    assert resumes(Counter())
+    model.effect = 0.4
+    with pytest.raises(ray_ssd.InputError, match=r"model\.simulate has changed.*__getstate__"):
+        resumes(model)
+    # The first release knew an object by its type alone.
+    manifest = tmp_path / "manifest.json"
+    released = f"<callable {hashlib.sha256(b'Counter([])').hexdigest()[:16]}>"
+    manifest.write_text(re.sub("<callable .*>", released, manifest.read_text()))
+    assert resumes(Counter())
 
 
 def test_the_sampler_example_repeats_and_centres_on_the_effect():

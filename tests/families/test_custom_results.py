@@ -9,6 +9,7 @@ import sys
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal, special, stats
 
@@ -50,6 +51,8 @@ STAN = SimpleNamespace(
         (list(CHAINS), None, 0),
         (CHAINS.reshape(-1, 1), None, None),
         (CHAINS.ravel(), "b", None),
+        ({"b[1]": CHAINS}, "b[1]", 0),
+        (pd.DataFrame({"posterior": CHAINS.ravel()}), None, None),
         ({"b": DRAWS.reshape(-1, 3)}, "b[1]", None),
         ({"b": DRAWS, "diverging": [True]}, "b[ 1 ]", Trouble.DIVERGENCES),
         (numpyro(False), "a", 0),
@@ -70,7 +73,10 @@ def test_every_form_gives_the_same_draws(returned, parameter, trouble):
         (DRAWS[0], {}, "shape (200, 3), which does not look like chains"),
         (DRAWS, {}, "shape (2, 200, 3)"),
         (DRAWS[0].T, {}, "too unlike to be chains"),
-        (tuple(DRAWS[0].T), {}, "too unlike to be chains"),
+        (list(DRAWS[0].T), {}, "too unlike to be chains"),
+        (tuple(CHAINS), {}, "a tuple of 2 sets of draws"),
+        (CHAINS, {"parameter": "b[1]"}, "no names by which to find b[1]"),
+        (0.5, {}, "one number"),
         ({"b": CHAINS}, {}, 'parameter = "b" in [model]. If each is an endpoint, add require'),
         ({"b": DRAWS[0]}, {"parameter": "b"}, '"b[0]"'),
         ({"b": DRAWS[0]}, {"parameter": "b[3]"}, "count from 0"),
@@ -91,8 +97,10 @@ def test_a_wrong_form_stops_the_run_after_one_fit(returned, keys, message):
     assert len(calls) == 1
 
 
-@pytest.mark.parametrize("failed", [np.nan, np.array([]), CHAINS * np.nan, stats.norm(np.nan, 1)])
-def test_nan_is_a_counted_failure(failed):
+@pytest.mark.parametrize(
+    "failed", [np.nan, np.array([]), CHAINS * np.nan, stats.norm(np.nan, 1), None, 0, NORMAL[:1], []]
+)
+def test_nan_or_no_posterior_is_a_counted_failure(failed):
     trials = simulate(design_of(lambda n, rng: failed if rng.random() < 0.2 else CHAINS), 10, 100)
     assert_share(trials.failures.sum() / (100 + trials.failures.sum()), 0.2, 100)
 
@@ -171,6 +179,22 @@ def test_an_error_is_to_declare_an_endpoint_that_has_no_effect():
     named = changed(ENDPOINTS, model={"theta": {"sleep": "b", "pain": "a"}})
     assert_share(error(changed(named, null={"a": 0})), alpha, 1500)
     assert ray_ssd.solve(changed(named, design={"a": -1})).status == "not-in-hypothesis"
+
+
+def test_diverging_is_no_endpoint():
+    design = design_of(lambda n, rng: {"a": CHAINS, "b": NORMAL, "diverging": [False, True]}, "all")
+    trials = simulate(design, 10, 1)
+    assert (len(trials.arms), trials.troubles[0] & Trouble.DIVERGENCES) == (2, Trouble.DIVERGENCES)
+
+
+def test_what_is_assumed_of_a_null_without_theta_is_said():
+    design = changed(ENDPOINTS, null={"a": 0})
+    assert "takes every endpoint" in ray_ssd.evaluate(design, 50, draws=50)["message"][1]
+    calibrated = changed(design, criterion={"threshold": None, "type_i_error": 0.05}, model={"max_n": 200})
+    result = ray_ssd.solve(calibrated, draws=200)
+    assert (result.n, "takes every endpoint" in result.message) == (None, True)
+    with pytest.raises(ray_ssd.InputError, match="write a = 0 there"):
+        ray_ssd.load(changed(ENDPOINTS, model={"theta": {"pain": "a", "sleep": "b"}}, null={"a": 0.1}))
 
 
 @pytest.mark.parametrize(

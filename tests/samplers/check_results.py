@@ -70,8 +70,9 @@ def test_numpyro():
     )
     mcmc.run(jax.random.key(1))
     grouped = mcmc.get_samples(group_by_chain=True)
-    for returned, trouble in [(mcmc, 0), (grouped, 0), (mcmc.get_samples(), None), (grouped["b"][..., 1], 0)]:
-        draws, found = read(returned, "b[1]")
+    forms = [(mcmc, 0), (grouped, 0), (mcmc.get_samples(), None), (grouped["b"][..., 1], 0)]
+    for (returned, trouble), parameter in zip(forms, ["b[1]"] * 3 + [None], strict=True):
+        draws, found = read(returned, parameter)
         assert (np.array_equal(draws, grouped["b"][..., 1].ravel()), found) == (True, trouble)
     for returned in (mcmc, grouped, mcmc.get_samples()):
         with pytest.raises(ray_ssd.RunError, match=r'"b\[0\]"'):

@@ -277,6 +277,11 @@ class Model(Table):
         """For each group, the events that a patient is expected to have, if the data are events in time."""
         return None
 
+    @property
+    def callables(self) -> list[object]:
+        """The user's functions that were given as Python objects."""
+        return []
+
     def try_once(self) -> None:
         """Raise RunError now if the model cannot simulate, before a long run depends on it."""
 
@@ -406,6 +411,11 @@ class Model(Table):
     def theta_key(self) -> str | None:
         """The key of `[design]` that states θ itself. None if the family does not know it."""
         return self.design.theta_key
+
+    @property
+    def example_theta_key(self) -> str:
+        """For a message that shows how to write a null."""
+        return self.theta_key or "effect"
 
     @property
     def knows_theta(self) -> bool:

@@ -110,6 +110,10 @@ class Custom(Model):
         return keys.pop() if len(keys) == 1 else None
 
     @property
+    def example_theta_key(self) -> str:
+        return next(iter(self.model.theta_keys), "effect")
+
+    @property
     def knows_theta(self) -> bool:
         return bool(self.model.theta_keys)
 
@@ -242,6 +246,10 @@ class Custom(Model):
         self.__dict__["_resolution"] = max(arm.posteriors.resolution for arm in trials.each_arm)
         if self.approximation:
             self.approximation.try_once()
+
+    @property
+    def callables(self) -> list[object]:
+        return [each for each in (self.model.simulate, self.model.approximate) if callable(each)]
 
     def function(self) -> Callable[..., Any]:
         options = self.model

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 PARAMETER = re.compile(r"\s*([^\[\]]*[^\[\]\s])\s*(?:\[([^\[\]]+)\])?\s*")
+DIVERGING = "diverging"
 _MOST_LISTED = 8
 
 
@@ -43,24 +44,27 @@ def some_of(names: Iterable[object]) -> str:
 
 
 def is_whole_result(returned: Any) -> bool:
-    return any(hasattr(returned, name) for name in ("posterior", "data_vars", "get_samples")) or (
-        hasattr(returned, "column_names") and hasattr(returned, "draws")
-    )
+    names = "posterior", "data_vars", "get_samples"
+    return any(hasattr(returned, name) for name in names) or _is_of_stan(returned)
+
+
+def _is_of_stan(returned: Any) -> bool:
+    return hasattr(returned, "column_names") and hasattr(returned, "draws")
 
 
 def pick(returned: Any, parameter: str | None) -> Found:
     """A result that has no names is taken as it is. Raises WrongForm."""
-    if hasattr(returned, "posterior"):  # ArviZ's InferenceData, or a DataTree
+    if hasattr(getattr(returned, "posterior", None), "data_vars"):  # ArviZ's InferenceData, or a DataTree
         statistics = getattr(returned, "sample_stats", None)
         found = _labelled(*_variable(returned, returned.posterior.data_vars, parameter))
-        return found._replace(diverged=_any(getattr(statistics, "diverging", None)))
+        return found._replace(diverged=_any(getattr(statistics, DIVERGING, None)))
     if hasattr(returned, "data_vars"):  # xarray's Dataset
         return _labelled(*_variable(returned, returned.data_vars, parameter))
     if hasattr(returned, "get_samples"):  # NumPyro's MCMC
         values, element = _variable(returned, returned.get_samples(group_by_chain=True), parameter)
         extra = returned.get_extra_fields() if hasattr(returned, "get_extra_fields") else {}
-        return Found(_indexed(values, element, parameter, leading=2), True, _any(extra.get("diverging")))
-    if is_whole_result(returned):
+        return Found(_indexed(values, element, parameter, leading=2), True, any_diverged(extra))
+    if _is_of_stan(returned):
         return _of_stan(returned, parameter)
     if isinstance(returned, Mapping) or (parameter and hasattr(returned, "columns")):
         values, element = _variable(returned, returned, parameter)
@@ -68,11 +72,16 @@ def pick(returned: Any, parameter: str | None) -> Found:
             found = _labelled(values, element)
         else:
             found = Found(_indexed(values, element, parameter, leading=None) if element else values)
-        return found._replace(diverged=_any(returned.get("diverging")))
+        return found._replace(diverged=any_diverged(returned))
     if hasattr(returned, "dims"):  # xarray's DataArray
         name, element = name_and_element(parameter) if parameter else (None, [])
         return _labelled(returned, element if returned.name == name and _own_dims(returned) else [])
     return Found(returned)
+
+
+def any_diverged(entries: Any) -> bool | None:
+    """None if a dictionary does not say."""
+    return _any(entries.get(DIVERGING))
 
 
 def _any(flags: Any) -> bool | None:

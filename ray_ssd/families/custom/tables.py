@@ -9,13 +9,11 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from ray_ssd import schema
 from ray_ssd.families.base.allocation import TwoGroups
-from ray_ssd.families.custom import user_code
+from ray_ssd.families.custom import identity
 from ray_ssd.families.custom.samplers import PARAMETER
 from ray_ssd.limits import MAX_FILE_BYTES
 from ray_ssd.priors.design import DesignPrior, read_if_prior, write_value
 from ray_ssd.schema import KeyProblem, Size
-
-_STORED = "<callable"
 
 
 def _function(value: Any) -> Any:
@@ -25,11 +23,11 @@ def _function(value: Any) -> Any:
 
 
 def _name(value: Any) -> str:
-    return value if isinstance(value, str) else f"{_STORED} {user_code.fingerprint(value)}>"
+    return value if isinstance(value, str) else identity.name_of(value)
 
 
 def _is_in_a_file(function: Any) -> bool:
-    return isinstance(function, str) and not function.startswith(_STORED)
+    return isinstance(function, str) and not function.startswith(identity.PREFIX)
 
 
 def _file_of(function: Any) -> str:

@@ -75,7 +75,12 @@ def own_traceback(error: BaseException) -> str:
 
 def fingerprint(value: object) -> str:
     """A digest that is stable between runs, and changes with a function's code or the values it uses."""
-    return hashlib.sha256(_describe(_opened(value), depth=5).encode()).hexdigest()[:16]
+    return outer_fingerprint(_opened(value))
+
+
+def outer_fingerprint(value: object) -> str:
+    """The same, but it knows a callable object or a bound method only by the name of its type."""
+    return hashlib.sha256(_describe(value, depth=5).encode()).hexdigest()[:16]
 
 
 def _opened(value: Any) -> Any:
@@ -110,6 +115,8 @@ def _state(value: Any, depth: int) -> str:
     kind, parts = type(value), list[Any]()
     if isinstance(value, str | bytes | int | float | np.generic | range | os.PathLike | None):
         return repr(value)
+    if value is np.random.mtrand._rand:  # Every SciPy distribution holds it, and each process seeds it anew.
+        return kind.__name__
     if isinstance(value, types.FunctionType | functools.partial | types.ModuleType | type) or not depth:
         return _describe(value, depth)
     if isinstance(value, set | frozenset):

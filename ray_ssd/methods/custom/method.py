@@ -145,12 +145,8 @@ class CustomMethod(Method):
 
 
 def _name_of(function: Any) -> str:
-    """An object that is called, or whose method is, is known by its attributes too."""
-    owner = getattr(function, "__self__", function)
-    code = getattr(function, "__func__", type(function).__call__)
-    digest = user_code.fingerprint([function, code, getattr(owner, "__dict__", None)])
     title = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
-    return f"<callable {'_'.join(title.split()) or 'search'} {digest}>"
+    return f"<callable {'_'.join(title.split()) or 'search'} {user_code.fingerprint(function)}>"
 
 
 def _source_in(path: Path) -> str:

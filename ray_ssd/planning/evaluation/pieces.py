@@ -20,6 +20,7 @@ from ray_ssd.arrays import Bools, Floats, Ints, Words
 from ray_ssd.errors import RunError
 from ray_ssd.families.base.counts import Counts
 from ray_ssd.families.base.model import RATIO, Trials, Trouble
+from ray_ssd.families.custom import identity
 from ray_ssd.planning.evaluation import chances
 from ray_ssd.planning.evaluation.estimates import Estimator, Sums, terms_of
 from ray_ssd.planning.evaluation.memory import Remembered
@@ -112,7 +113,8 @@ class Case:
         # A Python object shows only as its type, so its results must pass for no other's.
         if re.search(r'"<\w+>"', content):
             return secrets.token_hex(12)
-        return hashlib.sha256(content.encode()).hexdigest()[:24]
+        # A folder's manifest sees to the state of a callable object.
+        return hashlib.sha256(identity.without_inner(content).encode()).hexdigest()[:24]
 
     def pieces(self) -> list["Piece"]:
         least = _CHEAP_PIECE if self.problem.budget.nets else _DEAR_PIECE

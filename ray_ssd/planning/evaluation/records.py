@@ -10,6 +10,7 @@ from ray_ssd.arrays import Floats
 from ray_ssd.limits import MAX_FAILURE_SHARE
 from ray_ssd.phrases import listing
 from ray_ssd.planning.arms import arm_fields
+from ray_ssd.planning.cautions import of_unknown_thetas
 from ray_ssd.planning.evaluation import chances
 from ray_ssd.planning.evaluation.chances import Chances
 from ray_ssd.planning.evaluation.estimates import MEASURES, Sums
@@ -107,6 +108,7 @@ def _measured(case: Case, results: Sequence[Result]) -> Record:
         None if case.problem.model.estimates_theta else _OFF_TARGET,
         f"The model failed in {failures:,} trials, which were drawn again." if failures else None,
         f"Of {case.draws:,} trials' fits, {listing(seen)}. They count as they came out." if seen else None,
+        of_unknown_thetas(case.problem) if case.is_null else None,
     ]
     record = {
         "probability": found.success.value,
