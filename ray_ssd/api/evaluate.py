@@ -75,7 +75,7 @@ def evaluate(
             from ray_ssd.study import runtime  # Late: it loads Ray.
 
             stack.enter_context(runtime.connected(workers, address))
-        with solver_of("evaluate", design, *place, folder, progress) as solver:
+        with solver_of("evaluate", design, *place, folder if searches else None, progress) as solver:
             n, judged, result = _settle(design, solver, n, seed)
         plan = Plan(
             design.problem.judged_by(judged.criterion), design.nulls, design.scenarios, n, draws, seed
