@@ -16,6 +16,7 @@ from ray_ssd.files.study import DEFAULT_SEED, read_method, read_seed
 from ray_ssd.files.tables import located
 from ray_ssd.limits import MAX_WORKERS
 from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.report.solve_progress import progress_of
 from ray_ssd.study.design_folder import DesignFolder
 from ray_ssd.trials import watch
 
@@ -82,7 +83,8 @@ def solve_and_tell(
     with ExitStack() as stack:
         stack.enter_context(chatter.logged_in(out))
         stack.enter_context(identity.kept(design.problem.model.callables))
-        design, folder = prepared(design), None
+        with progress_of(watch.Watch(stage="Preparing"), progress):
+            design, folder = prepared(design), None
         if out is not None and design.problem.model.runs_users_code:
             folder = DesignFolder(os.path.abspath(out))
             stack.enter_context(folder.claimed(design))

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TextIO
 
+from ray_ssd.compiling import compiling
 from ray_ssd.phrases import duration
 from ray_ssd.trials.watch import Watch
 
@@ -26,6 +27,8 @@ _ODD_STREAM = (AttributeError, OSError, ValueError)
 
 def in_words(watch: Watch, width: float = math.inf) -> str:
     """A line that wrapped could not be renewed, so a narrow terminal gets fewer words."""
+    if compiling.running:
+        return f"Compiling for this machine, which happens once: {duration(compiling.seconds)} so far"
     parts = []
     if best := watch.best:
         interval = f" ({best.interval[0]:,.1f} to {best.interval[1]:,.1f})" if best.interval else ""

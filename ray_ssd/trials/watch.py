@@ -14,7 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ray_ssd.arrays import Ints
+from ray_ssd.compiling import compiling
 from ray_ssd.families.base.model import Trouble
+
+# The time left is told once this share of the trials is done, or after this many seconds.
+_TELLING, _SETTLING = 0.002, 20.0
 
 
 class SoFar(NamedTuple):
@@ -36,15 +40,19 @@ class Watch:
     diagnosed: int = 0
     troubles: Counter[Trouble] = field(default_factory=Counter)
     started: float = field(default_factory=time.monotonic)
+    compiled_before: float = field(default_factory=lambda: compiling.seconds)
 
     def restart(self, keep_best: bool = False) -> None:
         vars(self).update(vars(Watch(best=self.best if keep_best else None)))
 
     def seconds_left(self) -> float | None:
         fresh = self.draws - self.stored_draws
+        if fresh < _TELLING * (self.planned or 0) and time.monotonic() - self.started < _SETTLING:
+            return None
         if not fresh or (self.planned or 0) <= self.draws:
             return None
-        return (time.monotonic() - self.started) / fresh * ((self.planned or 0) - self.draws)
+        working = time.monotonic() - self.started - (compiling.seconds - self.compiled_before)
+        return working / fresh * ((self.planned or 0) - self.draws)
 
 
 _current: ContextVar[Watch | None] = ContextVar("watch", default=None)
