@@ -143,7 +143,10 @@ def _of_little_left(checked: Checked, errors: Errors, stated: Problem) -> str | 
             f"{percent(alpha)} allowed, and at other sizes may pass it. That can be what sets n. {RAISE_THEM}"
         )
     if stated.model.discrete:
-        return "The interim thresholds are not calibrated, so a larger size need not hold the type I error."
+        return (
+            "The interim thresholds are not calibrated, so a larger size need not hold the type I error, "
+            "or meet the target."
+        )
     return None
 
 

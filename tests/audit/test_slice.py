@@ -50,7 +50,7 @@ def test_the_command_prints_faults_and_fails_on_them(faults, monkeypatch, capsys
 
 
 def test_a_design_that_never_ends_is_counted_and_listed(monkeypatch, capsys):
-    def endless(tables, seed):
+    def endless(tables, **_):
         while True:
             with contextlib.suppress(Exception):
                 sum(range(10_000))

@@ -85,7 +85,7 @@ def _solve(design: Family, seed: int) -> Callable[[], Verdict]:
             borrowed = ray_ssd.load(tables).problem.model.borrowed
             assert borrowed is not None
             design = type(design)(tables | {"fitted": [list(part) for part in borrowed.mixture.parts]})
-        answer = ray_ssd.solve(tables, seed=seed)
+        answer = ray_ssd.solve(tables, seed=seed, progress=False)
     except ray_ssd.InputError as error:
         if design.stands_alone:
             return partial(Verdict, [f"a valid design was refused: {error}"], "refused")

@@ -11,8 +11,9 @@ from experiments.accuracy.audit.questions import Draft, pick
 from experiments.accuracy.audit.variates import Floats, Tables, Variates
 
 TRIALS, _STANDARD_ERRORS = 20_000, 4.5
-# Pr(one rate exceeds another) is a mean over this many quantiles of the control's.
-_QUANTILES = (np.arange(200) + 0.5) / 200
+# Pr(one rate exceeds another) is a mean over the control's quantiles, at normal scores that reach its tails.
+_SCORES = np.linspace(-6, 6, 241)
+_QUANTILES, _WEIGHTS = special.ndtr(_SCORES), special.softmax(-(_SCORES**2) / 2)
 
 
 class Outcome(NamedTuple):
@@ -141,7 +142,7 @@ class Arms(Family):
         (a, b), m = self.prior.get("control", (0.5, 0.5)), arms[0][0]
         control, treated = np.arange(n + 1)[:, None], np.arange(m + 1)[:, None, None]
         limits = np.clip(special.betaincinv(a + control, b + n - control, _QUANTILES) + bound, 0, 1)
-        table = 1 - special.betainc(0.5 + treated, 0.5 + m - treated, limits).mean(axis=2)
+        table = 1 - special.betainc(0.5 + treated, 0.5 + m - treated, limits) @ _WEIGHTS
         return np.array([table[y, y0] for _, y in arms])
 
     def _by_regression(self, groups: list[Floats], bound: float) -> Floats:
