@@ -11,10 +11,13 @@ from ray_ssd.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from ray_ssd.api.curve import curve
+    from ray_ssd.api.describe import Form, describe
     from ray_ssd.api.evaluate import evaluate
     from ray_ssd.api.pilot import design_from_pilot
+    from ray_ssd.api.preview import Preview, preview
     from ray_ssd.api.replay import replay
     from ray_ssd.api.solve import solve
+    from ray_ssd.api.starters import starters
     from ray_ssd.api.study import StudyResult, report_study, run_study
     from ray_ssd.api.theory import Theory, predict_mcsd
     from ray_ssd.api.vary import detectable, vary
@@ -23,21 +26,26 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Design",
+    "Form",
     "InputError",
+    "Preview",
     "Recommendation",
     "RunError",
     "StudyResult",
     "Theory",
     "curve",
+    "describe",
     "design_from_pilot",
     "detectable",
     "evaluate",
     "load",
     "predict_mcsd",
+    "preview",
     "replay",
     "report_study",
     "run_study",
     "solve",
+    "starters",
     "vary",
 ]
 
@@ -50,6 +58,9 @@ _HOMES = {
     "api.curve": ("curve",),
     "api.evaluate": ("evaluate",),
     "api.pilot": ("design_from_pilot",),
+    "api.describe": ("Form", "describe"),
+    "api.preview": ("Preview", "preview"),
+    "api.starters": ("starters",),
     "api.replay": ("replay",),
     "api.study": ("StudyResult", "report_study", "run_study"),
 }

@@ -7,8 +7,8 @@ from tests.designs import ROOT
 
 PACKAGE = ROOT / "ray_ssd"
 LAYERS = [
-    "cli", "api", "report", "study", "pilot", "files", "planning", "theory", "methods", "trials", "criteria",
-    "families", "priors", "posteriors", "variates",
+    "cli", "app", "api", "report", "study", "pilot", "files", "planning", "theory", "methods", "trials",
+    "criteria", "families", "priors", "posteriors", "variates",
 ]  # fmt: skip
 ENTRY_POINTS = {"ray_ssd", "ray_ssd.__main__"}
 MODULES = {
@@ -45,8 +45,13 @@ def test_imports_point_down_the_layers():
     assert [(a, b) for a, b in pairs if layer(b) < layer(a)] == []
 
 
-def test_only_the_command_line_imports_the_public_api():
-    assert {module.split(".")[1] for module, names in IMPORTS.items() if "ray_ssd" in names} == {"cli"}
+def test_only_the_command_line_and_the_page_import_the_public_api():
+    assert {module.split(".")[1] for module, names in IMPORTS.items() if "ray_ssd" in names} == {"cli", "app"}
+
+
+def test_the_page_imports_nothing_private():
+    used = {name for module, names in IMPORTS.items() if module.startswith("ray_ssd.app.") for name in names}
+    assert {name.split(".")[1] for name in used if name.startswith("ray_ssd.")} == {"app"}
 
 
 def test_no_modules_import_each_other():

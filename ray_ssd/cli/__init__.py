@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import ray_ssd
+from ray_ssd.cli.app import page
 from ray_ssd.cli.curve import curve
 from ray_ssd.cli.evaluate import evaluate
 from ray_ssd.cli.example import example
@@ -22,6 +23,7 @@ app = typer.Typer(
 )
 for command in (example, pilot, solve, curve, evaluate, study, report, replay, theory):
     app.command()(command)
+app.command("app")(page)
 
 
 def _print_version(asked: bool) -> None:
