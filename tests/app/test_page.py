@@ -220,6 +220,21 @@ def test_looks_priors_and_a_users_words_on_a_phone(page):
     assert page.js("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
 
 
+def test_a_field_keeps_its_caret_while_its_key_changes_the_form(page):
+    page.js("document.getElementById('starter:linear').click()")
+    page.settles()
+    page["design.treated_sigma"].click()
+    page.press("-")
+    page.settles("fault")
+    assert page.driver.find_elements("id", "prior.effect")
+    page.press("3")
+    page.settles("fault")
+    assert page.js("[document.activeElement.id, document.activeElement.value]") == [
+        "design.treated_sigma",
+        "-3",
+    ]
+
+
 def test_the_next_edit_frees_the_core_of_a_slow_solve(page, server):
     page.paste(SLOW)
     until(lambda: "so far" in page["progress"].text)

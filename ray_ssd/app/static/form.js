@@ -38,7 +38,7 @@ function block(section, next, change) {
   const list = section.place.filter((key) => typeof key === "string");
   const noun = section.title.replace(/ \d+$/, "").toLowerCase();
   const add = button({ id: `${idOf(list)}:add`, class: "quiet" }, () => change({ place: list, add: true }),
-    `+ ${section.given ? "Another" : "Add a"} ${noun}`);
+    `+ ${section.fields.length ? "Another" : "Add a"} ${noun}`);
   const fault = element("p", { id: `${id}:fault`, class: "fault" });
   if (!section.fields.length) return element("div", { class: "offer" }, add, fault);
   const remove = button({ id: `${id}:remove`, class: "quiet", "aria-label": `Remove ${section.title}` },
@@ -48,8 +48,8 @@ function block(section, next, change) {
     section.help && element("p", { class: "help" }, section.help),
     fault,
     section.fields.map((field) => row(field, change)),
-    section.given && !REQUIRED.includes(section.table) &&
-      element("div", { class: "actions" }, section.repeats && next?.table !== section.table && add, remove));
+    !REQUIRED.includes(section.table) &&
+      element("div", { id: `${id}:actions`, class: "actions" }, section.repeats && next?.table !== section.table && add, remove));
   details.open = opened.get(id) ?? (section.given || REQUIRED.includes(section.table));
   summary.onclick = () => opened.set(id, !details.open);
   return details;
@@ -58,7 +58,7 @@ function block(section, next, change) {
 // The field that is being typed in keeps its text and its caret, even if the form around it changes.
 export function drawForm({ sections, fault, place }, change, typing) {
   const focused = byId("form").contains(document.activeElement) ? document.activeElement : null;
-  const now = JSON.stringify(sections, (key, value) => (key === "value" ? undefined : value));
+  const now = JSON.stringify(sections, (key, value) => (key === "value" || key === "given" ? undefined : value));
   if (now !== layout) {
     layout = now;
     const within = focused?.closest("details")?.id;
@@ -68,6 +68,11 @@ export function drawForm({ sections, fault, place }, change, typing) {
     const heir = focused && (byId(focused.id) ?? byId(within)?.firstChild ?? byId("show-form"));
     heir?.focus();
     if (heir?.tagName === "INPUT") Object.assign(heir, { value, selectionStart, selectionEnd });
+  }
+  for (const section of sections) {
+    byId(`${idOf(section.place)}:actions`)?.toggleAttribute("hidden", !section.given);
+    // A removed table's button is gone, and its heading takes the focus.
+    if (!section.given && focused?.id === `${idOf(section.place)}:remove`) byId(`${idOf(section.place)}:summary`)?.focus();
   }
   for (const field of sections.flatMap((section) => section.fields)) {
     const input = byId(idOf(field.place));
