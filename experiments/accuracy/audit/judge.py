@@ -96,7 +96,8 @@ class Judge:
     def _ok(self, answer: Tables) -> Faults:
         n = answer["n"]
         if answer["settled"]:
-            yield from self._exactly(n, answer["n_stable"] or n, answer["met_early"])
+            lasts = answer["n_stable"] or _NEED_NOT_LAST not in (answer["message"] or "")
+            yield from self._exactly(n, answer["n_stable"] or n, answer["met_early"], bool(lasts))
         else:
             if not answer["message"]:
                 yield "n is not settled, and there is no caution"
@@ -115,11 +116,13 @@ class Judge:
         if self.rule.alpha is not None:
             yield from self._calibration(answer)
 
-    def _exactly(self, n: int, stable: int, met_early: list[int] | None) -> Faults:
+    def _exactly(self, n: int, stable: int, met_early: list[int] | None, lasts: bool) -> Faults:
+        """`lasts` is whether the answer claims that the target stays met."""
         yield from self._meet(sorted({n, stable}), STUDY)
         yield from self._miss([size - 1 for size in {n, stable} if size > self.design.min_n], STUDY)
         just_after = range(stable + 1, stable + 1 + _NEIGHBOURS)
-        yield from self._meet([*just_after, *self._ladder(first=1.2 * just_after[-1])])
+        if lasts:
+            yield from self._meet([*just_after, *self._ladder(first=1.2 * just_after[-1])])
         just_before = range(max(n - 1 - _NEIGHBOURS, self.design.min_n), n - 1)
         yield from self._early([*just_before, *self._ladder(last=just_before.start / 1.2)], met_early)
 
