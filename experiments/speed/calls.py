@@ -1,6 +1,6 @@
 """What ray-ssd adds to each call of a user's function: the custom starter's trial, less its function alone.
 
-Run it with `python -m experiments.speed.calls`.
+Run it with `python -m experiments.speed.benchmark calls`.
 """
 
 import time

@@ -1,6 +1,6 @@
 """From a keystroke to the answer drawn in Chromium, against the time of importing NumPy and SciPy.
 
-python -m experiments.speed.page
+python -m experiments.speed.benchmark page
 """
 
 import statistics

@@ -25,6 +25,8 @@ SLICE += [
 ]
 # Cheap ones with each form of mixture, history and point mass.
 MIXED = [("one-rate", 204), ("normal", 71), ("poisson", 343), ("linear", 389), ("two-rates", 305)]
+# Its target is met at n, and missed two sizes later.
+MIXED += [("one-rate", 245)]
 
 
 @pytest.mark.parametrize(("name", "index"), SLICE + MIXED)

@@ -24,6 +24,7 @@ _NO_REAL_MASS, _REAL_MASS = 5e-4, 2e-3
 _FEWEST_TRIALS = 2_000
 # Sizes are probed at about this ratio, and each one this near to a crossing, where saw teeth lie.
 _RUNG, _NEIGHBOURS = 3, 4
+_NEED_NOT_LAST = "a larger size need not hold the type I error, or meet the target"
 # The ends of `met_early` are not claimed to be exact. Within this ratio of them, a size may go either way.
 _EARLY_ENDS = 1.25
 # The ceiling is printed to three decimals.
