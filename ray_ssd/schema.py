@@ -10,6 +10,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Annotated, Any, ClassVar
 
@@ -176,8 +177,18 @@ def seconds(value: object) -> float:
     return positive(sum(float(amount) * lengths[unit[0]] for amount, unit in re.findall(part, value.lower())))
 
 
+@dataclass(frozen=True)
+class Choice:
+    """Reads one of these names."""
+
+    names: tuple[str, ...]
+
+    def __call__(self, value: object) -> str:
+        return choose(value, self.names)
+
+
 def one_of(*names: str) -> BeforeValidator:
-    return BeforeValidator(lambda value: choose(value, names))
+    return BeforeValidator(Choice(names))
 
 
 Real = Annotated[float, BeforeValidator(number)]

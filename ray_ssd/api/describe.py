@@ -24,6 +24,8 @@ _REFUSAL = (
 
 @dataclass(frozen=True)
 class Form:
+    """Only `design` and `fault` are public. The rest serves the page, and changes with it."""
+
     text: str
     tables: dict[str, Any]
     sections: tuple[Section, ...] = ()

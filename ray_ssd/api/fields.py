@@ -1,6 +1,5 @@
 """The keys that a design's tables take, read from the schemas that validate them."""
 
-import inspect
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
@@ -15,11 +14,12 @@ from ray_ssd.criteria.arms import FOLDS
 from ray_ssd.criteria.looks.table import SPENDING_SHAPES, TIED_SHAPES, Stopping
 from ray_ssd.families import FAMILIES, model_for
 from ray_ssd.families.base.covariates import Covariate
+from ray_ssd.families.base.mixtures import PriorReader
 from ray_ssd.families.base.model import Model
 from ray_ssd.files.labels import Labels, read_label
 from ray_ssd.priors.history import History
 from ray_ssd.report.naming import heading
-from ray_ssd.schema import Table, boolean, fold
+from ray_ssd.schema import Choice, Table, boolean, fold
 
 Place = tuple[str | int, ...]
 """The keys, as the file spells them, and the places in lists that lead to a value."""
@@ -128,7 +128,7 @@ def _fields_by_table(tables: Mapping[str, Any]) -> dict[str, list[Field]]:
         found["design.covariates"] = [*_fields("design.covariates", Covariate)]
     found["null"] = [
         replace(field, default=None)
-        for field in found["design"]
+        for field in _reworded(found["design"], f"{model.family}.design")
         if field.key in design.model_fields and field.key != "from_prior"
     ]
     found["prior"] = _of_prior(model, design.theta_keys[0])
@@ -136,7 +136,16 @@ def _fields_by_table(tables: Mapping[str, Any]) -> dict[str, list[Field]]:
     found["looks"] = [replace(f, suggestions=shapes.get(f.key, ())) for f in _fields("looks", Stopping)]
     if model.conjugate or folded("history"):
         found["history"] = [*_fields("history", History)]
-    return found | {"report": [*_fields("report", Labels)]}
+    found["report"] = [*_fields("report", Labels)]
+    return {table: _reworded(fields, f"{model.family}.{table}") for table, fields in found.items()}
+
+
+def _reworded(fields: list[Field], case: str) -> list[Field]:
+    words = [glossary.CASES.get(f"{case}.{field.key}", ("", "")) for field in fields]
+    return [
+        replace(field, label=label or field.label, help=text or field.help)
+        for field, (label, text) in zip(fields, words, strict=True)
+    ]
 
 
 def _of_criterion(stated: Mapping[str, Any], several: bool) -> list[Field]:
@@ -147,13 +156,13 @@ def _of_criterion(stated: Mapping[str, Any], several: bool) -> list[Field]:
         fields += sorted(_fields("criterion", kind), key=lambda field: rank.get(field.key, len(rank)))
     if several or "require" in stated:
         fields.append(replace(_field("criterion", "require"), choices=_plain(*FOLDS), default="any"))
-    return fields
+    return _reworded(fields, fold(stated.get("region")))
 
 
 def _of_prior(model: type[Model], theta_key: str) -> list[Field]:
     """A model whose prior is no table has one on θ alone."""
-    parts = _parts(model.model_fields["prior"])
-    for part in (*parts, *(_closure(part).get("kind") for part in parts)):
+    info = model.model_fields["prior"]
+    for part in (*_parts(info), *(each.kind for each in _readers(info) if isinstance(each, PriorReader))):
         if isinstance(part, type) and issubclass(part, Table):
             return [*_fields("prior", part)]
     return [Field(theta_key, *glossary.THETA_PRIOR)]
@@ -163,9 +172,8 @@ def _of_prior(model: type[Model], theta_key: str) -> list[Field]:
 def _fields(table: str, schema: Any) -> tuple[Field, ...]:
     fields = []
     for key, info in schema.model_fields.items():
-        field, parts = _field(table, key), _parts(info)
-        readers = [getattr(part, "func", None) for part in parts]
-        names = next(filter(None, (_closure(part).get("names") for part in parts)), ())
+        field, readers = _field(table, key), _readers(info)
+        names = next((reader.names for reader in readers if isinstance(reader, Choice)), ())
         name = getattr(schema, "names", {}).get(key)
         fields.append(
             replace(
@@ -196,9 +204,5 @@ def _parts(info: FieldInfo) -> list[Any]:
     return parts
 
 
-def _closure(part: object) -> Mapping[str, Any]:
-    """What a validator was made from: the `names` of `one_of`, or the `kind` of `prior_reader`."""
-    if isinstance(part, BeforeValidator | PlainValidator) and inspect.isfunction(part.func):
-        cells = (cell.cell_contents for cell in part.func.__closure__ or ())
-        return dict(zip(part.func.__code__.co_freevars, cells, strict=True))
-    return {}
+def _readers(info: FieldInfo) -> list[Any]:
+    return [part.func for part in _parts(info) if isinstance(part, BeforeValidator | PlainValidator)]

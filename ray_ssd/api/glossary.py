@@ -31,20 +31,19 @@ TABLES = {
     "report": ("Words for the report", ""),
 }
 
-_OF_A_GROUP = "a, b of a beta; or shape, rate of a gamma"
+_BETA, _GAMMA = "a, b of a beta, as 3, 7", "shape, rate of a gamma, as 2, 10"
 KEYS = {
     "model.family": ("Kind of outcome", ""),
-    "model.dropout": ("Dropout", "The share lost"),
+    "model.dropout": ("Dropout", "The share lost. It only raises the number to enrol"),
     "model.allocation": ("Allocation", "Treated patients for each control"),
     "model.known_sigma": ("Known SD", "true, or the SD assumed"),
     "model.contrast": ("Contrast", "What θ is, for two rates"),
-    "model.size": ("Cluster size", "Patients in each, on average"),
+    "model.size": ("Cluster size", "Patients analysed in each, on average"),
     "model.times": ("Times of the visits", ""),
     "model.structure": ("Correlation structure", ""),
     "design.from_prior": ("Draw from the analysis prior", "In place of these values"),
     "design.treated_sigma": ("Treated group's SD", "If it differs"),
     "design.dispersion": ("Dispersion", "Variance = m + dispersion·m²"),
-    "design.control": ("Control group", ""),
     "design.retention": ("Retention", "The share still there at each visit"),
     "design.rate": ("Rate", "If there is one group only"),
     "design.covariates.sd": ("SD", ""),
@@ -67,9 +66,9 @@ KEYS = {
     "criterion.also.threshold": ("With a posterior probability of", ""),
     "criterion.also.length": ("Or the longest interval", ""),
     "prior.weight": ("Weight", "Of this part of the mixture"),
-    "prior.control": ("Control rate", _OF_A_GROUP),
-    "prior.treated": ("Treated rate", _OF_A_GROUP),
-    "prior.rate": ("Rate of one group", "a, b of a beta"),
+    "prior.control": ("Control rate", _GAMMA),
+    "prior.treated": ("Treated rate", _GAMMA),
+    "prior.rate": ("Rate of one group", _BETA),
     "prior.mean": ("Mean", "In a regression: intercept, effect, covariates"),
     "prior.variance": ("Variance", "In multiples of σ²"),
     "prior.sd": ("SD", "Intercept, effect, covariates"),
@@ -87,11 +86,38 @@ KEYS = {
         "[events, patients], [events, exposure] or [mean, sd, patients]",
     ),
     "history.names": ("Their names", ""),
-    "history.heterogeneity": ("Heterogeneity", "The half-normal scale of the SD between trials"),
-    "history.mean_prior": ("Prior on their mean", "mean, sd"),
+    "history.heterogeneity": (
+        "Heterogeneity",
+        "The half-normal scale of the SD between trials: of logits, log rates or means",
+    ),
+    "history.mean_prior": ("Prior on their mean", "mean, sd, on the scale of the heterogeneity"),
     "history.discount": ("Or a discount", "The power of a power prior"),
     "history.robust": ("Robust weight", "Of a vague part"),
     "report.unit": ("Unit of the outcome", ""),
     "report.time_unit": ("Unit of time", ""),
+}
+_OR_TREATED = "In place of the treated rate"
+# Where a key means something else in one family, or in an H1 that lies outside. An empty text is no change.
+CASES = {
+    "outside.lower": ("H1: θ is below", ""),
+    "outside.upper": ("Or θ is above", "Give both the same for a two-sided test"),
+    "linear.design.effect": ("", "Treated less control; a list, for several arms"),
+    "binomial.design.effect": ("", _OR_TREATED),
+    "binomial.prior.control": ("", _BETA),
+    "binomial.prior.treated": ("", _BETA),
+    "poisson.design.control": ("", "Events for each patient and unit of time"),
+    "poisson.design.effect": ("", _OR_TREATED),
+    "ordinal.design.control": ("Control group's probabilities", "Of each grade, the lowest first"),
+    "ordinal.design.odds_ratio": ("", "Of a higher grade, treated over control"),
+    "survival.design.hazard_ratio": ("", "Treated over control"),
+    "survival.design.accrual": ("Accrual", "Its length; or periods, each [length, relative rate]"),
+    "survival.design.follow_up": ("Follow-up", "After accrual ends"),
+    "survival.prior.control": ("Control hazard", ""),
+    "survival.prior.treated": ("Treated hazard", ""),
+    "cluster.model.allocation": ("", "Treated clusters for each control cluster"),
+    "cluster.model.dropout": ("Clusters lost", "As a share. For lost patients, lower the cluster size"),
+    "cluster.looks.sizes": ("", "In clusters, as 5, 10"),
+    "repeated.model.estimand": ("", "The difference at the last visit, or in slopes"),
+    "repeated.design.correlation": ("", "Of any two visits; for ar1, of two that are one unit of time apart"),
 }
 THETA_PRIOR = ("Prior on θ", "normal(mean, sd); for a ratio, lognormal(mean, sd) of its logarithm")

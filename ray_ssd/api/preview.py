@@ -28,9 +28,9 @@ from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.words import counted_by, sizes_in_words
 from ray_ssd.priors.design import DesignPrior
 from ray_ssd.priors.mixture import Mixture
+from ray_ssd.report.densities import Density, density_of, density_of_theta
 from ray_ssd.report.naming import heading, prior_worth, success_name, terms_of
 from ray_ssd.report.paragraph import paragraphs
-from ray_ssd.report.protocol.prior_figures import _Density, _of_mixture, _of_theta, _top
 from ray_ssd.report.solve_progress import in_words
 from ray_ssd.trials import watch
 from ray_ssd.trials.measurement import Gauge, Ledger
@@ -48,6 +48,8 @@ _SECONDS_BETWEEN_NOTES = 0.4
 
 @dataclass(frozen=True)
 class Preview:
+    """Only `n` and `result` are public. The rest serves the page, and changes with it."""
+
     estimand: str
     measure: str
     """What the probability of success is called here: power, say, or assurance."""
@@ -150,24 +152,24 @@ def _sizes(model: Model, n: int) -> str:
 
 
 def _densities(model: Model) -> Iterator[dict[str, Any]]:
-    def plain(name: str, role: str, density: _Density, log: bool = False) -> dict[str, Any]:
-        height = np.minimum(density.height / (_top(density) or 1), 1)
+    def plain(name: str, role: str, density: Density, log: bool = False) -> dict[str, Any]:
+        height = np.minimum(density.height / (density.top or 1), 1)
         return {"name": name, "role": role, "x": density.x.tolist(), "height": height.tolist(), "log": log}
 
     for key, value in model.design:
         if isinstance(value, DesignPrior) and np.ptp(value.quantile(np.array([0.01, 0.99]))):
             name = heading(model.design.names.get(key, key)).rstrip(",")
-            yield plain(name, "design", _of_mixture(cast(Mixture, value)))
+            yield plain(name, "design", density_of(cast(Mixture, value)))
     marginals = model.prior_marginals()
     for marginal in marginals[:_MOST_DENSITIES]:
         # A conjugate normal prior scales with σ.
         scaled = marginal.mixture.kind == "normal" and marginal.group is not None
         name = heading(marginal.name) + f", given σ = {marginal.unit:.4g}" * scaled
-        yield plain(name, "analysis", _of_mixture(marginal.mixture))
+        yield plain(name, "analysis", density_of(marginal.mixture))
     # With one group, the parameter is θ itself.
     if not (marginals and len(model.groups(model.min_n)) == 1) and (of_theta := model.prior_of_theta()):
         ratio = model.theta_scale.is_ratio
-        yield plain("θ", "analysis", _of_theta(of_theta, ratio), ratio)
+        yield plain("θ", "analysis", density_of_theta(of_theta, ratio), ratio)
 
 
 @contextmanager

@@ -19,7 +19,8 @@ def read(typed: str) -> Any:
     typed = typed.strip()
     if len(pieces := _pieces(typed)) > 1:
         return [read(piece) for piece in pieces]
-    if call := re.fullmatch(r"([A-Za-z]+)\s*\((.*)\)", typed):
+    # A distribution has two parameters, and a name such as Smith (2019) has not.
+    if call := re.fullmatch(r"([A-Za-z]+)\s*\(([\s\d.+-].*,.*)\)", typed):
         return {call[1]: [read(piece) for piece in call[2].split(",")]}
     if "#" not in re.sub(r'"[^"]*"', "", typed):
         with suppress(ValueError):

@@ -20,10 +20,10 @@ _REPORTS = ("report.html", "report.docx")
 def answer(request: Request, send: Send) -> None:
     """For an uploaded `file`, or a `text` with `changes`: the form, a rough answer, then the checked one."""
     if "file" in request:
-        form = ray_ssd.describe(base64.b64decode(request["file"]))
+        form, dropped = ray_ssd.describe(base64.b64decode(request["file"])), list[str]()
     else:
-        form = _changed(request["text"], request.get("changes", []))
-    send({"form": _as_shown(form)})
+        form, dropped = _changed(request["text"], request.get("changes", []))
+    send({"form": _as_shown(form) | {"dropped": dropped}})
     if form.design:
         found = ray_ssd.preview(
             form.design,
@@ -59,21 +59,33 @@ def pilot(request: Request, send: Send) -> None:
             message = " ".join([*getattr(error, "__notes__", ()), str(error)])
             raise ray_ssd.InputError(message.replace(str(path), name)) from None
     text, *notes = (each.replace(str(path), name) for each in (found.text, *found.notes))
-    send({"pilot": {"text": text, "notes": notes}})
+    send({"pilot": {"text": text, "notes": [*_said_in_comments(text), *notes]}})
+
+
+def _said_in_comments(text: str) -> list[str]:
+    """What a pilot's file says of its coding and its placeholders, since the form shows no comment."""
+    coding = re.findall(r"^# (Outcome .*(?:\n# (?!CHECK:).*)*)", text, re.M)[:1]
+    placeholders = re.findall(r"^(\[\w+\])?\n?# PLACEHOLDER: (.*(?:\n# .*)*)\n(\w+)", text, re.M)
+    said = [*coding, *(f"Placeholder at {table or key}: {words}" for table, words, key in placeholders)]
+    return [each.replace("\n#", "") for each in said]
 
 
 JOBS = {"answer": answer, "report": report, "pilot": pilot}
 
 
-def _changed(text: str, changes: list[Request]) -> "ray_ssd.Form":
-    """A choice may put its table under another schema. The keys that only the earlier one took then go."""
+def _changed(text: str, changes: list[Request]) -> tuple["ray_ssd.Form", list[str]]:
+    """A choice may put its table under another schema. The keys that only the earlier one took then go.
+
+    Those are returned too, with their values.
+    """
     form = ray_ssd.describe(edited(text, changes))
     if tables := [tuple(change["place"][:-1]) for change in changes if change.get("chosen")]:
         known = {f.place for section in ray_ssd.describe(text).sections for f in section.fields if f.known}
-        left = [f.place for s in form.sections if s.place in tables for f in s.fields if not f.known]
-        if dropped := [{"place": place} for place in left if place in known]:
-            return ray_ssd.describe(edited(form.text, dropped))
-    return form
+        left = [f for s in form.sections if s.place in tables for f in s.fields if not f.known]
+        if dropped := [field for field in left if field.place in known]:
+            form = ray_ssd.describe(edited(form.text, [{"place": field.place} for field in dropped]))
+            return form, [f"{field.key} = {entries.write(field.value)}" for field in dropped]
+    return form, []
 
 
 def _as_shown(form: "ray_ssd.Form") -> dict[str, Any]:

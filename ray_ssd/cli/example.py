@@ -1,11 +1,11 @@
 """`ray-ssd example`."""
 
 import sys
-from importlib import resources
 from typing import Annotated
 
 import typer
 
+import ray_ssd
 from ray_ssd.errors import InputError
 
 
@@ -15,13 +15,12 @@ def example(
     """List the starter files, or print one."""
     from ray_ssd.schema import choose
 
-    files = (resources.files("ray_ssd") / "examples").iterdir()
-    starters = {f.name.removesuffix(".toml"): f.read_bytes() for f in files if f.name.endswith(".toml")}
+    starters = ray_ssd.starters()
     if name is None:
         for starter, content in sorted(starters.items()):
-            print(f"{starter:<18}{content.decode().splitlines()[0].removeprefix('# ')}")
+            print(f"{starter:<18}{content.splitlines()[0].removeprefix('# ')}")
         return
     try:
-        sys.stdout.write(starters[choose(name.removesuffix(".toml"), sorted(starters))].decode())
+        sys.stdout.write(starters[choose(name.removesuffix(".toml"), sorted(starters))])
     except ValueError as error:
         raise InputError(f"The example's name {error}") from None

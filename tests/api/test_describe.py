@@ -22,6 +22,8 @@ def fields_of(text):
 def test_every_key_of_a_starter_has_its_field(name):
     found = fields_of(STARTERS[name])
     assert [place for place, field in found.items() if not field.known] == []
+    for field in found.values():
+        assert not field.choices or field.value is None or field.value in dict(field.choices)
     shown = {place[:2] for place in found} | {place[::2] for place in found}
     for table, content in starter(name).items():
         for entry in content if isinstance(content, list) else [content]:
@@ -33,6 +35,14 @@ def test_fields_follow_the_model_that_the_keys_choose():
     assert {("design", "dispersion"), ("prior", "control"), ("history", "robust")} <= plain.keys()
     assert [place for place in dispersed if place[0] in ("prior", "history")] == [("prior", "effect")]
     assert dict(fields_of(PLAIN)["model", "contrast"].choices).keys() == {"difference", "ratio", "odds-ratio"}
+
+
+def test_a_label_follows_the_family_and_the_side_of_h1():
+    assert "clusters" in fields_of(STARTERS["cluster"])["model", "allocation"].help
+    assert "patients" in fields_of(PLAIN)["model", "allocation"].help
+    outside = PLAIN.replace("[criterion]", '[criterion]\nregion = "outside"')
+    labels = [fields_of(text)["criterion", "lower"].label for text in (PLAIN, outside)]
+    assert labels == ["H1: θ is above", "H1: θ is below"]
 
 
 def test_a_new_family_needs_only_its_schema(monkeypatch):

@@ -1,5 +1,6 @@
 """Typed values, and what an edit leaves alone."""
 
+import base64
 import inspect
 import re
 import tomllib
@@ -34,6 +35,7 @@ replicates = 7
         ("1 # 2", "1 # 2"),
         ("1/3, 2/3", ["1/3", "2/3"]),
         ("normal(7,1)", {"normal": [7, 1]}),
+        ("Smith (2019), Li (UK, 2020)", ["Smith (2019)", "Li (UK, 2020)"]),
         ("0, beta(2, 3)", [0, {"beta": [2, 3]}]),
         ("[23, 107], [12, 44]", [[23, 107], [12, 44]]),
         ("{ upper = 2, threshold = 0.8 }", {"upper": 2, "threshold": 0.8}),
@@ -75,11 +77,26 @@ def test_values_survive_a_layout_that_cannot():
 
 
 def test_another_aim_drops_only_the_keys_of_the_first():
-    form = jobs._changed(
+    form, dropped = jobs._changed(
         STARTERS["linear"], [{"place": ["criterion", "type"], "typed": "precision", "chosen": 1}]
     )
     assert form.tables["criterion"] == {"type": "precision", "target": 0.8}
     assert form.fault_place == ("criterion", "length")
+    assert dropped == [
+        f"{key} = {tomllib.loads(STARTERS['linear'])['criterion'][key]}" for key in ("lower", "threshold")
+    ]
+
+
+def test_a_pilots_coding_and_placeholders_are_said_outside_its_comments():
+    rows = [f"{('control', 'treated')[i % 2]},{i % 7 + 3 * (i % 2)}.5,{int(i % 5 > 0)}" for i in range(60)]
+    data = base64.b64encode("\n".join(["arm,months,died", *rows]).encode())
+    events, options = [], {"outcome": "months", "group": "arm", "status": "died"}
+    jobs.pilot({"name": "p.csv", "file": data, "options": options}, events.append)
+    coding, accrual, criterion, *_ = events[0]["pilot"]["notes"]
+    assert "control is 'control' (n = 30)" in coding
+    assert accrual.startswith("Placeholder at accrual: a pilot cannot tell")
+    assert criterion.startswith("Placeholder at [criterion]")
+    assert "Replace it with the trial's own hypothesis" in criterion
 
 
 def test_the_page_has_every_option_of_a_pilot():

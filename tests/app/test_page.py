@@ -189,6 +189,16 @@ def test_by_keyboard_from_a_starter_to_an_answer(page):
     )
 
 
+def test_a_groups_prior_is_typed_and_a_distant_null_does_not_hide_the_boundary(page):
+    for table, key, text in [("prior", "control", "3, 7"), ("null", "effect", "-0.2")]:
+        page[f"{table}:summary"].send_keys(Keys.ENTER)
+        page.type(f"{table}.{key}", text)
+    page.settles()
+    expected = ray_ssd.solve(tomllib.loads(page["text"].get_property("value")))
+    assert "Beta(3, 7)" in page["details"].text
+    assert f"{expected.boundary_error:.2%}" in page["answer"].text
+
+
 def test_a_fault_stands_by_its_field_and_the_old_answer_is_not_current(page):
     before = page["n"].text
     page.type("design.control", "0,3")
@@ -262,7 +272,9 @@ def test_an_upload_and_the_downloads(page, tmp_path):
 
     page["upload"].send_keys(str(ROOT / "ray_ssd" / "examples" / "custom.toml"))
     until(lambda: "no code is run" in page["trouble"].text)
+    page.settles()
     assert page["name"].text == "mine.toml"
+    assert "custom.toml was not opened" in page["trouble"].text
 
 
 def test_a_pilot_becomes_the_design(page, tmp_path):

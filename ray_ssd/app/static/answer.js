@@ -5,6 +5,7 @@ import { byId, element } from "./dom.js";
 
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
 const percent = (p, digits) => `${(100 * p).toFixed(digits)}%`;
+const errorRate = (p) => (p > 0 && p < 1e-5 ? "< 0.001%" : percent(p, p < 0.001 ? 3 : 2));
 const error = (se) => (se ? `standard error ${(100 * se).toPrecision(1)}%` : "no simulation error");
 const card = (title, ...content) => element("section", { class: "card" }, element("h2", {}, title), content);
 const help = (text) => element("p", { class: "help" }, text);
@@ -19,13 +20,17 @@ function figures({ result, measure }) {
   const [alpha, se] = stated ? [result.type_i_error, result.type_i_error_se] : [result.boundary_error, result.boundary_error_se];
   const alphaName = `${result.arms ? "Family-wise type" : "Type"} I error${stated ? "" : " on H1's boundary"}`;
   const futility = result.binding === null ? "" : `, futility ${result.binding ? "obeyed" : "ignored"}`;
+  const total = `${result.counted ?? ""} in total`.trim();
   return [
     figure(capital(measure), percent(result.probability, 1), error(result.probability_se)),
-    alpha !== null && figure(alphaName, percent(alpha, alpha < 0.001 ? 3 : 2), error(se) + futility),
+    alpha !== null && figure(alphaName, errorRate(alpha), error(se) + futility),
+    // A null that lies far from H1 would make the design look safer than it is.
+    stated && result.boundary_error > alpha + 2 * Math.hypot(se, result.boundary_error_se) + 1e-6 &&
+      figure("On H1's boundary", errorRate(result.boundary_error), error(result.boundary_error_se) + futility),
     result.threshold !== null && figure(result.looks ? "Last threshold" : "Threshold", String(result.threshold), "for Pr(H1 | data)"),
-    result.expected_n_total !== null && figure("Expected size", count(Math.round(result.expected_n_total)), "in total"),
+    result.expected_n_total !== null && figure("Expected size", count(Math.round(result.expected_n_total)), total),
     result.events !== null && figure("Expected events", count(Math.round(result.events)), "in total"),
-    result.enrol_total !== null && figure("To enrol", count(result.enrol_total), "in total, for dropout"),
+    result.enrol_total !== null && figure("To enrol", count(result.enrol_total), `${total}, for dropout`),
   ];
 }
 

@@ -8,7 +8,7 @@ import { encoded, run } from "./server.js";
 const STATUS = { working: "Working", rough: "Rough, not yet checked", checked: "Checked", none: "No answer", fault: "Not answered" };
 const opening = await (await fetch("start")).json();
 const earlier = [];
-let name, text, changes = [], lastEdited, shown, reports, fitting;
+let name, text, changes = [], pilotNotes, lastEdited, shown, reports, fitting;
 // All that is being computed for the design as it stands. The next edit aborts it.
 let current = new AbortController();
 
@@ -26,31 +26,39 @@ function setState(state, trouble = "") {
   byId("get-design").disabled = changes.length > 0;
 }
 
-function ask(request = { text, changes }, accepted = () => {}) {
+// The notice says what has just happened to the design, and stands until the next edit.
+function ask({ upload, notice = "" } = {}) {
+  const show = (state, trouble) => setState(state, [trouble, notice].filter(Boolean).join(" "));
   current.abort();
   current = new AbortController();
   reports = null;
-  setState("working");
+  show("working");
   let read = false;
-  run("answer", request, current.signal, {
+  run("answer", upload ? { file: upload.content } : { text, changes }, current.signal, {
     form(form) {
-      accepted();
+      if (upload) {
+        remember();
+        rename(upload.name);
+        changes = [];
+      }
+      if (form.dropped.length) notice = `That choice removed ${form.dropped.join("; ")}. Undo goes back.`;
       const typing = changes.length > 0;
       [text, changes, read] = [form.text, [], true];
       if (byId("text").value !== text) byId("text").value = text;
       byId("text-fault").textContent = form.fault ?? "";
       byId("form").inert = false;
       drawForm(form, change, typing);
-      setState(form.fault ? "fault" : "working", form.fault ?? "");
+      show(form.fault ? "fault" : "working", form.fault);
     },
     progress: (line) => (byId("progress").textContent = line),
     answer(answer) {
       drawAnswer((shown = answer));
-      setState(!answer.result ? "rough" : answer.n === null ? "none" : "checked");
+      show(!answer.result ? "rough" : answer.n === null ? "none" : "checked");
     },
     error(message) {
-      setState("fault", message);
-      if (read || request.file !== undefined) return;
+      if (upload && !read) return refuse(upload.name, message);
+      show("fault", message);
+      if (read) return;
       if (changes.length) return showFault(message, changes.splice(0).at(-1).place);
       // The form cannot show a text that cannot be read.
       byId("text-fault").textContent = message;
@@ -59,9 +67,11 @@ function ask(request = { text, changes }, accepted = () => {}) {
   });
 }
 
+const refuse = (file, why) => ask({ notice: `${file} was not opened, and the design is still ${name}. ${why}` });
+
 // A run of edits to one field is undone as one.
 function remember(edited) {
-  if (text !== undefined && (!edited || edited !== lastEdited)) earlier.push([name, text]);
+  if (text !== undefined && (!edited || edited !== lastEdited)) earlier.push([name, text, pilotNotes]);
   lastEdited = edited;
   byId("undo").disabled = !earlier.length;
 }
@@ -69,9 +79,12 @@ function remember(edited) {
 function change(made, field) {
   // One family's values mean nothing in another, so its starter takes their place.
   if (field?.key === "family" && Object.hasOwn(opening.starters, made.typed)) {
-    return open(`${made.typed}.toml`, opening.starters[made.typed]);
+    const notice = `The starter ${made.typed} has replaced the whole design. Undo goes back.`;
+    return open(`${made.typed}.toml`, opening.starters[made.typed], [], notice);
   }
-  const edited = field && JSON.stringify(made.place);
+  // Until the form is redrawn, its buttons point at entries that may have moved.
+  if (!field && changes.some((pending) => !("typed" in pending || "written" in pending))) return;
+  const edited = field && !made.chosen && JSON.stringify(made.place);
   if (edited && edited === lastEdited) changes.pop();
   remember(edited);
   changes.push(made);
@@ -80,17 +93,18 @@ function change(made, field) {
 
 function rename(to, notes = []) {
   byId("name").textContent = name = to;
+  pilotNotes = notes;
   byId("notes").replaceChildren(...notes.map((note) => element("li", {}, note)));
   byId("notes").hidden = !notes.length;
   forgetLayout();
 }
 
-function restore(to, content, notes) {
+function restore(to, content, notes, notice) {
   rename(to, notes);
   byId("text").value = text = content;
   changes = [];
   byId("form").inert = !byId("form").contains(document.activeElement);
-  ask();
+  ask({ notice });
 }
 
 function open(...design) {
@@ -130,12 +144,20 @@ function showStudy(wanted) {
   byId("study").hidden = !wanted;
 }
 
+// Commas part a list, but for those in double quotes.
+function listIn(option, typed) {
+  if (["missing", "event"].includes(option) && /\d,\d/.test(typed.replace(/"[^"]*"/g, ""))) {
+    throw new Error(`${typed} could be one number or several. Put a space after the comma, or the number in double quotes.`);
+  }
+  return Array.from(typed.matchAll(/"([^"]*)"|[^,\s][^,]*/g), ([whole, quoted]) => quoted ?? whole.trim());
+}
+
 function pilotOptions() {
   const options = {};
   for (const input of byId("pilot-form").querySelectorAll("[name]")) {
     const typed = input.value.trim();
     if (input.type === "checkbox") options[input.name] = input.checked;
-    else if (typed) options[input.name] = "list" in input.dataset ? typed.split(/\s*,\s*/) : typed;
+    else if (typed) options[input.name] = "list" in input.dataset ? listIn(input.name, typed) : typed;
   }
   return options;
 }
@@ -171,14 +193,9 @@ byId("upload").onchange = async ({ target }) => {
   const [file] = target.files;
   showStudy(false);
   try {
-    ask({ file: await encoded(file) }, () => {
-      remember();
-      rename(file.name);
-      changes = [];
-    });
+    ask({ upload: { name: file.name, content: await encoded(file) } });
   } catch ({ message }) {
-    current.abort();
-    setState("fault", message);
+    refuse(file.name, message);
   }
   target.value = "";
 };
@@ -204,7 +221,13 @@ byId("starter-list").append(...Object.entries(opening.starters).map(([starter, c
 }));
 
 byId("choose").onclick = () => byId("starters").showModal();
-byId("from-pilot").onclick = () => byId("pilot").showModal();
+byId("from-pilot").onclick = () => {
+  // An option that is left from the last pilot must not act unseen.
+  for (const input of byId("pilot-form").querySelectorAll("details [name]")) {
+    if (input.type === "checkbox" ? input.checked : input.value) input.closest("details").open = true;
+  }
+  byId("pilot").showModal();
+};
 byId("open").onclick = () => byId("upload").click();
 byId("show-form").onclick = () => showFile(false);
 byId("show-file").onclick = () => showFile(true);

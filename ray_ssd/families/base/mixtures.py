@@ -45,10 +45,14 @@ class Drift(NamedTuple):
     values: list[float]
 
 
-def prior_reader(kind: type[Table]) -> PlainValidator:
+@dataclass(frozen=True)
+class PriorReader:
     """Of a family's `prior`: None, one table of this kind, or `MixedTables` of them."""
 
-    def read(given: object) -> object:
+    kind: type[Table]
+
+    def __call__(self, given: object) -> object:
+        kind = self.kind
         if given is None or isinstance(given, MixedTables | kind):
             return given
         if not isinstance(given, list | tuple):
@@ -61,7 +65,9 @@ def prior_reader(kind: type[Table]) -> PlainValidator:
         parts = [Weighted(*pair) for pair in zip(read_weights(weights), priors, strict=True) if pair[0]]
         return MixedTables(tuple(parts)) if len(parts) > 1 else parts[0].prior
 
-    return PlainValidator(read)
+
+def prior_reader(kind: type[Table]) -> PlainValidator:
+    return PlainValidator(PriorReader(kind))
 
 
 def _write(prior: Any) -> Any:

@@ -1,15 +1,11 @@
 """The analysis prior, and the earlier trials behind it."""
 
-from typing import NamedTuple
-
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import special
 
-from ray_ssd.arrays import Floats
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.priors.history import Borrowed
-from ray_ssd.priors.mixture import Mixture
+from ray_ssd.report.densities import MASS_SHOWN, Density, density_of, density_of_theta
 from ray_ssd.report.document.blocks import Figure
 from ray_ssd.report.drawing import GREY, PALETTE, for_document, styled
 from ray_ssd.report.naming import heading
@@ -17,8 +13,6 @@ from ray_ssd.report.protocol import charts
 from ray_ssd.report.protocol.findings import Findings
 
 _BLUE, _RED = PALETTE[:2]
-# A density is drawn over this central mass. Half of θ's steps lie between its quartiles.
-_SHOWN, _STEPS, _FARTHEST_RATIO = 0.99, 120, 1e6
 # Beside θ's, this many priors have a panel; a regression may have dozens.
 _MOST_PANELS = 3
 # The height of a row of the earlier trials and of the axis below them, and the most that fits a page.
@@ -26,44 +20,10 @@ _ROW_INCHES, _AXIS_INCHES, _MOST_INCHES = 0.24, 0.7, 8.0
 _LONGEST_NAME = 32
 
 
-class _Density(NamedTuple):
-    x: Floats
-    height: Floats
-
-
-def _between(edges: Floats, cdf: Floats) -> _Density:
-    """The mean density between edges, which is finite where the density itself is not."""
-    return _Density((edges[1:] + edges[:-1]) / 2, np.maximum(np.diff(cdf) / np.diff(edges), 0))
-
-
-def _of_mixture(mixture: Mixture) -> _Density:
-    low, high = mixture.quantile(np.array([1 - _SHOWN, 1 + _SHOWN]) / 2)
-    edges = np.linspace(low, high, 4 * _STEPS)
-    return _between(edges, mixture.cdf(edges))
-
-
-def _of_theta(prior: Posteriors, ratio: bool) -> _Density:
-    """A ratio's is the density of its logarithm."""
-    spans = np.array([prior.interval(level, False) for level in (_SHOWN, 0.5)])[..., 0]
-    spans = np.log(np.clip(spans, 1 / _FARTHEST_RATIO, _FARTHEST_RATIO)) if ratio else spans
-    edges = np.unique(np.linspace(spans[:, 0], spans[:, 1], _STEPS // 2))
-    edges = edges[np.diff(edges, prepend=-np.inf) > 1e-3 * np.ptp(edges) / _STEPS]
-    scores = np.array([prior.tail_score(x)[0] for x in (np.exp(edges) if ratio else edges).tolist()])
-    x, height = _between(edges, special.ndtr(-scores))
-    return _Density(np.exp(x) if ratio else x, height)
-
-
-def _top(density: _Density) -> float:
-    """A pole at an end would flatten the rest."""
-    margin = len(density.x) // 50
-    inner = density.height[margin : len(density.x) - margin].max()
-    return float(min(density.height.max(), 3 * inner))
-
-
-def _draw(axes: Axes, density: _Density, colour: str, name: str) -> None:
+def _draw(axes: Axes, density: Density, colour: str, name: str) -> None:
     axes.fill_between(*density, color=colour, alpha=0.15, linewidth=0)
     axes.plot(*density, color=colour, linewidth=1.4)
-    axes.set(xlabel=name, yticks=[], ylim=(0, 1.1 * _top(density) or 1))
+    axes.set(xlabel=name, yticks=[], ylim=(0, 1.1 * density.top or 1))
     axes.spines["left"].set_visible(False)
     axes.locator_params(axis="x", nbins=5)
 
@@ -77,9 +37,9 @@ def priors_figure(found: Findings, of_theta: Posteriors | None) -> Figure:
     with styled(for_page=True):
         figure, panels = charts.panels(count, height=1.7)
         for axes, marginal in zip(panels, shown, strict=False):
-            _draw(axes, _of_mixture(marginal.mixture), _BLUE, heading(marginal.name))
+            _draw(axes, density_of(marginal.mixture), _BLUE, heading(marginal.name))
         if of_theta:
-            density = _of_theta(of_theta, ratio)
+            density = density_of_theta(of_theta, ratio)
             _draw(
                 panels[-1],
                 density,
@@ -96,7 +56,9 @@ def priors_figure(found: Findings, of_theta: Posteriors | None) -> Figure:
     # A conjugate normal prior scales with σ, which θ's has integrated out unless it is known.
     if sigmas := [each.unit for each in shown if each.mixture.kind == "normal" and each.group is not None]:
         more += f" The blue densities are those given σ = {sigmas[0]:.4g}."
-    return Figure(f"The density of {', and of '.join(parts)}, over the central {_SHOWN:.0%}.{more}", picture)
+    return Figure(
+        f"The density of {', and of '.join(parts)}, over the central {MASS_SHOWN:.0%}.{more}", picture
+    )
 
 
 def history_figure(found: Findings, borrowed: Borrowed, name: str) -> Figure:
