@@ -156,10 +156,12 @@ def _densities(model: Model) -> Iterator[dict[str, Any]]:
         height = np.minimum(density.height / (density.top or 1), 1)
         return {"name": name, "role": role, "x": density.x.tolist(), "height": height.tolist(), "log": log}
 
-    for key, value in model.design:
-        if isinstance(value, DesignPrior) and np.ptp(value.quantile(np.array([0.01, 0.99]))):
-            name = heading(model.design.names.get(key, key)).rstrip(",")
-            yield plain(name, "design", density_of(cast(Mixture, value)))
+    for key, given in model.design:
+        several = isinstance(given, tuple | list)
+        for arm, value in enumerate(given if several else [given], 1):
+            if isinstance(value, DesignPrior) and np.ptp(value.quantile(np.array([0.01, 0.99]))):
+                name = heading(model.design.names.get(key, key)).rstrip(",") + f", arm {arm}" * several
+                yield plain(name, "design", density_of(cast(Mixture, value)))
     marginals = model.prior_marginals()
     for marginal in marginals[:_MOST_DENSITIES]:
         # A conjugate normal prior scales with σ.

@@ -1,11 +1,13 @@
 """The server. It keeps no design and computes nothing: the page holds the text, and the worker answers."""
 
 import asyncio
+import json
 import socket
 import threading
 from pathlib import Path
 from typing import Any
 
+import tomlkit
 import uvicorn
 from starlette.applications import Starlette
 from starlette.requests import Request
@@ -28,7 +30,7 @@ _STUDY_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; f
 
 
 def serve(file: str | None, port: int) -> None:
-    study = Path(ray_ssd.report_study(file).path) if file and Path(file).is_dir() else None
+    study = _study_in(file) if file and Path(file).is_dir() else None
     starters = ray_ssd.starters()
     opening = {
         # Those that bring code, or are about a study, have no place on the page.
@@ -59,6 +61,28 @@ class _Server(uvicorn.Server):
         """The worker goes first, since the server waits for every answer to end."""
         self._worker.close()
         await super().shutdown(sockets)
+
+
+def _study_in(folder: str) -> Path:
+    """With its report written again. That may simulate, so the model must not be the user's code."""
+    try:
+        tables = json.loads(Path(folder, "manifest.json").read_bytes())["study"].items()
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        raise ray_ssd.InputError(f"{folder}: not a study folder: it has no readable manifest.json.") from None
+    # A family is named by a text, and TOML cannot hold all the rest.
+    texts = {
+        name: {key: value for key, value in table.items() if isinstance(value, str)}
+        for name, table in tables
+        if isinstance(table, dict)
+    }
+    try:
+        ray_ssd.describe(tomlkit.dumps(texts))
+    except ray_ssd.InputError:
+        raise ray_ssd.InputError(
+            f"{folder}: this study has a custom model, which is Python code, and no code is run from here. "
+            "If you trust the folder, give it to `ray-ssd report`."
+        ) from None
+    return Path(ray_ssd.report_study(folder).path)
 
 
 def _text_of(file: str) -> str:

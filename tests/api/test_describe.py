@@ -111,6 +111,13 @@ def test_a_preview_is_rough_first_and_then_solves_answer():
     assert rough.curve[0][1] < rough.target < rough.curve[-1][1]
 
 
+def test_an_arms_design_prior_is_drawn():
+    design = changed(T_TEST, design={"effect": [1, {"uniform": [2, 3]}]})
+    [density] = ray_ssd.preview(design).densities
+    assert density["name"] == "Effect, arm 2"
+    assert 2 < min(density["x"]) < max(density["x"]) < 3
+
+
 @pytest.mark.parametrize("prior", [[1e-6, 1e-6], [1e9, 1e9], [3, 7]])
 def test_extreme_priors_still_get_their_answer(prior):
     design = changed(starter("binomial"), prior={"control": prior, "treated": prior})

@@ -108,6 +108,24 @@ def test_the_command_refuses_in_words(cli, monkeypatch, tmp_path):
     assert 'pip install "ray-ssd[app]"' in errors
 
 
+def test_a_stored_study_runs_no_model_to_find_its_threshold(cli, tmp_path):
+    (tmp_path / "model.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')\ndef f(n, rng, effect): ...")
+    study = shutil.copytree(ROOT / "tests" / "released" / "stored", tmp_path / "stored")
+    manifest = json.loads((study / "manifest.json").read_text())
+    manifest["study"] |= {
+        "model": {"Family": "Custom", "simulate": f"{tmp_path / 'model.py'}:f"},
+        "design": {"effect": 1},
+        "criterion": {"type": "power", "lower": 0, "type_i_error": 0.025, "target": 0.8},
+        "null": {"effect": 0},
+    }
+    del manifest["study"]["study"]["methods"][1], manifest["settings"][1]
+    (study / "manifest.json").write_text(json.dumps(manifest))
+    errors = cli("app", study, "--port", 0)[2]
+    assert not (tmp_path / "ran").exists()
+    assert "no code is run" in errors
+    assert "not a study folder" in cli("app", tmp_path)[2]
+
+
 class Page:
     def __init__(self, driver, downloads):
         self.driver, self.downloads = driver, downloads
@@ -191,7 +209,7 @@ def test_by_keyboard_from_a_starter_to_an_answer(page):
 
 def test_a_groups_prior_is_typed_and_a_distant_null_does_not_hide_the_boundary(page):
     for table, key, text in [("prior", "control", "3, 7"), ("null", "effect", "-0.2")]:
-        page[f"{table}:summary"].send_keys(Keys.ENTER)
+        page.js("arguments[0].open = true", page[f"{table}:section"])
         page.type(f"{table}.{key}", text)
     page.settles()
     expected = ray_ssd.solve(tomllib.loads(page["text"].get_property("value")))
