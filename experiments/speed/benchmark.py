@@ -1,4 +1,4 @@
-"""Every figure in docs/performance.md, from one run on an otherwise idle machine.
+"""Every figure on speed in the docs, from one run on an otherwise idle machine.
 
 python -m experiments.speed.benchmark [PART]...
 """
@@ -6,9 +6,11 @@ python -m experiments.speed.benchmark [PART]...
 import sys
 
 from experiments.speed import (
+    calls,
     counts,
     evaluation,
     looks,
+    page,
     parallel,
     scaling,
     starters,
@@ -30,6 +32,8 @@ PARTS = {
     "counts": counts.against_imports,
     "looks": looks.beside_rpact,
     "survival": survival.beside_rpact,
+    "calls": calls.beside_the_function,
+    "page": page.against_imports,
 }
 
 

@@ -26,7 +26,7 @@ def _microseconds(work: Callable[[], object]) -> float:
     return (time.process_time() - start) / _CALLS * 1e6
 
 
-def main() -> None:
+def beside_the_function() -> None:
     problem = ray_ssd.load(str(resources.files("ray_ssd") / "examples" / "custom.toml")).problem
     assert isinstance(problem.model, Custom)
     sampler = Auto().sampler(problem, 1, range(1))
@@ -42,7 +42,3 @@ def main() -> None:
     whole, alone = np.transpose([(_microseconds(trials), _microseconds(calls)) for _ in range(_ROUNDS)])
     markdown.header("µs a trial", "Its function alone", "The difference")
     markdown.row(*(f"{np.median(times):.1f}" for times in (whole, alone, whole - alone)))
-
-
-if __name__ == "__main__":
-    main()

@@ -64,7 +64,3 @@ def against_imports() -> None:
             rough = statistics.median(each.get("rough", each["checked"]) for each in seen)
             cells = [cell for x in (rough, checked) for cell in (f"{1000 * x:,.0f}", f"{x / unit:.2f}")]
             markdown.row(name, key, *cells)
-
-
-if __name__ == "__main__":
-    against_imports()
