@@ -136,12 +136,30 @@ class Search:
         # Beside a capped search's error, teeth matter only if an approximation has made that small.
         if found.exact or not (self.setting.open_ended or (found.run.gain and checked.teeth)):
             return checked
+        if checked.check.short and self.setting.settles and self.problem.model.discrete:
+            checked = self._out_of_the_tooth(checked)
+            found = checked.found
         interval = full_interval(found.run, checked.check, checked.tooth, self.problem.model)
         if checked.endings:
             interval = for_rounded_looks(
                 interval, found.run.n, checked.settled, checked.endings, self.problem.model
             )
         return replace(checked, found=replace(found, run=replace(found.run, interval=interval)))
+
+    def _out_of_the_tooth(self, short: Checked) -> Checked:
+        """The next size that the check lets stand, if one is near.
+
+        With counts, a simulated threshold may fall on either side of an outcome that all but uses up α, so a
+        search can keep coming back to a size that the finest threshold leaves short.
+        """
+        run = short.found.run
+        assert run.interval
+        for n in range(run.n + 1, min(run.n + _NEARBY, self.problem.model.max_n)):
+            moved = replace(run, root=n, interval=(run.interval[0], max(run.interval[1], n)))
+            checked = self._check(replace(short.found, run=moved, claims_n=False), "check of a larger size")
+            if not checked.check.short:
+                return checked
+        return short
 
     def _holding_alpha(self, found: Found) -> Found:
         """With counts, the interim looks may overspend at a size but not at its neighbours."""

@@ -63,3 +63,7 @@ def test_a_design_that_never_ends_is_counted_and_listed(monkeypatch, capsys):
     assert "| normal | 1 | 0 | 0 | 0 | 1 | 0 | - |" in printed
     assert "| 7 | normal |" in printed
     assert signal.getitimer(signal.ITIMER_PROF) == (0, 0)
+
+
+def test_a_size_that_its_check_finds_short_gives_way_to_the_next():
+    assert audit(891, "arms").faults == []
