@@ -1,6 +1,8 @@
 """The axis on which H is smooth: x, the log of the trial's effective size."""
 
 import math
+from bisect import bisect_left
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,7 +25,7 @@ class Axis:
         return np.log((1 + 1 / self._groups.allocation) / (1 / n + 1 / self._groups.treated(n)))
 
     def at(self, n: float) -> float:
-        return float(self.x(np.array([float(n)]))[0])
+        return float(np.log(float(n))) if self._groups is None else _at(self, n)
 
     def clip(self, n: int) -> int:
         return min(max(n, self.min_n), self.max_n)
@@ -36,7 +38,19 @@ class Axis:
             return math.exp(x)
         # Rounding up adds less than one treated patient, so n lies this close below e^x.
         first = max(math.floor(math.exp(x) - 1 / self._groups.allocation) - 1, self.min_n)
-        sizes = np.arange(first, math.ceil(math.exp(x)) + 2, dtype=float)
-        below = sizes[np.searchsorted(self.x(sizes), x) - 1]
-        between = np.linspace(below, below + 1, 65)
-        return float(np.interp(x, self.x(between), between))
+        sizes = range(first, math.ceil(math.exp(x)) + 2)
+        below = sizes[bisect_left(sizes, x, key=self.at) - 1]
+        return float(np.interp(x, *_between(self, below)))
+
+
+# With rounded groups x takes many steps to compute, and a search keeps returning to the same few sizes.
+@lru_cache(maxsize=256)
+def _at(axis: Axis, n: float) -> float:
+    return float(axis.x(np.array([float(n)]))[0])
+
+
+@lru_cache(maxsize=256)
+def _between(axis: Axis, below: int) -> tuple[Floats, Floats]:
+    """x and n on a fine grid, from one whole size to the next."""
+    sizes = below + np.arange(65) / 64
+    return axis.x(sizes), sizes

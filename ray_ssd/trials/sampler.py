@@ -81,7 +81,9 @@ class Sampler:
 
     def batch(self, row: int, n: float, count: int, sobol: bool = False) -> Floats:
         """The scores of `count` new trials for one row; with `sobol`, they form one scrambled net."""
-        return next(self.batches(row, n, count, 1, sobol))
+        if count > self.chunk:
+            return next(self.batches(row, n, count, 1, sobol))
+        return self._score(row, np.array([float(n)]), self._words(row, count, sobol)).scores
 
     def batches(self, row: int, n: float, count: int, number: int, sobol: bool) -> Iterator[Floats]:
         """What `number` calls of `batch` would give. Small batches are simulated together."""
@@ -102,8 +104,8 @@ class Sampler:
         self.approximate_draws[row] += count
 
         def in_full(chosen: Ints) -> Floats:
-            rows, size = np.array([row]), np.array([float(n)])
-            return np.concatenate([self._score(rows, size, w).scores for w in self._chunks(words[:, chosen])])
+            size = np.array([float(n)])
+            return np.concatenate([self._score(row, size, w).scores for w in self._chunks(words[:, chosen])])
 
         return Screened(np.concatenate([part.scores for part in parts]), in_full)
 
@@ -124,12 +126,18 @@ class Sampler:
     def _parts(
         self, row: int, n: float, count: int, sobol: bool, with_strata: bool, nets: int = 1
     ) -> Iterator[Scored]:
-        rows, size = np.array([row]), np.array([float(n)])
-        positions = self.draws[row] + np.arange(count, dtype=np.uint32)
-        words = stream_words(self.key, self.replicates[rows].repeat(count), positions, self._dimension)
-        words = scramble(words, nets) if sobol else words
-        for chunk in self._chunks(words):
-            yield self._score(rows, size, chunk, with_strata)
+        size = np.array([float(n)])
+        for chunk in self._chunks(self._words(row, count, sobol, nets)):
+            yield self._score(row, size, chunk, with_strata)
+
+    def _words(self, row: int, count: int, sobol: bool, nets: int = 1) -> Words:
+        """Those of the row's next `count` trials."""
+        positions = np.arange(count, dtype=np.uint32)
+        positions += self.draws[row]
+        words = stream_words(
+            self.key, self.replicates[row : row + 1].repeat(count), positions, self._dimension
+        )
+        return scramble(words, nets) if sobol else words
 
     def scores(self, rows: Ints, n: Floats, count: int) -> tuple[Singles, Singles | None]:
         """The scores and the strata of `count` new trials for each row, as (rows, count).
@@ -169,7 +177,7 @@ class Sampler:
                 words = stream_words(self.key, replicates, positions, self._dimension)
                 yield (part, slice(left, left + width)), self._score(rows[part], n[part], words, with_strata)
 
-    def _score(self, rows: Ints | slice, n: Floats, words: Words, with_strata: bool = False) -> Scored:
+    def _score(self, rows: Ints | slice | int, n: Floats, words: Words, with_strata: bool = False) -> Scored:
         """Simulate the columns of `words`, an equal run of them for each row, and keep the accounts."""
         each = words.shape[1] // n.size
         batch = self.problem.score(n if each == 1 else n.repeat(each), words, with_strata)
@@ -179,10 +187,12 @@ class Sampler:
             self.endings += np.bincount(batch.scores.astype(np.int64) + lowest, minlength=self.endings.size)
         if self.path is not None:
             met = (batch.scores >= 0).reshape(n.size, each).sum(axis=1)
-            visited = zip(np.arange(self.size)[rows].tolist(), n.tolist(), met.tolist(), strict=True)
+            visited = zip(
+                np.arange(self.size)[rows].reshape(-1).tolist(), n.tolist(), met.tolist(), strict=True
+            )
             self.path += [Visit(row, size, each, successes) for row, size, successes in visited]
         if batch.failures is not None:
-            self.failures[rows] += batch.failures.reshape(n.size, each).sum(axis=1)
+            self.failures[rows] += batch.failures.reshape(n.size, each).sum(axis=1).squeeze()
             self.first_failure = self.first_failure or batch.failure
             # Stop as soon as the limit is passed beyond doubt; whoever ends the run applies it exactly.
             failures, draws = int(self.failures.sum()), int(self.draws.sum())

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
-from ray_ssd.jit import inline, kernel
+from ray_ssd.jit import double_to_bits, inline, kernel
 
 # The histogram covers this many spreads on each side of 0, with this many bins in each.
 _SPREADS, _BINS_PER_SPREAD = 3, 256
@@ -35,6 +35,8 @@ _LEAST_DISPERSION, _MOST_DISPERSION = np.minimum(8 / _WIDTHS, 1), 3.0
 _FEWEST_HEAPS = 4
 # Scores tie if, of this many near 0, fewer than this share are distinct.
 _TIE_SAMPLE, _DISTINCT_SHARE = 256, 0.9
+# They are told apart in a hash table with four slots for each, by Fibonacci hashing.
+_SLOT_BITS, _GOLDEN = 10, np.uint64(0x9E3779B97F4A7C15)
 
 
 class Histogram:
@@ -50,81 +52,96 @@ class Histogram:
         # For each width, the variance of the bulges: as seen between batches, and for independent trials.
         self._seen = np.zeros(_WIDTHS.size)
         self._expected = 0.0
+        self.has_clusters = False
 
     def add(self, scores: Floats) -> None:
-        totals = _running_totals(scores, self._bin_width)
-        if self._trials:
-            ratio = scores.size / self._trials
-            surprise = totals - ratio * self._totals
-            self._seen += _squared_bulges(surprise) / (1 + ratio)
-            self._expected += _POISSON * totals[-1]
-        self._totals += totals
+        self._expected, heaps = _add(
+            scores, self._bin_width, self._totals, self._trials, self._seen, self._expected
+        )
         self._trials += scores.size
-
-    @property
-    def has_clusters(self) -> bool:
-        if not self._expected:
-            return False
-        dispersions = np.clip(self._seen / self._expected, _LEAST_DISPERSION, _MOST_DISPERSION)
-        return _most_heaps(self._totals, dispersions) >= _FEWEST_HEAPS
-
-
-def has_ties(scores: Floats, spread: float) -> bool:
-    """Whether scores near 0 lie on an exact lattice, which shows in far fewer trials than heaps do."""
-    near = scores[np.abs(scores) <= spread][:_TIE_SAMPLE]
-    return np.unique(near).size < _DISTINCT_SHARE * near.size
+        self.has_clusters = heaps >= _FEWEST_HEAPS
 
 
 @kernel
-def _running_totals(scores: Floats, bin_width: float) -> Floats:
-    """The number of scores in the histogram's range that lie below each edge."""
-    totals = np.zeros(_BINS + 1)
+def has_ties(scores: Floats, spread: float) -> bool:
+    """Whether scores near 0 lie on an exact lattice, which shows in far fewer trials than heaps do."""
+    slots, taken = np.zeros(2**_SLOT_BITS), np.zeros(2**_SLOT_BITS, np.bool_)
+    near = distinct = 0
+    for score in scores:
+        if near == _TIE_SAMPLE:
+            break
+        if abs(score) <= spread:
+            slot = np.int64((np.uint64(double_to_bits(abs(score))) * _GOLDEN) >> np.uint64(64 - _SLOT_BITS))
+            while taken[slot] and slots[slot] != score:
+                slot = (slot + 1) % 2**_SLOT_BITS
+            near += 1
+            distinct += not taken[slot]
+            slots[slot], taken[slot] = score, True
+    return distinct < _DISTINCT_SHARE * near
+
+
+@kernel
+def _add(
+    scores: Floats, bin_width: float, totals: Floats, trials: int, seen: Floats, expected: float
+) -> tuple[float, int]:
+    """Adds to `totals` and `seen`. Returns the new `expected`, and the heaps at the width that shows most."""
+    counts = np.zeros(_BINS + 1)
     per_unit = 1 / bin_width
     for score in scores:
         place = score * per_unit + _BINS // 2
         if 0 <= place < _BINS:
-            totals[int(place) + 1] += 1
-    for edge in range(_BINS):
-        totals[edge + 1] += totals[edge]
-    return totals
+            counts[int(place) + 1] += 1
+
+    ratio = scores.size / max(trials, 1)
+    surprise, below = np.zeros(_BINS + 1), 0.0
+    for edge in range(_BINS + 1):
+        below += counts[edge]
+        surprise[edge] = below - ratio * totals[edge]
+        totals[edge] += below
+    if trials:
+        expected += _POISSON * below
+
+    most = 0
+    for i in range(_WIDTHS.size):
+        if trials:
+            seen[i] += _squared_bulges(surprise, _WIDTHS[i]) / (1 + ratio)
+        if expected:
+            dispersion = min(max(seen[i] / expected, _LEAST_DISPERSION[i]), _MOST_DISPERSION)
+            most = max(most, _heaps(totals, _WIDTHS[i], dispersion, _CRITICAL[i]))
+    return expected, most
 
 
 @inline
 def _cell(totals: Floats, edge: int, width: int) -> tuple[float, float]:
     """The count of the cell that starts at `edge`, and the sum of its two neighbours' counts."""
-    count = totals[edge + width] - totals[edge]
-    all_three = totals[edge + 2 * width] - totals[edge - width]
+    # Unsigned indices spare the test for a negative one.
+    count = totals[np.uint64(edge + width)] - totals[np.uint64(edge)]
+    all_three = totals[np.uint64(edge + 2 * width)] - totals[np.uint64(edge - width)]
     return count, all_three - count
 
 
-@kernel
-def _squared_bulges(totals: Floats) -> Floats:
-    """Summed over the cells of each width."""
-    sums = np.zeros(_WIDTHS.size)
-    for i in range(_WIDTHS.size):
-        width = int(_WIDTHS[i])
-        for edge in range(width, _BINS - 2 * width + 1, width):
-            count, neighbours = _cell(totals, edge, width)
-            sums[i] += (2 * count - neighbours) ** 2
-    return sums
+@inline
+def _squared_bulges(totals: Floats, width: int) -> float:
+    """Summed over the cells."""
+    total = 0.0
+    for cell in range(1, _BINS // width - 1):
+        count, neighbours = _cell(totals, cell * width, width)
+        bulge = 2 * count - neighbours
+        total += bulge * bulge
+    return total
 
 
-@kernel
-def _most_heaps(totals: Floats, dispersions: Floats) -> int:
-    """At the width that shows most. Cells overlap by half, lest their edges split the heaps."""
-    most = 0
-    for i in range(_WIDTHS.size):
-        width = int(_WIDTHS[i])
-        heaps = 0
-        on_a_heap = False
-        for edge in range(width, _BINS - 2 * width + 1, max(width // 2, 1)):
-            count, neighbours = _cell(totals, edge, width)
-            bulge = 2 * count - neighbours
-            level = (count + neighbours) / 3
-            # A count's rounding matters where there are few trials.
-            variance = _POISSON * (dispersions[i] * level + 1)
-            if bulge**2 > _CRITICAL[i] ** 2 * variance and abs(bulge) > _LEAST_BULGE * level:
-                heaps += bulge > 0 and not on_a_heap
-                on_a_heap = bulge > 0
-        most = max(most, heaps)
-    return most
+@inline
+def _heaps(totals: Floats, width: int, dispersion: float, critical: float) -> int:
+    """Cells overlap by half, lest their edges split the heaps."""
+    heaps = 0
+    on_a_heap = False
+    for edge in range(width, _BINS - 2 * width + 1, max(width // 2, 1)):
+        count, neighbours = _cell(totals, edge, width)
+        bulge, all_three = 2 * count - neighbours, count + neighbours
+        # The level is a third of all three. A count's rounding matters where there are few trials.
+        variance = _POISSON * (dispersion / 3 * all_three + 1)
+        if bulge * bulge > critical * critical * variance and abs(bulge) > _LEAST_BULGE * (all_three / 3):
+            heaps += bulge > 0 and not on_a_heap
+            on_a_heap = bulge > 0
+    return heaps

@@ -5,8 +5,6 @@ from their own variance. A net's is unknown, and is measured by the scatter of t
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -16,7 +14,7 @@ from ray_ssd.criteria.base import Criterion
 from ray_ssd.methods.auto import local_curve, smoothing
 from ray_ssd.methods.auto.local_curve import Estimates, LocalCurve
 from ray_ssd.methods.auto.search import Answer, Start
-from ray_ssd.methods.auto.smoothing import PLAIN, Choice, Smoothed
+from ray_ssd.methods.auto.smoothing import PLAIN, Choice, Smoother
 from ray_ssd.trials.axis import Axis
 
 # A net's variance falls with a power of its size from 1 to 3. A middling power serves to place batches; the
@@ -37,46 +35,45 @@ _LEAST_SCATTER = 1e-3
 # A run tends to stop when its scatter happens to be small. One that may stop therefore halves its degrees
 # of freedom, though not below this.
 _FEWEST_HALVED_DF = 5
-
-
-class Batch(NamedTuple):
-    x: float
-    size: int
-    outer: bool
-    """Whether it lies away from the root, to measure the bend."""
-    spread: float
-    smoothed: Smoothed
+# The table of batches starts with room for this many, and doubles when it is full.
+_FIRST_ROOM = 32
 
 
 class Evidence:
-    """The batches so far, as arrays. Fits start from the `last` curve."""
+    """The batches so far, as arrays with an entry for each."""
 
-    def __init__(
-        self,
-        batches: Sequence[Batch],
-        criterion: Criterion,
-        start: Start,
-        last: LocalCurve | None,
-        clustered: bool,
-    ) -> None:
-        self._batches = batches
+    def __init__(self, criterion: Criterion, start: Start) -> None:
         self._criterion = criterion
         self._start = start
-        self._last = last
-        self._clustered = clustered
-        self.x = np.array([batch.x for batch in batches])
-        self.sizes = np.array([batch.size for batch in batches], float)
-        self.means = np.array([batch.smoothed.means for batch in batches])
+        self._smoother = Smoother(criterion.target_z)
+        self._outer: list[bool] = []
+        # A column for each batch: its x, its size, and its mean at each rung. Fits read the rows in place.
+        self._table = np.empty((2 + PLAIN + 1, _FIRST_ROOM))
+        self.x = self.sizes = self.means = np.empty(0)
+        self.curve: LocalCurve | None = None
+        """The one that places batches. Fits start from it."""
+        self.clustered = False
+
+    def add(self, x: float, scores: Floats, spread: float, outer: bool) -> None:
+        """An `outer` batch lies away from the root, to measure the bend."""
+        count = self.x.size + 1
+        if count > self._table.shape[1]:
+            self._table = np.hstack([self._table, np.empty_like(self._table)])
+        table = self._table
+        self.x, self.sizes, self.means = table[0, :count], table[1, :count], table[2:, :count].T
+        self.x[-1], self.sizes[-1] = x, scores.size
+        self.means[-1] = self._smoother.add(scores, spread)
+        self._outer.append(outer)
 
     def fit(self, rung: int, worth: Floats) -> LocalCurve:
         estimates = Estimates(self.x, self.means[:, rung], worth)
-        return local_curve.fit(estimates, self._criterion.target_z, self._start, self._last)
+        return local_curve.fit(estimates, self._criterion.target_z, self._start, self.curve)
 
     def answer_of_plain_trials(self, axis: Axis) -> Answer:
         trials = self.sizes.sum()
         pooled = self.sizes @ self.means / trials
-        within = [batch.smoothed.covariance for batch in self._batches]
-        covariance = np.tensordot(self.sizes, within, 1) / trials**2
+        within = self._smoother.products - (self.means.T * self.sizes) @ self.means
+        covariance = within / trials**2
         rung, gap = self._choose(
             pooled, covariance, nets=False, df=trials - 1, rounding=_ROUNDING / trials**2
         )
@@ -87,13 +84,14 @@ class Evidence:
         return self._conclude(curve, gap, local_curve.DEGREES_OF_FREEDOM, axis)
 
     def answer_of_nets(self, axis: Axis, may_stop: bool) -> Answer:
-        outer = np.array([batch.outer for batch in self._batches])
-        main = (self.sizes == self.sizes.max()) & ~outer
-        count = int(main.sum())
-        rounding = _ROUNDING / self.sizes.max() ** 2 / count
-        pooled = self.means[main].mean(axis=0)
+        largest = self.sizes.max()
+        main = (self.sizes == largest) & ~np.array(self._outer)
+        x, means = self.x[main], self.means[main]
+        count = x.size
+        rounding = _ROUNDING / largest**2 / count
+        pooled = means.sum(axis=0) / count
         rung, gap = self._choose(
-            pooled, self._scatter(main), nets=True, df=max(count - 2, 1), rounding=rounding
+            pooled, _scatter(x, means - pooled), nets=True, df=max(count - 2, 1), rounding=rounding
         )
         for rate in (_BEST_RATE, USUAL_RATE):
             curve, df = self._fit_nets(rung, main, rate)
@@ -107,20 +105,11 @@ class Evidence:
 
     def _choose(self, means: Floats, covariance: Floats, nets: bool, df: float, rounding: float) -> Choice:
         """The plain count, unless the scores are smooth and the narrower rungs bear out a smoothed one."""
-        if not self._clustered:
+        if not self.clustered:
             choice = smoothing.choose_rung(means, covariance, nets)
             if not smoothing.is_contradicted(choice.rung, means, covariance, df, rounding):
                 return choice
         return Choice(PLAIN, gap=0.0)
-
-    def _scatter(self, main: Bools) -> Floats:
-        """The covariance of the rungs' means over the `main` nets, with their trend in x removed."""
-        x = self.x[main] - self.x[main].mean()
-        residuals = self.means[main] - self.means[main].mean(axis=0)
-        if np.ptp(x) > 0:
-            residuals -= np.outer(x, x @ residuals) / (x @ x)
-        df = max(x.size - 2, 1)
-        return residuals.T @ residuals / df / x.size
 
     def _fit_nets(self, rung: int, main: Bools, rate: float) -> tuple[LocalCurve, float]:
         """The fit and its degrees of freedom. Worth grows as size^rate, and is scaled to the scatter."""
@@ -129,15 +118,16 @@ class Evidence:
         worth = (sizes / largest) ** rate * largest**2
         # A plain count cannot be known more finely than its own rounding, whose variance is 1/12.
         most = 12 * target * (1 - target) * sizes**2 if rung == PLAIN else math.inf
+        first = main.argmax()
         for _ in range(_PASSES):
             # Nor is a net worse than no net.
-            allowed = np.clip(worth, sizes, most)
+            allowed = np.minimum(np.maximum(worth, sizes), most)
             curve = self.fit(rung, allowed)
-            df = max(float(np.sum(1 - curve.leverages[main])), 1.0)
-            chi_square = float(np.sum(curve.residuals[main] ** 2))
+            df = max(float((1 - curve.leverages) @ main), 1.0)
+            chi_square = float(curve.residuals**2 @ main)
             scatter = max(chi_square / df, _LEAST_SCATTER)
-            worth *= allowed[main][0] / worth[main][0] / scatter
-        return self.fit(rung, np.clip(worth, sizes, most)), df
+            worth *= allowed[first] / worth[first] / scatter
+        return self.fit(rung, np.minimum(np.maximum(worth, sizes), most)), df
 
     def _conclude(self, curve: LocalCurve, gap: float, df: float, axis: Axis) -> Answer:
         # A gap in H, over the normal density at the target, is one in Φ⁻¹(H).
@@ -147,3 +137,12 @@ class Evidence:
         low = min(low, curve.root - _RESOLUTION)
         high = max(high, curve.root + _RESOLUTION)
         return Answer(axis.n(curve.root), (axis.n(low), axis.n(high)))
+
+
+def _scatter(x: Floats, deviations: Floats) -> Floats:
+    """The covariance of the rungs' pooled means, from each net's deviations less their trend in x."""
+    if x.max() > x.min():
+        x = x - x.sum() / x.size
+        deviations = deviations - x[:, None] * (x @ deviations) / (x @ x)
+    df = max(x.size - 2, 1)
+    return deviations.T @ deviations / df / x.size

@@ -6,23 +6,23 @@ about the curve's shape widens the interval, instead of biasing the root unseen.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
+from ray_ssd.jit import inline, kernel
 from ray_ssd.methods.auto.search import Start
 
 # In units of `reach`: the prior standard deviations of the terms above the linear one, and of the remainder.
-_BENDS = np.array([0.5, 0.17, 0.045])
+_BENDS = (0.5, 0.17, 0.045)
 _REMAINDER = 0.03
 # The fit takes its sizes as fixed, though earlier trials chose them. Intervals allow for that with the
 # critical value of a t distribution, which is a twentieth above the normal one.
 DEGREES_OF_FREEDOM = 28
 CRITICAL = float(special.stdtrit(DEGREES_OF_FREEDOM, 0.975))
-_POWERS = np.arange(5)
+_TERMS = 2 + len(_BENDS)
 # The distances from the root, in reaches, at which an interval's ends are sought.
 _OFFSETS = np.concatenate([[0], np.geomspace(1e-9, 3, 240)])
 # The curve may bend over about 1 / 0.45 units of Φ⁻¹(H), or 1 / 0.7 units of x.
@@ -50,8 +50,7 @@ def reach(slope: float) -> float:
     return 1 / math.hypot(_BENDS_PER_Z * slope, _BENDS_PER_X)
 
 
-@dataclass(frozen=True)
-class LocalCurve:
+class LocalCurve(NamedTuple):
     """Φ⁻¹(H) − Φ⁻¹(target) is a quartic in (x − centre) / reach, with these coefficients."""
 
     centre: float
@@ -74,77 +73,172 @@ class LocalCurve:
 
         This is Fieller's construction, so an uncertain slope widens it. An end is infinite if unbounded.
         """
-        return self._end(-1, critical, bias), self._end(1, critical, bias)
-
-    def _end(self, side: int, critical: float, bias: float) -> float:
-        t = (self.root - self.centre) / self.reach + side * _OFFSETS
-        basis = t[:, None] ** _POWERS
-        distance = side * (basis @ self.coefficients)
-        errors = np.sqrt(_variances(basis, self.covariance))
-        excess = distance - critical * errors - bias
-        first_beyond = int(np.argmax(excess > 0))
-        if first_beyond == 0:
-            return side * math.inf
-        pair = slice(first_beyond - 1, first_beyond + 1)
-        return self.centre + self.reach * float(np.interp(0, excess[pair], t[pair]))
+        at_root = (self.root - self.centre) / self.reach
+        low = _end(self.coefficients, self.covariance, at_root, -1, critical, bias)
+        high = _end(self.coefficients, self.covariance, at_root, 1, critical, bias)
+        return self.centre + self.reach * low, self.centre + self.reach * high
 
 
-def _variances(basis: Floats, covariance: Floats) -> Floats:
-    """Of the fitted curve, at each row of the basis."""
-    return ((basis @ covariance) * basis).sum(axis=1)
+@kernel
+def _end(
+    coefficients: Floats, covariance: Floats, at_root: float, side: int, critical: float, bias: float
+) -> float:
+    """The t at which the curve's distance from the target first exceeds what is allowed."""
+    last_t = last_excess = 0.0
+    for i in range(_OFFSETS.size):
+        t = at_root + side * _OFFSETS[i]
+        excess = side * _height(coefficients, t) - critical * math.sqrt(_variance(covariance, t)) - bias
+        if excess > 0:
+            return last_t - last_excess * (t - last_t) / (excess - last_excess) if i else side * math.inf
+        last_t, last_excess = t, excess
+    return side * math.inf
+
+
+@inline
+def _basis(t: float) -> tuple[float, ...]:
+    return 1.0, t, t * t, t * t * t, t * t * t * t
+
+
+@inline
+def _height(coefficients: Floats, t: float) -> float:
+    basis, height = _basis(t), 0.0
+    for j in range(_TERMS):
+        height += coefficients[j] * basis[j]
+    return height
+
+
+@inline
+def _variance(covariance: Floats, t: float) -> float:
+    """Of the fitted curve's height."""
+    basis, variance = _basis(t), 0.0
+    for j in range(_TERMS):
+        for k in range(_TERMS):
+            variance += basis[j] * covariance[j, k] * basis[k]
+    return variance
 
 
 def fit(estimates: Estimates, target_z: float, start: Start, last: LocalCurve | None = None) -> LocalCurve:
     """Fisher scoring from the `last` fit, moving the centre to the root at each round."""
     root, slope = (last.root, last.slope) if last else (start.x, start.slope)
-    predicted = slope * (estimates.x - root)
-    for _ in range(_MAX_ROUNDS):
-        centre = root
-        width = reach(slope)
-        t = (estimates.x - centre) / width
-        basis = t[:, None] ** _POWERS
+    x, share, size = map(np.ascontiguousarray, estimates)
+    coefficients, covariance = np.empty(_TERMS), np.empty((_TERMS, _TERMS))
+    residuals, leverages = np.empty(x.size), np.empty(x.size)
+    centre, width, root, slope = _score(
+        x, share, size, target_z, start.slope, root, slope, coefficients, covariance, residuals, leverages
+    )
+    return LocalCurve(centre, width, coefficients, covariance, root, slope, residuals, leverages)
 
-        response, noise = _linearise(estimates, predicted, target_z)
-        remainder = _REMAINDER * slope * width * t**5
-        weights = 1 / (noise + remainder**2)
-        prior_mean, prior_precision = _prior(start.slope, slope, width)
-        information = (basis.T * weights) @ basis + np.diag(prior_precision)
-        covariance = np.asarray(np.linalg.inv(information), np.float64)
-        coefficients = covariance @ (basis.T @ (weights * response) + prior_precision * prior_mean)
-        predicted = basis @ coefficients
+
+@kernel
+def _score(
+    x: Floats,
+    share: Floats,
+    size: Floats,
+    target_z: float,
+    theory_slope: float,
+    root: float,
+    slope: float,
+    coefficients: Floats,
+    covariance: Floats,
+    residuals: Floats,
+    leverages: Floats,
+) -> tuple[float, float, float, float]:
+    """Fills the last four arrays, and returns the centre, the reach, the root and the slope."""
+    information, moments = np.empty((_TERMS, _TERMS)), np.empty(_TERMS)
+    predicted, noise, weights = np.empty(x.size), np.empty(x.size), np.empty(x.size)
+    response = np.empty(x.size)
+    lowest, highest = math.inf, -math.inf
+    for i in range(x.size):
+        predicted[i] = slope * (x[i] - root)
+        lowest, highest = min(lowest, x[i]), max(highest, x[i])
+
+    for _ in range(_MAX_ROUNDS):
+        centre, width = root, _compiled_reach(slope)
+        _set_to_prior(information, moments, theory_slope, slope, width)
+        for i in range(x.size):
+            t = (x[i] - centre) / width
+            basis = _basis(t)
+            response[i], noise[i] = _linearise(share[i], size[i], predicted[i], target_z)
+            remainder = _REMAINDER * slope * width * t * basis[-1]
+            weights[i] = 1 / (noise[i] + remainder * remainder)
+            for j in range(_TERMS):
+                moments[j] += weights[i] * basis[j] * response[i]
+                for k in range(_TERMS):
+                    information[j, k] += weights[i] * basis[j] * basis[k]
+        _solve(information, moments, covariance, coefficients)
+        for i in range(x.size):
+            predicted[i] = _height(coefficients, (x[i] - centre) / width)
 
         # One round at most halves the slope, and moves the root by half a reach.
         slope = max(coefficients[1] / width, slope / 2)
         step = min(max(-coefficients[0] / slope, -width / 2), width / 2)
         # A root is never sought further than one reach beyond the sizes simulated.
-        root = min(max(centre + step, estimates.x.min() - width), estimates.x.max() + width)
+        root = min(max(centre + step, lowest - width), highest + width)
         if abs(root - centre) * slope < _CONVERGED * math.sqrt(covariance[0, 0]):
             break
-    leverages = weights * _variances(basis, covariance)
-    residuals = (response - predicted) / np.sqrt(noise)
-    return LocalCurve(centre, width, coefficients, covariance, root, slope, residuals, leverages)
+
+    for i in range(x.size):
+        leverages[i] = weights[i] * _variance(covariance, (x[i] - centre) / width)
+        residuals[i] = (response[i] - predicted[i]) / math.sqrt(noise[i])
+    return centre, width, root, slope
 
 
-def _linearise(estimates: Estimates, predicted: Floats, target_z: float) -> tuple[Floats, Floats]:
+_compiled_reach = inline(reach)
+
+
+@inline
+def _linearise(share: float, size: float, predicted: float, target_z: float) -> tuple[float, float]:
     """The probit's working response, Φ⁻¹(share) − Φ⁻¹(target) to first order, and its variance."""
-    z = target_z + np.clip(predicted, -_FARTHEST_Z, _FARTHEST_Z)
-    share = special.ndtr(z)
-    density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-    response = z - target_z + (estimates.share - share) / density
-    variance = share * (1 - share) / (estimates.size * density**2)
+    z = target_z + min(max(predicted, -_FARTHEST_Z), _FARTHEST_Z)
+    expected = math.erfc(-z * math.sqrt(0.5)) / 2
+    density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    response = z - target_z + (share - expected) / density
+    variance = expected * (1 - expected) / (size * density * density)
     return response, variance
 
 
-def _prior(theory_slope: float, slope: float, width: float) -> tuple[Floats, Floats]:
-    """The coefficients' means and precisions. The intercept's prior is flat.
+@inline
+def _set_to_prior(
+    information: Floats, moments: Floats, theory_slope: float, slope: float, width: float
+) -> None:
+    """The coefficients' precisions, and their means times those. The intercept's prior is flat.
 
     Theory's slope counts as a rough observation, which matters only until the trials say better.
     """
+    for j in range(_TERMS):
+        moments[j] = 0.0
+        for k in range(_TERMS):
+            information[j, k] = 0.0
     slope_sd = max(theory_slope, slope) * width
-    bend_sds = _BENDS * slope * width
-    mean = np.array([0, theory_slope * width, 0, 0, 0])
-    precision = np.array([0, 1 / slope_sd**2, *(1 / bend_sds**2)])
-    return mean, precision
+    information[1, 1] = 1 / (slope_sd * slope_sd)
+    moments[1] = information[1, 1] * theory_slope * width
+    for j in range(2, _TERMS):
+        bend_sd = _BENDS[j - 2] * slope * width
+        information[j, j] = 1 / (bend_sd * bend_sd)
+
+
+@inline
+def _solve(information: Floats, moments: Floats, covariance: Floats, coefficients: Floats) -> None:
+    """covariance = information⁻¹ and coefficients = covariance · moments. It uses up the information.
+
+    By Gauss-Jordan elimination, which needs no pivoting in a positive definite matrix.
+    """
+    for j in range(_TERMS):
+        coefficients[j] = moments[j]
+        for k in range(_TERMS):
+            covariance[j, k] = j == k
+    for pivot in range(_TERMS):
+        for j in range(_TERMS):
+            if j != pivot:
+                factor = information[j, pivot] / information[pivot, pivot]
+                coefficients[j] -= factor * coefficients[pivot]
+                for k in range(_TERMS):
+                    information[j, k] -= factor * information[pivot, k]
+                    covariance[j, k] -= factor * covariance[pivot, k]
+    for j in range(_TERMS):
+        coefficients[j] /= information[j, j]
+        for k in range(_TERMS):
+            covariance[j, k] /= information[j, j]
 
 
 def probe_distance(start: Start, curve: LocalCurve | None) -> float:

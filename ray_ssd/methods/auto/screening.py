@@ -17,7 +17,7 @@ from scipy import special
 from ray_ssd.arrays import Floats, Ints
 from ray_ssd.errors import RunError
 from ray_ssd.methods.auto import local_curve
-from ray_ssd.methods.auto.batches import next_size, show_progress
+from ray_ssd.methods.auto.batches import Placed, next_size, show_progress
 from ray_ssd.methods.auto.link import Link, spread_of
 from ray_ssd.methods.auto.local_curve import Estimates, LocalCurve
 from ray_ssd.methods.auto.search import DEFAULT_N0, Answer, Start, search
@@ -120,17 +120,20 @@ class Screening:
         """One more batch, with `size` full analyses. Once the approximation fails, they are plain trials."""
         if self._plain or not self._adds_screened(size):
             x, _, worth = self._estimates()
-            n = next_size(self._axis, self._start, self._curve, x, worth / size)
+            n = self._next_n(x, worth / size)
             successes = self._sampler.batch(self._row, n, size) >= 0
             self._plain.append((self._axis.at(n), float(successes.mean()), size))
         if len(self._batches) + len(self._plain) > 1:
             self._curve = self._fit()
             show_progress(self._curve, self._axis)
 
+    def _next_n(self, x: Floats, weights: Floats) -> int:
+        return next_size(self._axis, self._start, self._curve, Placed(x.size, weights.sum(), weights @ x))
+
     def _adds_screened(self, size: int) -> bool:
         count = max(round(size * self._each), size)
         x, sizes = np.reshape([(batch.x, batch.screened) for batch in self._batches], (-1, 2)).T
-        n = next_size(self._axis, self._start, self._curve, x, sizes / count)
+        n = self._next_n(x, sizes / count)
         try:
             screened = _screened(self._sampler, self._row, n, count)
         except ApproximationFailed:

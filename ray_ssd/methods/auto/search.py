@@ -10,6 +10,7 @@ between a size that missed the target and one that met it, if need be until they
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -103,11 +104,32 @@ class _Probe(NamedTuple):
 
 def local_spread(scores: Floats, target_z: float) -> float:
     """The scores' standard deviation, judged from the quantiles on either side of the target's."""
-    middle_z = min(max(-target_z, -1.0), 1.0)
-    ranks = special.ndtr([middle_z - 1, middle_z + 1]) * (scores.size + 1) - 1
-    low, high = np.interp(ranks, np.arange(scores.size), np.sort(scores))
-    spread = float(high - low) / 2 or float(scores.std())
+    low, high = _spread_ranks(scores.size, target_z)
+    ordered = scores.copy()
+    ordered.sort()
+    spread = (_at_rank(ordered, high) - _at_rank(ordered, low)) / 2 or float(scores.std())
     return max(spread, _LEAST_SPREAD)
+
+
+@lru_cache(maxsize=256)
+def _spread_ranks(count: int, target_z: float) -> tuple[float, float]:
+    middle_z = min(max(-target_z, -1.0), 1.0)
+    low, high = special.ndtr([middle_z - 1, middle_z + 1]) * (count + 1) - 1
+    return float(low), float(high)
+
+
+def _quantile(scores: Floats, share: float) -> float:
+    """By Blom's rule, which is nearly unbiased for normal scores."""
+    return _at_rank(np.sort(scores), scores.size * share + (3 / 8 + share / 4) - 1)
+
+
+def _at_rank(ordered: Floats, rank: float) -> float:
+    """Interpolated between whole ranks, which count from 0, and held at the ends."""
+    if not 0 < rank < ordered.size - 1:
+        return ordered.item(0 if rank <= 0 else -1)
+    whole = int(rank)
+    below, above = ordered.item(whole), ordered.item(whole + 1)
+    return below + (rank - whole) * (above - below)
 
 
 class Source(Protocol):
@@ -219,7 +241,7 @@ class _Search:
         watch.estimate(n)
         scores = self._sampler.batch(self._row, n, size)
         self._tallies.append(Tally(self._axis.at(n) * size, int(np.count_nonzero(scores >= 0)), size))
-        quantile = float(np.quantile(scores, 1 - criterion.target, method="normal_unbiased"))
+        quantile = _quantile(scores, 1 - criterion.target)
         spread = local_spread(scores, criterion.target_z)
         slope = float(criterion.drift(np.array([spread]))[0]) / spread
         probe = _Probe(n, quantile, spread, slope)

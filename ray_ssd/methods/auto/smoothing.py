@@ -7,7 +7,6 @@ bias remains falls steeply with the bandwidth, so it shows as the gap to the nex
 bandwidths, whose last rung is the plain count.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,11 +14,12 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
+from ray_ssd.jit import fma, kernel, local_matrix
 
 ORDER = 3
 # In units of the scores' spread.
-BANDWIDTHS = 2.0 ** (-np.arange(8) / 2)
-PLAIN = BANDWIDTHS.size
+BANDWIDTHS = tuple((2.0 ** (-np.arange(8) / 2)).tolist())
+PLAIN = len(BANDWIDTHS)
 # Steps are tabulated at these scores, in the same units, and interpolated between them.
 _NODES_PER_UNIT, _LAST_NODE = 128, 7
 _NODES = np.arange(-_LAST_NODE * _NODES_PER_UNIT, _LAST_NODE * _NODES_PER_UNIT + 1) / _NODES_PER_UNIT
@@ -54,35 +54,48 @@ def _ladder(target_z: float) -> Floats:
     return np.column_stack([*rungs, step])
 
 
-@dataclass(frozen=True)
-class Smoothed:
-    """A batch of trials as each rung sees it: the mean response, and the mean product of each two rungs'."""
+class Smoother:
+    """Sees each batch of trials as every rung does, and remembers where all their scores fell."""
 
-    means: Floats
-    products: Floats
+    def __init__(self, target_z: float) -> None:
+        self._ladder = _ladder(target_z)
+        self._counts = np.zeros(_NODES.size)
 
-    @classmethod
-    def of(cls, scores: Floats, spread: float, target_z: float) -> "Smoothed":
-        ladder = _ladder(target_z)
-        weighted = ladder.T * _node_shares(scores / spread)
-        means = weighted.sum(axis=1)
-        means[PLAIN] = np.count_nonzero(scores >= 0) / scores.size
-        return cls(means, weighted @ ladder)
+    def add(self, scores: Floats, spread: float) -> Floats:
+        """The batch's mean response at each rung."""
+        means = np.empty(PLAIN + 1)
+        _respond(scores, spread, self._ladder, self._counts, means)
+        return means
 
     @property
-    def covariance(self) -> Floats:
-        """Of one trial's responses."""
-        return self.products - np.outer(self.means, self.means)
+    def products(self) -> Floats:
+        """Of each two rungs' responses, summed over all the trials."""
+        return (self._ladder.T * self._counts) @ self._ladder
 
 
-def _node_shares(scores: Floats) -> Floats:
-    """The share of the scores at each node, when each is split between the two nodes around it."""
-    place = np.clip((scores + _LAST_NODE) * _NODES_PER_UNIT, 0, _NODES.size - 1.000001)
-    node = place.astype(np.int64)
-    fraction = place - node
-    to_lower = np.bincount(node, 1 - fraction, _NODES.size)
-    to_upper = np.bincount(node + 1, fraction, _NODES.size)
-    return (to_lower + to_upper) / scores.size
+@kernel
+def _respond(scores: Floats, spread: float, ladder: Floats, all_counts: Floats, means: Floats) -> None:
+    """Each score is split between the two nodes around it, which interpolates the steps."""
+    counts, successes = np.zeros(_NODES.size), 0
+    for score in scores:
+        place = (score / spread + _LAST_NODE) * _NODES_PER_UNIT
+        place = min(place, _NODES.size - 1.000001) if place > 0 else 0.0
+        node = np.uint32(place)
+        counts[node] += 1 - (place - node)
+        counts[node + 1] += place - node
+        successes += score >= 0
+    # One row of this is used, to keep the sums in registers.
+    sums = local_matrix(BANDWIDTHS)
+    for rung in range(PLAIN):
+        sums[rung] = 0.0
+    for node in range(_NODES.size):
+        for rung in range(PLAIN):
+            sums[rung] = fma(counts[node], ladder[node, rung], sums[rung])
+    for node in range(_NODES.size):
+        all_counts[node] += counts[node]
+    for rung in range(PLAIN):
+        means[rung] = sums[rung] / scores.size
+    means[PLAIN] = successes / scores.size
 
 
 class Choice(NamedTuple):
@@ -97,16 +110,15 @@ def choose_rung(means: Floats, covariance: Floats, nets: bool) -> Choice:
     It follows the rung of least estimated error: a bias too small to detect there is negligible here.
     Plain trials, unlike `nets`, keep the widest rung when no bias shows even there.
     """
-    variances = np.diag(covariance)
+    variances = covariance.diagonal()
     gaps = means[:, None] - means
     gap_variances = variances[:, None] + variances - 2 * covariance
-    squared_biases = gaps**2 - _NOISE_MULTIPLE * gap_variances
-    errors = []
-    for rung in range(PLAIN - 1):
-        narrower = slice(rung + 1, rung + 1 + _NEIGHBOURS)
-        squared_bias = max(np.max(squared_biases[rung, narrower]), 0)
-        errors.append(variances[rung] + squared_bias)
-    best = int(np.argmin(errors))
+    squared_biases = (gaps**2 - _NOISE_MULTIPLE * gap_variances).tolist()
+    errors = [
+        variances[rung] + max(0, *squared_biases[rung][rung + 1 : rung + 1 + _NEIGHBOURS])
+        for rung in range(PLAIN - 1)
+    ]
+    best = errors.index(min(errors))
     rung = best + 1 if best or nets else 0
     return Choice(rung, float(abs(gaps[rung, rung + 1])))
 
@@ -118,6 +130,6 @@ def is_contradicted(rung: int, means: Floats, covariance: Floats, df: float, rou
     """
     narrower = slice(rung + 1, None)
     gaps = means[narrower] - means[rung]
-    variances = np.diag(covariance)[narrower] + covariance[rung, rung] - 2 * covariance[rung, narrower]
+    variances = covariance.diagonal()[narrower] + covariance[rung, rung] - 2 * covariance[rung, narrower]
     critical = special.stdtrit(df, 1 - _FALSE_ALARM)
-    return bool(np.any(gaps**2 > critical**2 * (variances + rounding)))
+    return bool((gaps**2 > critical**2 * (variances + rounding)).any())
