@@ -134,14 +134,30 @@ def _squared_bulges(totals: Floats, width: int) -> float:
 @inline
 def _heaps(totals: Floats, width: int, dispersion: float, critical: float) -> int:
     """Cells overlap by half, lest their edges split the heaps."""
+    end, stride = _BINS - 2 * width + 1, max(width // 2, 1)
+    if stride == 1:
+        # Most cells are this narrow, and few bulge clearly. Unlike the walk below, a count vectorises.
+        clear = 0
+        for edge in range(width, end):
+            count, neighbours = _cell(totals, edge, width)
+            clear += _is_beyond_chance(count, neighbours, dispersion, critical)
+        if not clear:
+            return 0
     heaps = 0
     on_a_heap = False
-    for edge in range(width, _BINS - 2 * width + 1, max(width // 2, 1)):
+    for edge in range(width, end, stride):
         count, neighbours = _cell(totals, edge, width)
-        bulge, all_three = 2 * count - neighbours, count + neighbours
-        # The level is a third of all three. A count's rounding matters where there are few trials.
-        variance = _POISSON * (dispersion / 3 * all_three + 1)
-        if bulge * bulge > critical * critical * variance and abs(bulge) > _LEAST_BULGE * (all_three / 3):
-            heaps += bulge > 0 and not on_a_heap
-            on_a_heap = bulge > 0
+        if _is_beyond_chance(count, neighbours, dispersion, critical):
+            bulge, level = 2 * count - neighbours, (count + neighbours) / 3
+            if abs(bulge) > _LEAST_BULGE * level:
+                heaps += bulge > 0 and not on_a_heap
+                on_a_heap = bulge > 0
     return heaps
+
+
+@inline
+def _is_beyond_chance(count: float, neighbours: float, dispersion: float, critical: float) -> bool:
+    bulge, level = 2 * count - neighbours, (count + neighbours) * (1 / 3)
+    # A count's rounding matters where there are few trials.
+    variance = _POISSON * (dispersion * level + 1)
+    return bulge * bulge > critical * critical * variance

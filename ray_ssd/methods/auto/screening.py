@@ -128,7 +128,8 @@ class Screening:
             show_progress(self._curve, self._axis)
 
     def _next_n(self, x: Floats, weights: Floats) -> int:
-        return next_size(self._axis, self._start, self._curve, Placed(x.size, weights.sum(), weights @ x))
+        placed = Placed(x.size, float(weights.sum()), float(weights @ x))
+        return next_size(self._axis, self._start, self._curve, placed)
 
     def _adds_screened(self, size: int) -> bool:
         count = max(round(size * self._each), size)

@@ -80,7 +80,7 @@ def _respond(scores: Floats, spread: float, ladder: Floats, all_counts: Floats, 
     for score in scores:
         place = (score / spread + _LAST_NODE) * _NODES_PER_UNIT
         place = min(place, _NODES.size - 1.000001) if place > 0 else 0.0
-        node = np.uint32(place)
+        node = int(place)
         counts[node] += 1 - (place - node)
         counts[node + 1] += place - node
         successes += score >= 0
