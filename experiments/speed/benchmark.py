@@ -10,6 +10,7 @@ from experiments.speed import (
     counts,
     evaluation,
     looks,
+    overhead,
     page,
     parallel,
     scaling,
@@ -32,6 +33,7 @@ PARTS = {
     "counts": counts.against_imports,
     "looks": looks.beside_rpact,
     "survival": survival.beside_rpact,
+    "overhead": overhead.of_auto,
     "calls": calls.beside_the_function,
     "page": page.against_imports,
 }

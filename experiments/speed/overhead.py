@@ -40,7 +40,3 @@ def of_auto() -> None:
         whole, trials = np.min(rounds, axis=0)
         times = (f"{seconds / _REPLICATES * 1e3:.2f}" for seconds in (whole, trials, whole - trials))
         markdown.row(variates, *times, f"{round((whole - trials) / trials * draws / _REPLICATES, -3):,.0f}")
-
-
-if __name__ == "__main__":
-    of_auto()

@@ -79,7 +79,7 @@ class Auto(Method):
             raise KeyProblem("approximate_draws", "must be at least twice draws. Give both, or neither.")
 
     def seconds(self, model: Model) -> float:
-        return 0.008 + min(self.budget(model), self.draws or 200_000) * (model.cost.seconds + 5e-8)
+        return 0.002 + min(self.budget(model), self.draws or 200_000) * (model.cost.seconds + 5e-8)
 
     def run(self, sampler: Sampler) -> Outcomes:
         outcomes, axis = Outcomes.blank(sampler.size), Axis(sampler.model, sampler.problem.floor)
