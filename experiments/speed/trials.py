@@ -20,6 +20,7 @@ from ray_ssd.families import FAMILIES
 from ray_ssd.families.custom.family import Custom
 from ray_ssd.methods.auto.method import Auto
 from ray_ssd.study import runtime
+from ray_ssd.trials.sampler import Sampler
 
 SETTINGS = {
     "power": (
@@ -37,10 +38,11 @@ SETTINGS = {
 }
 _SMALL, _LARGE = 10_000, 30_000
 _POWER_ROOT = 313.387
+_REPEATS = 5
 
 
 def best_time(
-    work: Callable[[], object], clock: Callable[[], float] = time.process_time, repeats: int = 5
+    work: Callable[[], object], clock: Callable[[], float] = time.process_time, repeats: int = _REPEATS
 ) -> float:
     times = []
     for _ in range(repeats):
@@ -114,9 +116,15 @@ def against_others() -> None:
         markdown.row(title, f"{draws:,.0f}", error, f"{seconds:.2g}", f"{seconds / rows[-1][-1]:,.0f}")
 
 
+def _at_new_sizes(sampler: Sampler, n: int) -> float:
+    """The seconds of a trial when each has a real size of its own, so that no outcome is met twice."""
+    sizes = iter(np.random.default_rng(1).uniform(0.7 * n, 1.3 * n, (_REPEATS, sampler.size)))
+    return best_time(lambda: sampler.step(slice(None), next(sizes))) / sampler.size
+
+
 def in_each_family() -> None:
-    """At the answer of the family's own starter."""
-    markdown.header("Family", "n", "ns a trial", "In units of seven normals")
+    """Full scores at the answer of the family's own starter, and at sizes around it that never repeat."""
+    markdown.header("Family", "n", "ns a trial", "In units of seven normals", "With a new n for each trial")
     unit = seven_normals()
     for family in FAMILIES:
         path = str(resources.files("ray_ssd") / "examples" / f"{family}.toml")
@@ -124,8 +132,9 @@ def in_each_family() -> None:
         sampler = Auto().sampler(problem, 1, range(1))
         count = 2000 if problem.model.cost.seeded else 100_000
         cost = best_time(partial(sampler.successes, np.array([0]), np.array([float(n)]), count)) / count
-        markdown.row(family, n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}")
+        moving = _at_new_sizes(Auto().sampler(problem, 1, range(min(count, sampler.chunk))), n)
+        markdown.row(family, n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", f"{moving / unit:,.2f}")
         if isinstance(problem.model, Custom):
             trial = partial(problem.model.function(), n, np.random.default_rng(1), **problem.model.design)
             cost = min(timeit.repeat(trial, timer=time.process_time, number=count)) / count
-            markdown.row("its function alone", n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}")
+            markdown.row("its function alone", n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", "")

@@ -7,6 +7,7 @@ from scipy import special
 
 from ray_ssd.arrays import Floats, Ints
 from ray_ssd.posteriors.base import Posteriors, ScoreBounds
+from ray_ssd.posteriors.beta_tails import lower_scores
 from ray_ssd.posteriors.intervals import ByQuantiles
 from ray_ssd.posteriors.repeats import distinct
 
@@ -43,10 +44,13 @@ class Beta(ByQuantiles):
             p, q = x / (x + self.odds_scale), self.odds_scale / (x + self.odds_scale)
         # The tail away from the mean is the one that can be tiny.
         above = p * self.b > q * self.a
-        tail = special.betainc(
-            np.where(above, self.b, self.a), np.where(above, self.a, self.b), np.where(above, q, p)
-        )
-        return np.where(above, 1, -1) * special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
+        a, b = np.where(above, self.b, self.a), np.where(above, self.a, self.b)
+        p, q = np.where(above, q, p), np.where(above, p, q)
+        scores = lower_scores(a, b, p, q)
+        if (left := np.flatnonzero(np.isnan(scores))).size:
+            tail = special.betainc(a[left], b[left], p[left])
+            scores[left] = special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
+        return np.where(above, scores, -scores)
 
     def quantile(self, p: Floats, trials: Ints) -> Floats:
         if self.odds_scale is None:

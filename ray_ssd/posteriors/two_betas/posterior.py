@@ -14,8 +14,9 @@ from ray_ssd.arrays import Floats, Ints
 from ray_ssd.posteriors.base import ScoreBounds
 from ray_ssd.posteriors.intervals import ByQuantiles
 from ray_ssd.posteriors.repeats import Memory
+from ray_ssd.posteriors.two_betas.no_effect import no_effect_scores
 from ray_ssd.posteriors.two_betas.screen import score_bounds
-from ray_ssd.posteriors.two_betas.tails import DIFFERENCE, RATIO, upper_tails
+from ray_ssd.posteriors.two_betas.tails import DIFFERENCE, RATIO, series_scores, upper_tails
 
 # Beyond this score only the order of trials matters, and the normal approximation gives it.
 FAR = 6.2
@@ -34,6 +35,12 @@ class _Normal(NamedTuple):
     variance: Floats
 
 
+def _held(score: Floats, normal_score: Floats) -> Floats:
+    """Far scores give way to the normal approximation's."""
+    far_score = np.copysign(np.minimum(np.maximum(np.abs(normal_score), FAR), 1e6), score)
+    return np.where(np.abs(score) >= FAR, far_score, score)
+
+
 @dataclass(frozen=True)
 class TwoBetas(ByQuantiles):
     parameters: Floats
@@ -45,9 +52,24 @@ class TwoBetas(ByQuantiles):
         return len(self.parameters)
 
     def tail_score(self, x: float) -> Floats:
-        arguments = np.empty((6, self.count))
-        arguments[:4], arguments[4], arguments[5] = self.parameters.T, self.contrast, self._to_scale(x)
-        return _SCORES.recall(arguments, lambda new: self._scores(arguments[5, new], new))
+        """By the cheapest route that serves each trial. Only integrals are dear enough to remember."""
+        x = self._to_scale(x)
+        scores = no_effect_scores(self.parameters) if x == 0 else np.full(self.count, np.nan)
+        if (left := np.flatnonzero(~(np.abs(scores) < FAR))).size:
+            by_series, normal_score = series_scores(self._rows(left), self.contrast, x)
+            scores[left] = _held(np.where(np.isnan(by_series), scores[left], by_series), normal_score)
+            if (left := left[np.isnan(scores[left])]).size:
+                scores[left] = self._recalled(x, left)
+        return scores
+
+    def _recalled(self, x: float, trials: Ints) -> Floats:
+        arguments = np.empty((6, trials.size))
+        arguments[:4], arguments[4], arguments[5] = self._rows(trials).T, self.contrast, x
+        return _SCORES.recall(arguments, lambda new: self._scores(arguments[5, new], trials[new]))
+
+    def _rows(self, trials: Ints) -> Floats:
+        """Several times as quick as indexing."""
+        return self.parameters.take(trials, axis=0)
 
     @property
     def has_bounds(self) -> bool:
@@ -69,10 +91,8 @@ class TwoBetas(ByQuantiles):
         return x if self.contrast == DIFFERENCE else math.log(max(x, 1e-300))
 
     def _scores(self, x: Floats, trials: Ints) -> Floats:
-        upper, normal_score = upper_tails(self.parameters[trials], self.contrast, x)
-        score = special.ndtri(np.minimum(np.maximum(upper, 0), 1))
-        far_score = np.copysign(np.minimum(np.maximum(np.abs(normal_score), FAR), 1e6), score)
-        return np.where(np.abs(score) < FAR, score, far_score)
+        upper, normal_score = upper_tails(self._rows(trials), self.contrast, x)
+        return _held(special.ndtri(np.minimum(np.maximum(upper, 0), 1)), normal_score)
 
     def _delta_method(self, trials: Ints) -> _Normal:
         """Half an event is added to each count, so that none is 0."""

@@ -13,9 +13,15 @@ import math
 import numpy as np
 
 from ray_ssd.arrays import Floats
-from ray_ssd.jit import kernel
+from ray_ssd.jit import inline, kernel
 from ray_ssd.posteriors.two_betas.integral import Event, Shapes, probability_of
-from ray_ssd.posteriors.two_betas.series import combine, corrected_score, logit_cumulants, rate_cumulants
+from ray_ssd.posteriors.two_betas.series import (
+    Standardised,
+    combine,
+    corrected_score,
+    logit_cumulants,
+    rate_cumulants,
+)
 
 DIFFERENCE, RATIO, ODDS_RATIO = range(3)
 # When all four parameters reach this, the series takes over. Either route is within the error.
@@ -43,24 +49,52 @@ def upper_tails(parameters: Floats, contrast: int, xs: Floats) -> tuple[Floats, 
 
 
 @kernel
-def _upper_tail(control: Shapes, treated: Shapes, contrast: int, x: float) -> tuple[float, float]:
-    multiple = math.exp(min(x, MAX_LOG_MULTIPLE)) if contrast == RATIO else 1.0
-    offset = 0.0 if contrast == RATIO else x
-    large = min(control.a, control.b, treated.a, treated.b) >= SERIES_MIN_COUNT
+def series_scores(parameters: Floats, contrast: int, x: float) -> tuple[Floats, Floats]:
+    """The same with Φ⁻¹(Pr(θ > x)) in place of the tail, but NaN unless the series gives it."""
+    scores, distance = np.full(len(parameters), np.nan), np.empty(len(parameters))
+    for i in range(len(parameters)):
+        control = Shapes(parameters[i, 0], parameters[i, 1])
+        treated = Shapes(parameters[i, 2], parameters[i, 3])
+        if x < 0:
+            control, treated = treated, control
+        standardised = _standardised(control, treated, contrast, abs(x))
+        distance[i] = standardised.z
+        if is_large(control, treated) and not (contrast == DIFFERENCE and abs(x) >= 1):
+            scores[i] = corrected_score(standardised) * (1 if x < 0 else -1)
+    return scores, distance
 
+
+@inline
+def is_large(control: Shapes, treated: Shapes) -> bool:
+    return min(control.a, control.b, treated.a, treated.b) >= SERIES_MIN_COUNT
+
+
+@inline
+def _multiple_and_offset(contrast: int, x: float) -> tuple[float, float]:
+    return (math.exp(min(x, MAX_LOG_MULTIPLE)), 0.0) if contrast == RATIO else (1.0, x)
+
+
+@kernel
+def _standardised(control: Shapes, treated: Shapes, contrast: int, x: float) -> Standardised:
     # With small counts the cumulants only order far tails. One more of each count keeps them finite.
-    pad = 0.0 if large else 1.0
+    pad = 0.0 if is_large(control, treated) else 1.0
     if contrast == ODDS_RATIO:
         of_control = logit_cumulants(control.a + pad, control.b + pad)
         of_treated = logit_cumulants(treated.a + pad, treated.b + pad)
     else:
         of_control = rate_cumulants(control.a + pad, control.b + pad)
         of_treated = rate_cumulants(treated.a + pad, treated.b + pad)
-    standardised = combine(of_treated, of_control, multiple, offset)
+    multiple, offset = _multiple_and_offset(contrast, x)
+    return combine(of_treated, of_control, multiple, offset)
 
+
+@kernel
+def _upper_tail(control: Shapes, treated: Shapes, contrast: int, x: float) -> tuple[float, float]:
+    multiple, offset = _multiple_and_offset(contrast, x)
+    standardised = _standardised(control, treated, contrast, x)
     if contrast == DIFFERENCE and x >= 1:
         tail = 0.0
-    elif large:
+    elif is_large(control, treated):
         tail = math.erfc(corrected_score(standardised) / math.sqrt(2)) / 2
     elif contrast == ODDS_RATIO:
         tail = probability_of(Event(alpha=1.0, beta=0.0, shift=x), control, treated)

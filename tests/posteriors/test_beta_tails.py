@@ -1,0 +1,121 @@
+"""The compiled tails of one beta and of two, against SciPy, finite sums and quadrature."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from ray_ssd.posteriors.beta import Beta
+from ray_ssd.posteriors.beta_tails import LEAST_TAIL, SCORE_ERROR, lower_scores, scores_of
+from ray_ssd.posteriors.two_betas import TwoBetas
+from ray_ssd.posteriors.two_betas.no_effect import no_effect_scores
+from ray_ssd.posteriors.two_betas.posterior import FAR
+
+
+def log_uniform(rng, low, high, size):
+    return np.exp(rng.uniform(np.log(low), np.log(high), size))
+
+
+def random_points(count, seed=1):
+    """Shapes within the kernel's range and beyond it, and points from the mean to the farthest tails."""
+    rng = np.random.default_rng(seed)
+    a, b = log_uniform(rng, 1e-3, 3e6, (2, count))
+    a[::3], b[::3] = np.ceil(2 * a[::3]) / 2, np.ceil(2 * b[::3]) / 2
+    distance = rng.normal(size=count) * rng.choice([1e-6, 1, 3, 20], count)
+    logit = np.log(a / b) + distance * np.sqrt(1 / a + 1 / b)
+    return a, b, np.exp(np.clip(logit, -300, 300))
+
+
+def scipy_scores(a, b, odds):
+    p, q = odds / (odds + 1), 1 / (odds + 1)
+    above = p * b > q * a
+    tail = np.where(above, special.betainc(b, a, q), special.betainc(a, b, p))
+    return np.where(above, 1, -1) * special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
+
+
+def test_scores_agree_with_scipy():
+    a, b, odds = random_points(100_000)
+    found, expected = Beta(a, b, np.ones(a.size)).scores_at(odds), scipy_scores(a, b, odds)
+    assert np.abs(found - expected).max() < SCORE_ERROR
+
+
+def test_a_tails_score_is_its_normal_quantile():
+    rng = np.random.default_rng(4)
+    tails = np.concatenate([log_uniform(rng, LEAST_TAIL, 1, 20_000), rng.uniform(size=20_000)])
+    errors = np.abs(scores_of(tails) - special.ndtri(tails))
+    assert np.isnan(errors).mean() < 0.002
+    assert np.nanmax(errors) < 2e-12
+
+
+def test_usual_trials_do_not_need_scipy():
+    rng = np.random.default_rng(2)
+    a, b = log_uniform(rng, 2, 1e4, (2, 10_000))
+    p = special.expit(np.log(a / b) - rng.uniform(0, 5, a.size) * np.sqrt(1 / a + 1 / b))
+    assert np.isnan(lower_scores(a, b, p, 1 - p)).mean() < 0.001
+
+
+def test_ties_and_ends_are_scipys_to_the_bit():
+    shapes = np.concatenate([np.arange(1, 4000) / 2, [1e5, 4e5]])
+    ones = np.ones(shapes.size)
+    assert np.array_equal(Beta(shapes, shapes, ones).tail_score(1.0), scipy_scores(shapes, shapes, ones))
+    # With whole shapes, a tail at ½ is a multiple of a power of ½.
+    a, b = np.mgrid[1.0:5, 1.0:5].reshape(2, -1)
+    assert np.array_equal(Beta(a, b).tail_score(0.5), scipy_scores(a, b, np.ones(a.size)))
+    for x, sign in ((-1.0, 1), (0.0, 1), (1.0, -1), (2.0, -1)):
+        assert (Beta(a, b).tail_score(x) == -sign * special.ndtri(1e-300)).all()
+
+
+def random_tables(count, least, most, seed=3):
+    """Four shapes, with the treated group's odds some standard errors from the control group's."""
+    rng = np.random.default_rng(seed)
+    a0, b0, b1 = log_uniform(rng, least, most, (3, count))
+    even = a0 * b1 / b0
+    sd = np.sqrt(np.minimum(1 / a0 + 1 / b0 + 1 / even + 1 / b1, 1))
+    return np.column_stack([a0, b0, np.clip(even * np.exp(3 * sd * rng.normal(size=count)), least, most), b1])
+
+
+def test_two_rates_with_whole_shapes_have_the_tail_of_fishers_test():
+    # Altham's identity.
+    tables = np.ceil(random_tables(600, 0.5, 3000))
+    a0, b0, a1, b1 = tables.T
+    law = stats.hypergeom(a0 + b0 + a1 + b1 - 2, a0 + a1 - 1, a1 + b1 - 1)
+    upper, lower = law.cdf(a1 - 1), law.sf(a1 - 1)
+    expected = np.where(upper < lower, special.ndtri(upper), -special.ndtri(lower))
+    found = no_effect_scores(tables)
+    served = ~np.isnan(found) & (np.abs(expected) < 30)
+    assert served.mean() > 0.8
+    assert np.abs(found - expected)[served].max() < SCORE_ERROR
+
+
+def test_two_rates_with_any_shapes_agree_with_the_integral():
+    tables = random_tables(2000, 0.005, 1e5)
+    posterior = TwoBetas(tables, 0)
+    found, integrated = posterior.tail_score(0.0), posterior.scores_at(np.zeros(len(tables)))
+    assert (found != integrated).mean() > 0.5
+    assert special.ndtr(found) == pytest.approx(special.ndtr(integrated), abs=1e-6)
+    far = np.minimum(np.abs(found), np.abs(integrated)) >= FAR
+    assert far.any()
+    assert np.array_equal(found[far], integrated[far])
+
+
+@pytest.mark.parametrize(("contrast", "x"), [(0, 0), (0, -0.02), (0, 1), (0, -1), (1, 0.9), (2, 1.1)])
+def test_large_counts_have_one_score_by_either_route(contrast, x):
+    posterior = TwoBetas(random_tables(300, 500, 1e4), contrast)
+    found, through_tails = posterior.tail_score(x), posterior.scores_at(np.full(300, float(x)))
+    # A probability next to 1 holds fewer of its score's digits.
+    assert (np.abs(found - through_tails) < np.where(np.abs(found) < 5, 1e-9, 1e-6)).all()
+
+
+def test_ties_of_two_rates_are_the_integrals_to_the_bit():
+    equal = [[y + 0.5, n - y + 0.5] * 2 for n in (1, 7, 60, 700) for y in range(n + 1)]
+    # Two of two against none of two, under uniform priors, give 19/20.
+    posterior = TwoBetas(np.array([*equal, [1, 3, 3, 1]]), 0)
+    assert np.array_equal(posterior.tail_score(0.0), posterior.scores_at(np.zeros(posterior.count)))
+
+
+def test_a_score_does_not_depend_on_its_batch():
+    a, b, odds = random_points(333)
+    for posterior, x in ((Beta(a, b, 1 / odds), 1.0), (TwoBetas(random_tables(333, 0.1, 1e4), 0), 0.0)):
+        together = posterior.tail_score(x)
+        alone = [posterior.take(np.array([trial])).tail_score(x)[0] for trial in range(333)]
+        assert np.array_equal(together, alone)
+        assert posterior.take(np.arange(0)).tail_score(x).size == 0
