@@ -77,7 +77,10 @@ def _find(study: Study, label: str, path: str) -> Setting:
 
 
 def _agree(new: object, old: object) -> bool:
-    return math.isclose(new, old) if isinstance(new, float) and isinstance(old, float) else new == old
+    if isinstance(new, float) and isinstance(old, float):
+        # Another version may compute a posterior more exactly, which moves a fitted root in its last digits.
+        return math.isclose(new, old, rel_tol=1e-5)
+    return new == old
 
 
 def _stays(visits: list[Visit]) -> pd.DataFrame:
