@@ -17,7 +17,8 @@ from scipy import optimize, special, stats
 from experiments import markdown
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.criteria.power import Power
-from ray_ssd.families.base.model import Cost, Model, Trials
+from ray_ssd.families.base.batch import Trials
+from ray_ssd.families.base.model import Cost, Model
 from ray_ssd.families.normal import Normal
 from ray_ssd.methods.auto.method import GrowingAuto
 from ray_ssd.posteriors.gaussian import Gaussian

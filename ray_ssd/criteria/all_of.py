@@ -13,7 +13,7 @@ from ray_ssd.criteria.looks.fold import FARTHEST, TIE, gate
 from ray_ssd.criteria.power import Power
 from ray_ssd.criteria.precision import Precision
 from ray_ssd.criteria.region import Bounded
-from ray_ssd.families.base.model import Trials
+from ray_ssd.families.base.batch import Trials
 from ray_ssd.schema import KeyProblem, Positive, Probability, Table, fold_keys
 
 # A probit score moves about this many times as fast with log n as a log length does.

@@ -15,8 +15,9 @@ from ray_ssd.criteria.base import Criterion
 from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.criteria.looks.fold import DECIDED, Margins
 from ray_ssd.criteria.looks.table import Stopping
+from ray_ssd.families.base.batch import Trials
 from ray_ssd.families.base.looks import Stages
-from ray_ssd.families.base.model import Scale, Trials
+from ray_ssd.families.base.scale import Scale
 
 FOLDS = {"any": np.maximum, "all": np.minimum}
 

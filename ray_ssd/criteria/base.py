@@ -15,8 +15,8 @@ from ray_ssd.arrays import Floats
 from ray_ssd.criteria.hypothesis import Hypothesis
 from ray_ssd.criteria.looks.fold import Margins
 from ray_ssd.criteria.looks.table import Stopping
+from ray_ssd.families.base.batch import Trials
 from ray_ssd.families.base.looks import Stages
-from ray_ssd.families.base.model import Trials
 from ray_ssd.schema import Probability, Table, one_of
 
 

@@ -13,7 +13,7 @@ from scipy import special
 from ray_ssd.arrays import Floats
 from ray_ssd.criteria.base import Criterion
 from ray_ssd.criteria.region import Bounded
-from ray_ssd.families.base.model import Trials
+from ray_ssd.families.base.batch import Trials
 from ray_ssd.phrases import percent
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.schema import KeyProblem, Probability

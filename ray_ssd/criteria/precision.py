@@ -9,7 +9,7 @@ import numpy as np
 
 from ray_ssd.arrays import Floats
 from ray_ssd.criteria.base import Criterion
-from ray_ssd.families.base.model import Trials
+from ray_ssd.families.base.batch import Trials
 from ray_ssd.jit import kernel, log_double
 from ray_ssd.phrases import percent
 from ray_ssd.schema import Positive, Probability

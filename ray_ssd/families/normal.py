@@ -9,6 +9,7 @@ from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Words, flat
 from ray_ssd.families.base import bridge
+from ray_ssd.families.base.batch import Observed, Trials
 from ray_ssd.families.base.conjugate import Conjugate, marginal_of, name_of_sigma, prior_of
 from ray_ssd.families.base.looks import Looks, Stages, running, stage_words
 from ray_ssd.families.base.mixtures import (
@@ -20,7 +21,8 @@ from ray_ssd.families.base.mixtures import (
     prior_reader,
     tables_of,
 )
-from ray_ssd.families.base.model import Model, Observed, Options, Trials
+from ray_ssd.families.base.model import Model
+from ray_ssd.families.base.options import Options
 from ray_ssd.families.base.tables import KnownSigma, Values
 from ray_ssd.families.base.variations import Variation, multiplied
 from ray_ssd.families.base.wording import Wording

@@ -15,7 +15,8 @@ from scipy import optimize, special
 
 from ray_ssd.arrays import Floats
 from ray_ssd.errors import RunError
-from ray_ssd.families.base.model import RATIO, Model
+from ray_ssd.families.base.model import Model
+from ray_ssd.families.base.scale import RATIO
 from ray_ssd.limits import MAX_MAGNITUDE
 from ray_ssd.trials.budget import Checking
 from ray_ssd.trials.exact import exact_sum

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ray_ssd.families.base.model import Trouble
+from ray_ssd.families.base.batch import Trouble
 from ray_ssd.methods.base.outcomes import round_up
 from ray_ssd.phrases import listing
 from ray_ssd.planning import cautions

@@ -6,7 +6,8 @@ from typing import NamedTuple, Self
 
 from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.criteria.base import Criterion
-from ray_ssd.families.base.model import Model, Trials
+from ray_ssd.families.base.batch import Trials
+from ray_ssd.families.base.model import Model
 from ray_ssd.trials import watch
 from ray_ssd.trials.budget import Budget, budget_of
 

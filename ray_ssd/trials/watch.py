@@ -15,7 +15,7 @@ import numpy as np
 
 from ray_ssd.arrays import Ints
 from ray_ssd.compiling import compiling
-from ray_ssd.families.base.model import Trouble
+from ray_ssd.families.base.batch import Trouble
 
 # The time left is told once this share of the trials is done, or after this many seconds.
 _TELLING, _SETTLING = 0.002, 20.0

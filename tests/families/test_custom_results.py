@@ -14,7 +14,7 @@ import pytest
 from scipy import signal, special, stats
 
 import ray_ssd
-from ray_ssd.families.base.model import Trouble
+from ray_ssd.families.base.batch import Trouble
 from ray_ssd.families.custom import chatter, family, seeds
 from ray_ssd.families.custom.chains import POOR_RHAT, split_rhat
 from ray_ssd.posteriors.draws import UserPosteriors

@@ -14,7 +14,7 @@ from numpyro import distributions
 from numpyro.infer import MCMC, NUTS
 
 import ray_ssd
-from ray_ssd.families.base.model import Trouble
+from ray_ssd.families.base.batch import Trouble
 from tests.designs import simulate
 
 RULE = {"type": "power", "lower": 0, "threshold": 0.95, "target": 0.8}

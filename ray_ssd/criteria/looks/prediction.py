@@ -20,7 +20,7 @@ from ray_ssd.criteria.hypothesis import Hypothesis, between_scores
 from ray_ssd.criteria.looks.fold import TIE
 from ray_ssd.criteria.looks.future_counts import summed_predictions
 from ray_ssd.criteria.looks.spans import Rule, Span, intersect
-from ray_ssd.families.base.model import Trials
+from ray_ssd.families.base.batch import Trials
 
 # No end of an interval is further off than this, in SDs.
 _ENDLESS = 1e7

@@ -13,8 +13,8 @@ from ray_ssd.criteria.looks.evidence import Evidence
 from ray_ssd.criteria.looks.fold import DECIDED, FARTHEST, Margins, gate
 from ray_ssd.criteria.looks.prediction import Prediction, predict
 from ray_ssd.criteria.looks.table import TIED_SHAPES, Stopping
+from ray_ssd.families.base.batch import Trials
 from ray_ssd.families.base.looks import Stages
-from ray_ssd.families.base.model import Trials
 
 
 class Sequential(AllOf):

@@ -14,7 +14,8 @@ from pydantic import ValidationInfo, model_validator
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.arms.tables import is_list
 from ray_ssd.families.base.mixtures import Drift, Marginal
-from ray_ssd.families.base.model import Model, Scale
+from ray_ssd.families.base.model import Model
+from ray_ssd.families.base.scale import Scale
 from ray_ssd.families.base.variations import Variation
 from ray_ssd.families.base.wording import Wording
 from ray_ssd.posteriors.base import Posteriors

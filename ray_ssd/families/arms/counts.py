@@ -14,9 +14,10 @@ from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.arms.base import Arms, Thetas, by_look
 from ray_ssd.families.arms.tables import ArmsDesign, EachArm
 from ray_ssd.families.base.allocation import TwoGroups
+from ray_ssd.families.base.batch import Observed, Trials
 from ray_ssd.families.base.looks import Stages, stage_words
 from ray_ssd.families.base.mixtures import PriorWriter, prior_reader
-from ray_ssd.families.base.model import Cost, Model, Observed, Trials
+from ray_ssd.families.base.model import Cost, Model
 from ray_ssd.families.base.rate_ratio import GammaPriors
 from ray_ssd.families.binomial.family import Binomial
 from ray_ssd.families.binomial.tables import BinomialDesign, BinomialOptions, BinomialPrior

@@ -18,10 +18,11 @@ from ray_ssd.arrays import Floats, Words, flat
 from ray_ssd.families.arms.base import Arms, Thetas, by_look
 from ray_ssd.families.arms.tables import ArmsDesign, EachArm
 from ray_ssd.families.base import bridge
+from ray_ssd.families.base.batch import Observed, Trials
 from ray_ssd.families.base.conjugate import Conjugate
 from ray_ssd.families.base.looks import Looks, Stages, running, shared
 from ray_ssd.families.base.mixtures import Weighted, mix
-from ray_ssd.families.base.model import Cost, Model, Observed, Trials
+from ray_ssd.families.base.model import Cost, Model
 from ray_ssd.families.linear.family import Linear, LinearDesign, LinearOptions
 from ray_ssd.families.linear.priors import LinearPrior, Priors
 from ray_ssd.posteriors.base import Posteriors

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from ray_ssd.arrays import Floats
-from ray_ssd.families.base.model import Options
+from ray_ssd.families.base.options import Options
 from ray_ssd.schema import number, positive, show, within
 
 

@@ -14,9 +14,10 @@ from pydantic import field_serializer, model_validator
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
+from ray_ssd.families.base.batch import Observed, Trials
 from ray_ssd.families.base.estimate import Estimate, posteriors_of
 from ray_ssd.families.base.looks import Looks, Schedule, Stages
-from ray_ssd.families.base.model import Cost, Model, Observed, Trials
+from ray_ssd.families.base.model import Cost, Model
 from ray_ssd.families.base.tables import Values
 from ray_ssd.families.base.theta_prior import read_theta_prior, write_theta_prior
 from ray_ssd.posteriors.base import Posteriors

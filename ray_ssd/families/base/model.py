@@ -1,20 +1,20 @@
 """What every family provides: given sizes and random words, the posteriors of θ for a batch of trials."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from enum import IntFlag
-from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from ray_ssd.arrays import Floats, Ints, Words
+from ray_ssd.arrays import Floats, Words
+from ray_ssd.families.base.batch import Observed, Trials
 from ray_ssd.families.base.counts import Counts
-from ray_ssd.families.base.looks import Looks, Schedule, Stages
+from ray_ssd.families.base.looks import Schedule, Stages
 from ray_ssd.families.base.mixtures import Drift, Marginal, MixedTables
+from ray_ssd.families.base.options import Options
+from ray_ssd.families.base.scale import Scale
 from ray_ssd.families.base.variations import Variation
 from ray_ssd.families.base.wording import Wording
 from ray_ssd.limits import MAX_N
@@ -22,92 +22,13 @@ from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.priors.design import DesignPrior
 from ray_ssd.priors.history import Borrowed, History
 from ray_ssd.priors.size import elir
-from ray_ssd.schema import KeyProblem, Table, lost_share, whole
+from ray_ssd.schema import KeyProblem, Table, whole
 from ray_ssd.terms import UNNAMED, Terms, Unit
 
 # Seconds. However cheap an analysis is, drawing a look's data and folding its scores take this long.
 _LEAST_LOOK_COST = 5e-8
 # A prior that is worth this many patients in a group borrows from somewhere.
 _LEAST_BORROWED = 5
-
-
-class Trouble(IntFlag):
-    """What a sampler's diagnostics can say against a fit."""
-
-    DIVERGENCES = 1
-    POOR_RHAT = 2
-
-
-@dataclass(frozen=True)
-class Trials:
-    """A batch of simulated trials. A value that all of them share is a float, and an unknown one None."""
-
-    posteriors: Posteriors
-    theta: Floats | float | None = None
-    """The θ that generated each trial."""
-    unit_variance: Floats | float | None = None
-    """v, where v / n is the asymptotic variance of θ's estimate."""
-    failures: Ints | None = None
-    """For each trial, the attempts that failed and were set aside before it succeeded."""
-    failure: str | None = None
-    """The first of those failures, described for the user."""
-    troubles: Ints | None = None
-    """For each trial, its fits' `Trouble`s together. None unless the fits come with diagnostics."""
-    log_scale: bool = False
-    """Whether θ is a ratio, so that its logarithm is the more nearly normal."""
-    looks: Looks | None = None
-    """With these, `posteriors` holds every trial's first look, then every trial's second, and so on."""
-    arms: tuple["Trials", ...] = ()
-    """With several θs, the same trials as each arm sees them. `posteriors` are then the first arm's."""
-
-    @classmethod
-    def of_arms(cls, arms: Sequence["Trials"]) -> "Trials":
-        return cls(arms[0].posteriors, log_scale=arms[0].log_scale, looks=arms[0].looks, arms=tuple(arms))
-
-    @property
-    def each_arm(self) -> tuple["Trials", ...]:
-        return self.arms or (self,)
-
-
-class Observed(NamedTuple):
-    """Data sets that differ only in what they show of θ."""
-
-    trials: Trials
-    values: Floats
-    """What each shows, in the data's own units."""
-
-
-class RoundedGroups(Protocol):
-    @property
-    def allocation(self) -> float: ...
-
-    def treated(self, n: Floats) -> Floats: ...
-
-
-class Options(Table):
-    """The keys of `[model]` that every family has."""
-
-    dropout: Annotated[float, BeforeValidator(lost_share)] = 0.0
-
-    @property
-    def rounded_groups(self) -> RoundedGroups | None:
-        """The groups, if rounding the treated one up makes its size jump with n."""
-        return None
-
-
-class Scale(NamedTuple):
-    """The values that θ can take, and the one that means no effect, if any does."""
-
-    low: float = -math.inf
-    high: float = math.inf
-    no_effect: float | None = None
-
-    @property
-    def is_ratio(self) -> bool:
-        return self.low == 0 and self.high == math.inf
-
-
-RATIO = Scale(0.0, math.inf, no_effect=1.0)
 
 
 class Cost(NamedTuple):

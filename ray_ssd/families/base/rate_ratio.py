@@ -14,11 +14,13 @@ from scipy import special
 
 from ray_ssd.arrays import Floats, Words, flat
 from ray_ssd.families.base.allocation import TwoGroups
+from ray_ssd.families.base.batch import Trials
 from ray_ssd.families.base.drift import drifted, history_cautions
 from ray_ssd.families.base.looks import Looks, Stages
 from ray_ssd.families.base.mixtures import Drift, Marginal, PriorWriter, mix, prior_reader
-from ray_ssd.families.base.model import RATIO, Cost, Model, Scale, Trials
+from ray_ssd.families.base.model import Cost, Model
 from ray_ssd.families.base.rate_priors import GammaPrior, Pair, RatePriors
+from ray_ssd.families.base.scale import RATIO, Scale
 from ray_ssd.families.base.tables import Values
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.beta import Beta

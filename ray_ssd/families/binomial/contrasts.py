@@ -7,7 +7,7 @@ import numpy as np
 
 from ray_ssd.arrays import Floats
 from ray_ssd.families.base.looks import SeenCounts
-from ray_ssd.families.base.model import RATIO, Scale
+from ray_ssd.families.base.scale import RATIO, Scale
 from ray_ssd.posteriors import two_betas
 
 

@@ -8,12 +8,14 @@ import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
 from ray_ssd.arrays import Floats, Words, flat
+from ray_ssd.families.base.batch import Observed, Trials
 from ray_ssd.families.base.counts import Counts, is_cheap
 from ray_ssd.families.base.drift import drifted, history_cautions
 from ray_ssd.families.base.looks import Looks, Stages, increments, running, stage_words, whole_count
 from ray_ssd.families.base.mixtures import Drift, Marginal, PriorWriter, prior_reader, tables_of
-from ray_ssd.families.base.model import RATIO, Cost, Model, Observed, Scale, Trials
+from ray_ssd.families.base.model import Cost, Model
 from ray_ssd.families.base.rate_priors import RatePriors
+from ray_ssd.families.base.scale import RATIO, Scale
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
 from ray_ssd.families.base.wording import Wording
 from ray_ssd.families.binomial import analysis

@@ -15,7 +15,8 @@ from pydantic import ValidationInfo, model_validator
 from ray_ssd.arrays import Floats, Words, flat
 from ray_ssd.families.base.estimate import Estimate
 from ray_ssd.families.base.looks import Stages, stage_words
-from ray_ssd.families.base.model import Cost, Scale
+from ray_ssd.families.base.model import Cost
+from ray_ssd.families.base.scale import Scale
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied
 from ray_ssd.families.base.wording import Wording
 from ray_ssd.families.cluster import histogram

@@ -10,7 +10,8 @@ import numpy as np
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.estimate import Estimate
 from ray_ssd.families.base.looks import Stages, stage_words
-from ray_ssd.families.base.model import Cost, Scale
+from ray_ssd.families.base.model import Cost
+from ray_ssd.families.base.scale import Scale
 from ray_ssd.families.base.variations import Variation, multiplied
 from ray_ssd.families.base.wording import Wording
 from ray_ssd.families.cluster.analysis import difference_in_means

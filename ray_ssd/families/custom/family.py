@@ -13,8 +13,9 @@ from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, mod
 from ray_ssd import schema
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.errors import InputError, RunError
+from ray_ssd.families.base.batch import Trials
 from ray_ssd.families.base.looks import Looks, Stages
-from ray_ssd.families.base.model import Cost, Model, Trials
+from ray_ssd.families.base.model import Cost, Model
 from ray_ssd.families.base.variations import Variation, group_difference, multiplied, on_log_scale
 from ray_ssd.families.custom import chatter, user_code
 from ray_ssd.families.custom.calls import Caller, drawn_values

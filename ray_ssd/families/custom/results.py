@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ray_ssd.families.base.model import Trouble
+from ray_ssd.families.base.batch import Trouble
 from ray_ssd.families.custom import samplers
 from ray_ssd.families.custom.chains import POOR_RHAT, split_rhat
 from ray_ssd.families.custom.samplers import Found, WrongForm, kind_of, some_of

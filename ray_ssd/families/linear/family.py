@@ -13,12 +13,14 @@ from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Ints, Singles, Words, flat
 from ray_ssd.families.base.allocation import TwoGroups
+from ray_ssd.families.base.batch import Observed, Trials
 from ray_ssd.families.base.conjugate import marginal_of, name_of_sigma, prior_of
 from ray_ssd.families.base.covariates import Covariate
 from ray_ssd.families.base.drift import drifted, history_cautions
 from ray_ssd.families.base.looks import Looks, Stages, stage_words
 from ray_ssd.families.base.mixtures import Drift, Marginal, tables_of
-from ray_ssd.families.base.model import Model, Observed, Scale, Trials
+from ray_ssd.families.base.model import Model
+from ray_ssd.families.base.scale import Scale
 from ray_ssd.families.base.tables import KnownSigma, Regression
 from ray_ssd.families.base.variations import Variation, multiplied
 from ray_ssd.families.base.wording import Wording

@@ -19,10 +19,12 @@ from pydantic import model_validator
 
 from ray_ssd.arrays import Floats, Singles, Words, flat
 from ray_ssd.families.base import bridge
+from ray_ssd.families.base.batch import Trials
 from ray_ssd.families.base.estimate import Estimate
 from ray_ssd.families.base.estimated import Estimated
 from ray_ssd.families.base.looks import Looks, Stages, running, stage_words
-from ray_ssd.families.base.model import Cost, Scale, Trials
+from ray_ssd.families.base.model import Cost
+from ray_ssd.families.base.scale import Scale
 from ray_ssd.families.base.tables import Regression
 from ray_ssd.families.base.variations import Variation, multiplied
 from ray_ssd.families.base.wording import Wording

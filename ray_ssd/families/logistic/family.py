@@ -15,10 +15,12 @@ from scipy import special
 
 from ray_ssd.arrays import Floats, Ints, Words
 from ray_ssd.families.base.allocation import TwoGroups
+from ray_ssd.families.base.batch import Observed, Trials
 from ray_ssd.families.base.looks import Looks, Stages
 from ray_ssd.families.base.mixtures import Marginal
-from ray_ssd.families.base.model import Cost, Model, Observed, Scale, Trials
+from ray_ssd.families.base.model import Cost, Model
 from ray_ssd.families.base.patients import MAX_PATIENTS, SEED_WORDS
+from ray_ssd.families.base.scale import Scale
 from ray_ssd.families.base.tables import Regression
 from ray_ssd.families.base.variations import Variation, multiplied
 from ray_ssd.families.logistic.kernel import fit_trials

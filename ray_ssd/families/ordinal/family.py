@@ -12,7 +12,8 @@ from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.estimate import Estimate
 from ray_ssd.families.base.estimated import Estimated
 from ray_ssd.families.base.looks import Stages, stage_words
-from ray_ssd.families.base.model import RATIO, Cost, Scale
+from ray_ssd.families.base.model import Cost
+from ray_ssd.families.base.scale import RATIO, Scale
 from ray_ssd.families.base.tables import Values
 from ray_ssd.families.base.variations import Variation, on_log_scale
 from ray_ssd.families.ordinal.counts import draw_counts, influence, shifted

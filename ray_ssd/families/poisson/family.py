@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ray_ssd.arrays import Floats, Words
+from ray_ssd.families.base.batch import Observed, Trials
 from ray_ssd.families.base.counts import Counts, is_cheap
 from ray_ssd.families.base.looks import Stages, increments, running, stage_words, whole_count
-from ray_ssd.families.base.model import Cost, Observed, Trials
+from ray_ssd.families.base.model import Cost
 from ray_ssd.families.base.rate_ratio import TINY, Group, RateRatio
 from ray_ssd.families.poisson.counted import Counted
 from ray_ssd.families.poisson.design import PoissonDesign, mean_exposure

@@ -12,9 +12,10 @@ from ray_ssd.arrays import Floats, Words, flat
 from ray_ssd.families.base.estimate import Estimate
 from ray_ssd.families.base.estimated import Estimated
 from ray_ssd.families.base.looks import Stages, increments, stage_words
-from ray_ssd.families.base.model import RATIO, Cost, Scale
+from ray_ssd.families.base.model import Cost
 from ray_ssd.families.base.patients import MAX_PATIENTS, SEED_WORDS
 from ray_ssd.families.base.rate_ratio import TINY
+from ray_ssd.families.base.scale import RATIO, Scale
 from ray_ssd.families.base.variations import Variation, multiplied
 from ray_ssd.families.poisson.counted import Counted
 from ray_ssd.families.poisson.design import PoissonDesign, mean_exposure

@@ -11,7 +11,8 @@ from ray_ssd.arrays import Floats, Words, flat
 from ray_ssd.families.base.estimate import Estimate
 from ray_ssd.families.base.estimated import Estimated
 from ray_ssd.families.base.looks import Stages
-from ray_ssd.families.base.model import Cost, Scale
+from ray_ssd.families.base.model import Cost
+from ray_ssd.families.base.scale import Scale
 from ray_ssd.families.base.variations import Variation, multiplied, on_log_scale
 from ray_ssd.families.base.wording import Wording
 from ray_ssd.families.repeated.draws import WORDS_PER_LOOK, Attendance

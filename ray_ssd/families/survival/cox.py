@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from ray_ssd.arrays import Bools, Floats, Words
+from ray_ssd.families.base.batch import Trials
 from ray_ssd.families.base.estimate import Estimate
 from ray_ssd.families.base.estimated import Estimated
 from ray_ssd.families.base.looks import Stages
-from ray_ssd.families.base.model import RATIO, Cost, Scale, Trials
+from ray_ssd.families.base.model import Cost
 from ray_ssd.families.base.patients import SEED_WORDS
 from ray_ssd.families.base.rate_ratio import TINY
+from ray_ssd.families.base.scale import RATIO, Scale
 from ray_ssd.families.survival.dated import Dated
 from ray_ssd.families.survival.design import SurvivalDesign, SurvivalOptions
 from ray_ssd.families.survival.large_trials import cox_limit

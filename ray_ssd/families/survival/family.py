@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ray_ssd.arrays import Floats, Words
+from ray_ssd.families.base.batch import Observed, Trials
 from ray_ssd.families.base.looks import Stages
-from ray_ssd.families.base.model import Cost, Observed, Trials
+from ray_ssd.families.base.model import Cost
 from ray_ssd.families.base.rate_ratio import TINY, Group, RateRatio
 from ray_ssd.families.survival.dated import Dated
 from ray_ssd.families.survival.design import SurvivalDesign, SurvivalOptions

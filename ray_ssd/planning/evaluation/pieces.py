@@ -18,8 +18,9 @@ import numpy as np
 
 from ray_ssd.arrays import Bools, Floats, Ints, Words
 from ray_ssd.errors import RunError
+from ray_ssd.families.base.batch import Trials, Trouble
 from ray_ssd.families.base.counts import Counts
-from ray_ssd.families.base.model import RATIO, Trials, Trouble
+from ray_ssd.families.base.scale import RATIO
 from ray_ssd.families.custom import identity
 from ray_ssd.planning.evaluation import chances
 from ray_ssd.planning.evaluation.estimates import Estimator, Sums, terms_of

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Bools, Ints
+from ray_ssd.families.base.batch import Trials
 from ray_ssd.families.base.counts import Counts
-from ray_ssd.families.base.model import Model, Trials
+from ray_ssd.families.base.model import Model
 from ray_ssd.trials.exact.outlines import ListedOutline, WalkedOutline
 from ray_ssd.trials.exact.sums import BEND, Sum
 from ray_ssd.trials.exact.threshold import NEGLIGIBLE, Thresholds, lowest_thresholds, tie_width

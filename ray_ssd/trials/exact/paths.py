@@ -12,7 +12,8 @@ import numpy as np
 
 from ray_ssd.arrays import Bools, Floats
 from ray_ssd.criteria.looks.fold import Margins
-from ray_ssd.families.base.model import Model, Trials
+from ray_ssd.families.base.batch import Trials
+from ray_ssd.families.base.model import Model
 from ray_ssd.jit import kernel
 from ray_ssd.priors.predictive.law import Grid
 from ray_ssd.trials.endings import Endings

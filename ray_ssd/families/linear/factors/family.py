@@ -11,11 +11,12 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from ray_ssd.arrays import Floats, Ints, Singles, Words, flat
+from ray_ssd.families.base.batch import Observed, Trials
 from ray_ssd.families.base.conjugate import Conjugate
 from ray_ssd.families.base.covariates import AnyCovariate, Covariate, kind_of
 from ray_ssd.families.base.looks import Looks, Stages, increments, stage_words
 from ray_ssd.families.base.mixtures import mix
-from ray_ssd.families.base.model import Cost, Observed, Trials
+from ray_ssd.families.base.model import Cost
 from ray_ssd.families.base.patients import MAX_PATIENTS, SEED_WORDS
 from ray_ssd.families.linear.factors import kernel
 from ray_ssd.families.linear.factors.patients import from_patients
