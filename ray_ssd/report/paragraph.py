@@ -143,6 +143,8 @@ def _method(result: Recommendation, version: str) -> str:
         return f"{opening}, by exact summation over all outcomes."
     checked = ", and checked on new ones" if result.probability_se else ", and checked by exact summation"
     found = f"{opening} from {result.draws:,} simulated trials (method {result.method}, seed {result.seed})"
+    if result.approximate_gain:
+        found += f", chosen and weighted by an approximate analysis of {result.approximate_draws:,} data sets"
     interval = (
         result.interval and f"; the 95% Monte Carlo interval for the unrounded n is {span(result.interval)}"
     )

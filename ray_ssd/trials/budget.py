@@ -64,8 +64,8 @@ def _seeded(allowance: int) -> Budget:
         reference_batch=allowance // 8,
         calibration=max(allowance, USUAL_ALLOWANCE) // 2,
         curve=allowance // 10,
-        report_curve=min(max(allowance // 25, 20), 4_000),
-        report_sizes=9,
+        report_curve=min(max(allowance // 25, 50), 4_000),
+        report_sizes=9 if allowance >= _WORTH_A_SURVEY else 5,
         sensitivity=min(max(allowance // 5, 200), 12_000),
     )
 

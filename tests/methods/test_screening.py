@@ -65,8 +65,9 @@ DESIGN = {
 ROOT = ((stats.norm.ppf(0.975) + 1.01**0.5 * stats.norm.ppf(0.8)) / 0.2) ** 2
 
 
-def test_the_answer_is_that_of_simulate():
-    result = ray_ssd.solve(DESIGN, draws=300, approximate_draws=6000)
+def test_the_answer_is_that_of_simulate(tmp_path):
+    result = ray_ssd.solve(DESIGN, draws=300, approximate_draws=6000, out=tmp_path)
+    assert "approximate analysis" in (tmp_path / "paragraph.txt").read_text()
     assert (result.draws, result.approximate_gain > 5) == (300, True)
     assert 5000 < result.approximate_draws < 8000
     assert result.root == pytest.approx(ROOT, abs=4 * plain_error(300 * 5))

@@ -60,7 +60,7 @@ class PriorReader:
                 raise KeyProblem("weight", "belongs to a part of a mixture. Write [[prior]] above each part.")
             return kind.model_validate(given)
         tables = [schema.fold_keys(table) for table in given]
-        weights = [_weight(table, alone=len(tables) == 1) for table in tables]
+        weights = [take_weight(table, alone=len(tables) == 1) for table in tables]
         priors = TypeAdapter(list[kind]).validate_python(tables)  # type: ignore[valid-type]
         parts = [Weighted(*pair) for pair in zip(read_weights(weights), priors, strict=True) if pair[0]]
         return MixedTables(tuple(parts)) if len(parts) > 1 else parts[0].prior
@@ -79,13 +79,13 @@ def _write(prior: Any) -> Any:
 PriorWriter = PlainSerializer(_write)
 
 
-def _weight(table: dict[str, Any], alone: bool) -> float:
+def take_weight(table: dict[str, Any], alone: bool, key: str = "weight") -> float:
     if "weight" not in table and not alone:
-        raise KeyProblem("weight", "is missing. Give each [[prior]] one; they must sum to 1.")
+        raise KeyProblem(key, "is missing. Give each [[prior]] one; they must sum to 1.")
     try:
         return schema.share(table.pop("weight", 1))
     except ValueError as error:
-        raise KeyProblem("weight", str(error)) from None
+        raise KeyProblem(key, str(error)) from None
 
 
 def tables_of(prior: Any) -> tuple[Weighted, ...]:

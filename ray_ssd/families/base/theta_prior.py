@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ray_ssd import schema
+from ray_ssd.families.base.mixtures import take_weight
 from ray_ssd.priors.design import DesignPrior, parts_of, read_if_prior
 from ray_ssd.priors.mixture import Mixture, Part, read_weights
 from ray_ssd.schema import KeyProblem
@@ -16,7 +17,7 @@ def read_theta_prior(given: object, key: str, is_ratio: bool, title: str) -> Mix
     """On the scale of θ, or of a ratio's logarithm. `given` is a table, or a list of weighted ones."""
     tables = [_table(each) for each in (given if isinstance(given, list | tuple) else [given])]
     try:
-        weights = read_weights([_weight(table, alone=len(tables) == 1) for table in tables])
+        weights = read_weights([take_weight(table, len(tables) == 1, "prior.weight") for table in tables])
         parts = [
             Part(weight * part.weight, part.a, part.b)
             for weight, table in zip(weights, tables, strict=True)
@@ -41,15 +42,6 @@ def _table(given: object) -> dict[str, Any]:
     if not isinstance(given, Mapping):
         raise KeyProblem("prior", f"must be a table of keys and values, not {schema.show(given)}.")
     return schema.fold_keys(given)
-
-
-def _weight(table: dict[str, Any], alone: bool) -> float:
-    if "weight" not in table and not alone:
-        raise KeyProblem("prior.weight", "is missing. Give each [[prior]] one; they must sum to 1.")
-    try:
-        return schema.share(table.pop("weight", 1))
-    except ValueError as error:
-        raise KeyProblem("prior.weight", str(error)) from None
 
 
 def _parts(table: dict[str, Any], key: str, kind: str, title: str) -> list[Part]:

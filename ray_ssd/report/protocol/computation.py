@@ -68,6 +68,8 @@ def _settings(found: Findings) -> Iterator[tuple[str, str]]:
         )
         yield "Method", f"{result.method} ({given})" if given else result.method
         yield "Simulated trials", f"{result.draws:,} to find n, and {result.check_draws:,} to check it"
+        if result.approximate_gain:
+            yield "Screening", f"{result.approximate_draws:,} data sets, by the model's approximation"
         interval = f"; 95% Monte Carlo interval {span(result.interval)}" if result.interval else ""
         yield "Unrounded n", f"{result.root:,.2f}{interval}"
     else:
