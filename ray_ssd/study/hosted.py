@@ -5,7 +5,7 @@ A trial depends on its own column of words alone, so the scores are exactly thos
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -42,17 +42,20 @@ class Here:
 
 @dataclass(frozen=True, kw_only=True)
 class Hosted(Problem):
+    local: Problem
     host: Host
     journal: Journal | None = None
 
     @classmethod
     def of(cls, problem: Problem, host: Host, journal: Journal | None = None) -> "Hosted":
-        return cls(problem.model, problem.criterion, floor=problem.floor, host=host, journal=journal)
+        return cls(
+            problem.model, problem.criterion, floor=problem.floor, local=problem, host=host, journal=journal
+        )
 
     @cached_property
     def _plain(self) -> Problem:
         """Of this very model and criterion: a null, or another threshold, is a copy with one replaced."""
-        return Problem(self.model, self.criterion)
+        return replace(self.local, model=self.model, criterion=self.criterion)
 
     @cached_property
     def _fingerprint(self) -> str:
