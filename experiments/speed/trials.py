@@ -1,11 +1,14 @@
 """The cost of a simulated trial: in a study, in other implementations, and in each family."""
 
 import math
+import multiprocessing
+import os
 import tempfile
 import time
 import timeit
 import tomllib
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib import resources
 
@@ -36,7 +39,7 @@ SETTINGS = {
         "bolstered (800, 2/3, 180)",
     ),
 }
-_SMALL, _LARGE = 10_000, 30_000
+_WARM_UP, _SMALL, _LARGE, _ROUNDS = 200, 10_000, 30_000, 3
 _POWER_ROOT = 313.387
 _REPEATS = 5
 
@@ -75,20 +78,33 @@ def _study_cost(scenario: str, label: str, replicates: int) -> np.ndarray:
         return np.array([_busy_seconds() - start, summary["draws"][0] * replicates])
 
 
+def _seven_normals_on_every_core(pool: ProcessPoolExecutor, cores: int) -> float:
+    """A study keeps every core busy, and cores that share hardware slow each other."""
+    return float(np.mean([unit.result() for unit in [pool.submit(seven_normals) for _ in range(cores)]]))
+
+
 def in_a_study() -> None:
     """The marginal cost: the difference between a large and a small study on one Ray."""
-    markdown.header("Scenario", "Setting", "ns a trial", "Seven normals, ns", "Ratio")
-    with runtime.connected(None, None):
+    markdown.header("Scenario", "Setting", "ns a trial", "Seven normals, ns", "Ratio", "Range of the rounds")
+    cores = os.cpu_count() or 1
+    with (
+        ProcessPoolExecutor(cores, multiprocessing.get_context("spawn")) as pool,
+        runtime.connected(None, None),
+    ):
+        _seven_normals_on_every_core(pool, cores)
         for scenario, labels in SETTINGS.items():
             for label in (*labels, "bisection (500)", "incremental"):
-                # The least of each: the machine's other tenants only ever add time.
-                rounds = [
-                    [_study_cost(scenario, label, count) for count in (_SMALL, _LARGE)] for _ in range(3)
-                ]
-                small, large = np.min(rounds, axis=0)
-                (seconds, trials), unit = large - small, seven_normals()
-                cost = seconds / trials
-                markdown.row(scenario, label, f"{cost * 1e9:.0f}", f"{unit * 1e9:.0f}", f"{cost / unit:.2f}")
+                _study_cost(scenario, label, _WARM_UP)
+                # The machine's speed drifts, so each round times its own unit.
+                costs, units = np.empty((2, _ROUNDS))
+                for index in range(_ROUNDS):
+                    small, large = (_study_cost(scenario, label, count) for count in (_SMALL, _LARGE))
+                    seconds, trials = large - small
+                    costs[index], units[index] = seconds / trials, _seven_normals_on_every_core(pool, cores)
+                ratios = costs / units
+                in_ns = (f"{np.median(each) * 1e9:.0f}" for each in (costs, units))
+                spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
+                markdown.row(scenario, label, *in_ns, f"{np.median(ratios):.2f}", spread)
 
 
 def against_others() -> None:
