@@ -3,9 +3,8 @@
 import logging
 from dataclasses import replace
 
-from ray_ssd.families.base.model import Model
 from ray_ssd.files.design import Design
-from ray_ssd.planning.allowance import allowance_for
+from ray_ssd.planning.allowance import allowance_for, allowing
 from ray_ssd.study import interrupts
 
 
@@ -20,9 +19,6 @@ def prepared(design: Design, n: int | None = None) -> Design:
         )
     if (allowance := allowance_for(problem, design.nulls, n)) is None:
         return design
-
-    def allowed(model: Model) -> Model:
-        return model.model_copy(update={"allowance": allowance})
-
-    problem = replace(problem, model=allowed(problem.model))
-    return replace(design, problem=problem, nulls=tuple(map(allowed, design.nulls)))
+    problem = replace(problem, model=allowing(problem.model, allowance))
+    nulls = tuple(allowing(null, allowance) for null in design.nulls)
+    return replace(design, problem=problem, nulls=nulls)

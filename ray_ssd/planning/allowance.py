@@ -28,6 +28,12 @@ def allowance_for(problem: Problem, nulls: Sequence[Model], n: int | None = None
     return next((count for count in _ALLOWANCES if count * seconds <= _SEARCH_SECONDS), USUAL_ALLOWANCE)
 
 
+def allowing(model: Model, allowance: int) -> Model:
+    """The user's model never gets the extras of a cheap one."""
+    allowance = min(allowance, USUAL_ALLOWANCE) if model.runs_users_code else allowance
+    return model.model_copy(update={"allowance": allowance})
+
+
 def trial_seconds(problem: Problem, nulls: Sequence[Model], n: int | None = None) -> float:
     cost = problem.model.cost
     if not cost.per_n:

@@ -12,9 +12,10 @@ from ray_ssd.limits import MAX_DRAWS
 from ray_ssd.methods.auto.method import Auto
 from ray_ssd.methods.auto.search import MIN_DRAWS
 from ray_ssd.methods.base.method import Method
+from ray_ssd.planning.allowance import allowing
 from ray_ssd.planning.calibration import fewest_null_trials
 from ray_ssd.planning.nulls import boundaries, every_null
-from ray_ssd.trials.budget import USUAL_ALLOWANCE, checking_of
+from ray_ssd.trials.budget import checking_of
 from ray_ssd.trials.problem import Problem
 
 USUAL_SECONDS = 1800.0
@@ -30,9 +31,7 @@ _THRESHOLDS = 16
 
 
 def with_allowance(problem: Problem, allowance: int) -> Problem:
-    """The user's model never gets the extras of a cheap one."""
-    allowance = min(allowance, USUAL_ALLOWANCE) if problem.model.runs_users_code else allowance
-    return replace(problem, model=problem.model.model_copy(update={"allowance": allowance}))
+    return replace(problem, model=allowing(problem.model, allowance))
 
 
 def planned_trials(problem: Problem, stated_nulls: Sequence[Model], setting: Method) -> int:

@@ -48,6 +48,12 @@ class Found:
         run = Run(exact.status, exact.root, (exact.root, exact.root), n_stable=exact.n_stable)
         return cls(run, claims_n=True, met_early=exact.met_early, exact=True)
 
+    def moved_up_to(self, n: int) -> "Found":
+        """The interval reaches that far too, and n is no longer held to be settled."""
+        run = self.run
+        interval = run.interval and (run.interval[0], max(run.interval[1], n))
+        return replace(self, run=replace(run, root=n, interval=interval), claims_n=False)
+
 
 @dataclass(frozen=True)
 class Checked:
@@ -155,8 +161,7 @@ class Search:
         run = short.found.run
         assert run.interval
         for n in range(run.n + 1, min(run.n + _NEARBY, self.problem.model.max_n)):
-            moved = replace(run, root=n, interval=(run.interval[0], max(run.interval[1], n)))
-            checked = self._check(replace(short.found, run=moved, claims_n=False), "check of a larger size")
+            checked = self._check(short.found.moved_up_to(n), "check of a larger size")
             if not checked.check.short:
                 return checked
         return short
@@ -168,12 +173,7 @@ class Search:
             return found
         for n in range(run.n, run.n + _NEARBY):
             if resolves(self.with_threshold_at(n)):
-                interval = run.interval and (run.interval[0], max(run.interval[1], n))
-                return (
-                    found
-                    if n == run.n
-                    else replace(found, run=replace(run, root=n, interval=interval), claims_n=False)
-                )
+                return found if n == run.n else found.moved_up_to(n)
         return found
 
     def with_threshold_at(self, n: int) -> Problem:

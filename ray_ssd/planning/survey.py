@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from ray_ssd.errors import RunError
+from ray_ssd.planning.allowance import with_a_rough_threshold
 from ray_ssd.planning.crossing import Bracket, narrow
 from ray_ssd.trials.budget import Checking
 from ray_ssd.trials.measurement import Gauge, Reading, Side
@@ -56,9 +57,7 @@ class Survey:
         self._tried = problem.model.max_n
 
     def _met_without_looks(self, n: int) -> bool:
-        problem = self.gauge.problem.one_look()
-        if alpha := problem.criterion.alpha:
-            problem = problem.judged_by(problem.criterion.with_threshold(1 - alpha))
+        problem = with_a_rough_threshold(self.gauge.problem.one_look())
         gauge = Gauge(problem, self.gauge.seed, "without looks", self.gauge.ledger)
         return gauge.read(n, self.effort.glances).side is Side.MEETS
 
