@@ -97,11 +97,15 @@ class Mixture:
         weights, means, variances = self._moments()
         return math.sqrt(weights @ (variances + (means - self.mean) ** 2))
 
+    def written(self, in_full: bool = False) -> str:
+        """To ten digits, or `in_full`: with every digit but the noise of binary fractions."""
+        form = {"beta": "Beta({}, {})", "gamma": "Gamma(shape {}, rate {})", "normal": "Normal({}, SD {})"}
+        of_weight, of_parameter = (".12g", ".15g") if in_full else (".10g", ".10g")
+        terms = []
+        for weight, a, b in self.parts:
+            share = f"{weight:{of_weight}} × " if len(self.parts) > 1 else ""
+            terms.append(share + form[self.kind].format(f"{a:{of_parameter}}", f"{b:{of_parameter}}"))
+        return " + ".join(terms)
+
     def __str__(self) -> str:
-        form = {"beta": "Beta({:.10g}, {:.10g})", "gamma": "Gamma(shape {:.10g}, rate {:.10g})"}
-        texts = [form.get(self.kind, "Normal({:.10g}, SD {:.10g})").format(a, b) for _, a, b in self.parts]
-        if len(texts) == 1:
-            return texts[0]
-        return " + ".join(
-            f"{part.weight:.10g} × {text}" for part, text in zip(self.parts, texts, strict=True)
-        )
+        return self.written()

@@ -82,7 +82,7 @@ def power(arms: Arms, discount: float, initial: Part | None) -> Informative:
     _, a, b = arms.discounted(initial, discount)
     if b <= 0 or (a <= 0 and arms.kind != "normal"):
         raise KeyProblem("control", "leaves the prior improper. Give the control group a proper [prior].")
-    # Twelve digits drop the noise of binary fractions, and nothing else.
+    # Ten digits drop the noise of binary fractions, and nothing else.
     mixture = Mixture(arms.kind, (Part(1.0, float(f"{a:.10g}"), float(f"{b:.10g}")),))
     before = _written(Mixture(arms.kind, (initial._replace(weight=1.0),))) if initial else "a flat prior"
     words = (
@@ -138,13 +138,7 @@ def _sources(arms: Arms) -> str:
 
 
 def _written(mixture: Mixture) -> str:
-    """With every digit that is used."""
-    form = {"beta": "Beta({}, {})", "gamma": "Gamma(shape {}, rate {})", "normal": "Normal({}, SD {})"}
-    terms = []
-    for weight, a, b in mixture.parts:
-        share = f"{weight:.12g} × " if len(mixture.parts) > 1 else ""
-        terms.append(share + form[mixture.kind].format(f"{a:.15g}", f"{b:.15g}"))
-    return " + ".join(terms)
+    return mixture.written(in_full=True)
 
 
 def _rounded_up(bound: float) -> float:
