@@ -151,17 +151,30 @@ def _sizes(model: Model, n: int) -> str:
     return f"at most {words}" if model.schedule else words
 
 
+def _design_values(model: Model) -> Iterator[tuple[str, object]]:
+    for key, given in model.design:
+        name = heading(model.design.names.get(key, key)).rstrip(",")
+        if key == "covariates":
+            for number, covariate in enumerate(given, 1):
+                names = covariate.column_names(f"covariate {number}")
+                for name, (mean, sd, coefficient) in zip(names, covariate.columns, strict=True):
+                    yield f"{'Probability' if sd is None else 'Mean'} of {name}", mean
+                    yield f"SD of {name}", sd
+                    yield f"Coefficient of {name}", coefficient
+        elif isinstance(given, tuple | list):
+            yield from ((f"{name}, arm {arm}", value) for arm, value in enumerate(given, 1))
+        else:
+            yield name, given
+
+
 def _densities(model: Model) -> Iterator[dict[str, Any]]:
     def plain(name: str, role: str, density: Density, log: bool = False) -> dict[str, Any]:
         height = np.minimum(density.height / (density.top or 1), 1)
         return {"name": name, "role": role, "x": density.x.tolist(), "height": height.tolist(), "log": log}
 
-    for key, given in model.design:
-        several = isinstance(given, tuple | list)
-        for arm, value in enumerate(given if several else [given], 1):
-            if isinstance(value, DesignPrior) and np.ptp(value.quantile(np.array([0.01, 0.99]))):
-                name = heading(model.design.names.get(key, key)).rstrip(",") + f", arm {arm}" * several
-                yield plain(name, "design", density_of(cast(Mixture, value)))
+    for name, value in _design_values(model):
+        if isinstance(value, DesignPrior) and np.ptp(value.quantile(np.array([0.01, 0.99]))):
+            yield plain(name, "design", density_of(cast(Mixture, value)))
     marginals = model.prior_marginals()
     for marginal in marginals[:_MOST_DENSITIES]:
         # A conjugate normal prior scales with σ.

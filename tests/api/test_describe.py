@@ -118,6 +118,20 @@ def test_an_arms_design_prior_is_drawn():
     assert 2 < min(density["x"]) < max(density["x"]) < 3
 
 
+def test_the_covariates_design_priors_are_drawn():
+    covariates = [
+        {"sd": {"uniform": [2, 3]}, "coefficient": 0.1},
+        {"probability": {"beta": [20, 30]}, "coefficient": 0.1},
+        {"probabilities": [0.5, 0.25, 0.25], "coefficients": [0, {"uniform": [4, 5]}]},
+    ]
+    densities = ray_ssd.preview(changed(T_TEST, design={"covariates": covariates})).densities
+    assert {each["name"]: (int(min(each["x"])), int(max(each["x"]))) for each in densities} == {
+        "SD of covariate 1": (2, 2),
+        "Probability of covariate 2": (0, 0),
+        "Coefficient of level 3 of covariate 3": (4, 4),
+    }
+
+
 @pytest.mark.parametrize("prior", [[1e-6, 1e-6], [1e9, 1e9], [3, 7]])
 def test_extreme_priors_still_get_their_answer(prior):
     design = changed(starter("binomial"), prior={"control": prior, "treated": prior})
