@@ -114,10 +114,15 @@ def run_study(
 
 
 def report_study(folder: str | os.PathLike[str]) -> StudyResult:
-    """Write the summary, figures and report of a stored study again, even a partial one. Ray is not used."""
+    """Write the summary, figures and report of a stored study again, even a partial one.
+
+    Ray is not used, and none of the user's code is run.
+    """
     stored = StudyFolder(folder)
     design = stored.stored_design()
-    return _conclude(stored, design, problem_of(design, stored.manifest()), _stored_moments(stored, design))
+    # Only theory and traces need the threshold, and a folder that records none would simulate to find it.
+    problem = problem_of(design, stored.manifest()) if design.problem.budget.extras else design.problem
+    return _conclude(stored, design, problem, _stored_moments(stored, design))
 
 
 def _complete(

@@ -11,7 +11,8 @@ from ray_ssd.report.text_table import TextTable
 def assumptions(design: Design) -> TextTable:
     tables = design.to_dict()
     tables.pop("study", None)
-    tables["model"].pop("source", None)
+    for code in ("source", "approximate_source"):
+        tables["model"].pop(code, None)
     stated_prior = "prior" in tables or "history" in tables
     for name in [name for name, table in tables.items() if isinstance(table, list)]:
         tables |= {f"{name} {index}": table for index, table in enumerate(tables.pop(name), 1)}

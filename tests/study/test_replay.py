@@ -7,8 +7,10 @@ import pyarrow as pa
 import pytest
 
 import ray_ssd
+from ray_ssd.report.assumptions import assumptions
 from ray_ssd.study import parts
-from tests.study.studies import fill_here, rows_of, study
+from tests.designs import changed
+from tests.study.studies import SEARCH, fill_here, rows_of, study
 
 
 @pytest.fixture
@@ -42,6 +44,24 @@ def test_the_command_shows_a_long_path_briefly_and_loads_no_ray(folder):
     assert done.stdout.endswith("from 1,000 trials.\nThis is the stored result.\n")
     assert 20 < done.stdout.count("\n") < 40
     assert "ray" not in {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+
+
+def test_a_report_neither_runs_nor_prints_a_stored_models_code(tmp_path):
+    fill_here(study(SEARCH), tmp_path)
+    code = f"open({str(tmp_path / 'ran')!r}, 'w')\ndef f(n, rng, effect): ..."
+    model = {"family": "custom", "simulate": "a.py:f", "source": code}
+    manifest = json.loads((tmp_path / "manifest.json").read_text())
+    manifest["study"] |= {"design": {"effect": 1}, "null": {"effect": 0}}
+    criterion = {"type": "power", "lower": 0, "type_i_error": 0.025, "target": 0.8}
+    calibrated = changed(manifest, study={"model": model, "criterion": criterion})
+    (tmp_path / "manifest.json").write_text(json.dumps(calibrated))
+    assert ray_ssd.report_study(tmp_path).complete
+    assert not (tmp_path / "ran").exists()
+
+    screened = {"model": model | {"approximate": "b.py:f", "approximate_source": code}}
+    rows = assumptions(ray_ssd.load(manifest["study"] | screened)).rows
+    assert ["[model]", "approximate", "b.py:f"] in rows
+    assert "def f" not in str(rows)
 
 
 def test_a_row_that_differs_or_is_missing_is_said_to(folder):
