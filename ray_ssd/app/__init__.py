@@ -1,1 +1,1 @@
-"""The page: a local server around the public API. It needs the extra `app`."""
+"""The page: a local server around the public API. The server needs the extra `app`."""

@@ -1,14 +1,12 @@
 """A value as one types it into a field: `1/3, 2/3` is a list, and `normal(7, 1)` a design prior."""
 
 import re
-import tomllib
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import tomlkit
 
-_TOKENS = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|,\s|.""", re.S)
+from ray_ssd.app.typed import pieces_of, value_of
 
 
 def read(typed: str) -> Any:
@@ -17,19 +15,12 @@ def read(typed: str) -> Any:
     Outside brackets only a comma with a space parts a list, so that 0,5 is never taken for two numbers.
     """
     typed = typed.strip()
-    if len(pieces := _pieces(typed)) > 1:
+    if len(pieces := pieces_of(typed, comma=r",\s")) > 1:
         return [read(piece) for piece in pieces]
     # A distribution has two parameters, and a name such as Smith (2019) has not.
     if call := re.fullmatch(r"([A-Za-z]+)\s*\(([\s\d.+-].*,.*)\)", typed):
         return {call[1]: [read(piece) for piece in call[2].split(",")]}
-    if "#" not in re.sub(r'"[^"]*"', "", typed):
-        with suppress(ValueError):
-            value = tomllib.loads(f"value = {typed}")["value"]
-            if isinstance(value, str | int | float | list | dict):
-                return value
-    with suppress(ValueError):
-        return float(typed)
-    return typed
+    return value_of(typed)
 
 
 def write(value: Any) -> str:
@@ -56,14 +47,3 @@ def _toml(value: Any) -> str:
 def as_item(value: Any) -> Any:
     """For a file, on one line."""
     return tomlkit.value(_toml(value))
-
-
-def _pieces(typed: str) -> list[str]:
-    pieces, depth = [""], 0
-    for token in _TOKENS.findall(typed):
-        depth += (token in ("[", "{", "(")) - (token in ("]", "}", ")"))
-        if token[0] == "," and len(token) > 1 and depth <= 0:
-            pieces.append("")
-        else:
-            pieces[-1] += token
-    return pieces

@@ -1,14 +1,13 @@
 """`ray-ssd solve`."""
 
-import re
 import sys
-import tomllib
 from contextlib import redirect_stdout, suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import ray_ssd
+from ray_ssd.app.typed import pieces_of, value_of
 from ray_ssd.cli.shared import File, Json, Seed, print_json, print_table
 
 if TYPE_CHECKING:
@@ -120,7 +119,7 @@ def _grid(vary: list[str], unknown: str, n: str | None) -> dict[str, list[Any]]:
             raise ray_ssd.InputError(f"--vary {option}: write TABLE.KEY=A,B, such as design.effect=0.4,0.5.")
         if key.lower() in values:
             raise ray_ssd.InputError(f"{key} is given twice. Give all its values together, as A,B.")
-        values[key.lower()] = [_value(piece) for piece in _pieces(text) if piece]
+        values[key.lower()] = [value_of(piece) for piece in pieces_of(text, comma=",") if piece]
     if (unknown := unknown.strip().lower()) not in ("n", "effect"):
         raise ray_ssd.InputError(f"--for cannot be {unknown!r}. Choose from: n, effect.")
     if unknown == "effect" and "n" not in values:
@@ -130,29 +129,6 @@ def _grid(vary: list[str], unknown: str, n: str | None) -> dict[str, list[Any]]:
             "n is what solve finds. Add --for effect; or for power at n, use `ray-ssd curve`."
         )
     return values
-
-
-def _pieces(text: str) -> list[str]:
-    """Split at the commas that lie outside brackets and quotes."""
-    pieces, depth = [""], 0
-    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.S):
-        depth += (token in ("[", "{")) - (token in ("]", "}"))
-        if token == "," and depth <= 0:
-            pieces.append("")
-        else:
-            pieces[-1] += token
-    return [piece.strip() for piece in pieces]
-
-
-def _value(text: str) -> Any:
-    """As a file would hold it, but that text needs no quotes."""
-    with suppress(ValueError, RecursionError):
-        value = tomllib.loads(f"value = {text}")["value"]
-        if isinstance(value, str | int | float | list | dict):
-            return value
-    with suppress(ValueError):
-        return float(text)
-    return text
 
 
 def _parameters(settings: list[str]) -> dict[str, Any]:
