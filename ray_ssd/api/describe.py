@@ -1,18 +1,15 @@
 """A design file's content as a form. The content is not trusted: none of it is ever run."""
 
 import re
-import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from ray_ssd.api.fields import Place, Section, sections_of
 from ray_ssd.errors import InputError
 from ray_ssd.families import FAMILIES
 from ray_ssd.files.design import Design, load
-from ray_ssd.files.text import decode, detect_encoding
-from ray_ssd.files.toml import read_toml
+from ray_ssd.files.toml import parse_toml
 from ray_ssd.schema import fold
 
 _RUN_CODE = {name for name, models in FAMILIES.items() if any(model.runs_users_code for model in models)}
@@ -34,6 +31,7 @@ class Form:
     fault: str | None = None
     fault_place: Place = ()
     """That of the field or section at fault. It is empty if the fault is the whole file's."""
+    warnings: tuple[str, ...] = ()
 
 
 def describe(content: str | bytes) -> Form:
@@ -42,26 +40,14 @@ def describe(content: str | bytes) -> Form:
     Raises `InputError` if the content is not TOML, is too large, or has a custom model or method.
     """
     content = content.encode(errors="replace") if isinstance(content, str) else content
-    tables = _tables(content)
+    text, tables, warnings = parse_toml(content, "The file")
     _refuse_code(tables)
-    text = decode(content, Path("design"), detect_encoding(content), "replace")
     sections = tuple(sections_of(tables))
     try:
-        return Form(text, tables, sections, load(tables, study=False))
+        return Form(text, tables, sections, load(tables, study=False), warnings=warnings)
     except InputError as error:
         fault = str(error).removeprefix("design: ")
-        return Form(text, tables, sections, None, fault, _place_of(fault, sections))
-
-
-def _tables(content: bytes) -> dict[str, Any]:
-    """By way of a file, so that it has a file's limit, encodings and messages."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "design")
-        path.write_bytes(content)
-        try:
-            return read_toml(path)
-        except InputError as error:
-            raise InputError(str(error).replace(f"{path}: ", "The file: ")) from None
+        return Form(text, tables, sections, None, fault, _place_of(fault, sections), warnings)
 
 
 def _refuse_code(tables: Mapping[str, Any]) -> None:

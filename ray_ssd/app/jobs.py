@@ -23,7 +23,7 @@ def answer(request: Request, send: Send) -> None:
         form, dropped = ray_ssd.describe(base64.b64decode(request["file"])), list[str]()
     else:
         form, dropped = _changed(request["text"], request.get("changes", []))
-    send({"form": _as_shown(form) | {"dropped": dropped}})
+    send({"form": _as_shown(form) | {"dropped": dropped, "warnings": form.warnings}})
     if form.design:
         found = ray_ssd.preview(
             form.design,

@@ -32,11 +32,11 @@ _STUDY_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; f
 def serve(file: str | None, port: int) -> None:
     study = _study_in(file) if file and Path(file).is_dir() else None
     starters = ray_ssd.starters()
+    first = {"name": f"{_FIRST_STARTER}.toml", "text": starters[_FIRST_STARTER], "warnings": ()}
     opening = {
         # Those that bring code, or are about a study, have no place on the page.
         "starters": {name: text for name, text in starters.items() if name not in ("custom", "study")},
-        "name": Path(file).name if file and not study else f"{_FIRST_STARTER}.toml",
-        "text": _text_of(file) if file and not study else starters[_FIRST_STARTER],
+        **(_design_in(file) if file and not study else first),
         "study": study and study.name,
     }
     try:
@@ -64,7 +64,7 @@ class _Server(uvicorn.Server):
 
 
 def _study_in(folder: str) -> Path:
-    """With its report written again. That may simulate, so the model must not be the user's code."""
+    """With its report written again. A custom model is refused here, as it is everywhere on the page."""
     try:
         tables = json.loads(Path(folder, "manifest.json").read_bytes())["study"].items()
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
@@ -85,14 +85,15 @@ def _study_in(folder: str) -> Path:
     return Path(ray_ssd.report_study(folder).path)
 
 
-def _text_of(file: str) -> str:
+def _design_in(file: str) -> dict[str, Any]:
     try:
         with open(file, "rb") as stream:
-            return ray_ssd.describe(stream.read(MAX_REQUEST_BYTES)).text
+            form = ray_ssd.describe(stream.read(MAX_REQUEST_BYTES))
     except OSError as error:
         raise ray_ssd.InputError(f"{file}: cannot be read: {error.strerror}.") from None
     except ray_ssd.InputError as error:
         raise ray_ssd.InputError(f"{file}: {str(error).removeprefix('The file: ')}") from None
+    return {"name": Path(file).name, "text": form.text, "warnings": form.warnings}
 
 
 def _application(opening: dict[str, Any], study: Path | None, worker: Worker) -> Starlette:

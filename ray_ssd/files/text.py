@@ -28,9 +28,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: no such file. Check the path; `ray-ssd example` lists starters.") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
-    if len(content) > limit:
-        raise InputError(f"{path}: larger than the limit of {limit / 1e6:g} MB. Is this the right file?")
+    refuse_larger(content, path, limit)
     return content
+
+
+def refuse_larger(content: bytes, name: Path | str, limit: int) -> None:
+    if len(content) > limit:
+        raise InputError(f"{name}: larger than the limit of {limit / 1e6:g} MB. Is this the right file?")
 
 
 def detect_encoding(content: bytes) -> str:
@@ -48,7 +52,7 @@ def detect_encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def decode(content: bytes, path: Path, encoding: str, errors: str = "strict") -> str:
+def decode(content: bytes, path: Path | str, encoding: str, errors: str = "strict") -> str:
     """The text, with every line end as a line feed."""
     try:
         text = content.decode(encoding, errors)

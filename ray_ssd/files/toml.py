@@ -4,10 +4,10 @@ import logging
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ray_ssd.errors import InputError
-from ray_ssd.files.text import FALLBACK_ENCODING, decode, detect_encoding, read_bytes
+from ray_ssd.files.text import FALLBACK_ENCODING, decode, detect_encoding, read_bytes, refuse_larger
 from ray_ssd.limits import MAX_FILE_BYTES
 from ray_ssd.schema import show
 
@@ -36,27 +36,41 @@ _CAUSES = (
 )
 
 
+class Parsed(NamedTuple):
+    text: str
+    tables: dict[str, Any]
+    warnings: tuple[str, ...] = ()
+    """They have been logged too."""
+
+
 def read_toml(path: Path) -> dict[str, Any]:
-    content = read_bytes(path, MAX_FILE_BYTES)
+    return parse_toml(read_bytes(path, MAX_FILE_BYTES), path).tables
+
+
+def parse_toml(content: bytes, name: Path | str) -> Parsed:
+    """`name` starts each message."""
+    refuse_larger(content, name, MAX_FILE_BYTES)
     encoding = detect_encoding(content)
     guessed = encoding == FALLBACK_ENCODING
     # Another code page's bytes do no harm in a comment.
-    text = _plain(decode(content, path, encoding, "replace" if guessed else "strict"))
+    text = decode(content, name, encoding, "replace" if guessed else "strict")
+    plain = _plain(text)
     try:
-        tables = tomllib.loads(text)
+        tables = tomllib.loads(plain)
     except tomllib.TOMLDecodeError as error:
         doubt = " The file is not UTF-8; if the line looks garbled, save it as UTF-8." if guessed else ""
-        raise InputError(f"{path}: {_explain(text, str(error))}{doubt}") from None
+        raise InputError(f"{name}: {_explain(plain, str(error))}{doubt}") from None
     except (RecursionError, ValueError):
         raise InputError(
-            f"{path}: a value is too long or too deeply nested. Is this the right file?"
+            f"{name}: a value is too long or too deeply nested. Is this the right file?"
         ) from None
-    if guessed and not repr(tables).isascii():
-        _log.warning(
-            "%s is not UTF-8, so it was read as Windows-1252. If its accents look wrong, save it as UTF-8.",
-            path,
-        )
-    return tables
+    if not guessed or repr(tables).isascii():
+        return Parsed(text, tables)
+    warning = (
+        f"{name} is not UTF-8, so it was read as Windows-1252. If its accents look wrong, save it as UTF-8."
+    )
+    _log.warning(warning)
+    return Parsed(text, tables, (warning,))
 
 
 def _plain(text: str) -> str:

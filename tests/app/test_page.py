@@ -15,7 +15,7 @@ from selenium.webdriver import ActionChains, Keys
 
 import ray_ssd
 from experiments.browser import chromium, resize, served
-from ray_ssd.app.server import MAX_REQUEST_BYTES
+from ray_ssd.app.server import MAX_REQUEST_BYTES, _design_in
 from tests.designs import ROOT, changed, starter
 
 STARTERS = ray_ssd.starters()
@@ -293,6 +293,18 @@ def test_an_upload_and_the_downloads(page, tmp_path):
     page.settles()
     assert page["name"].text == "mine.toml"
     assert "custom.toml was not opened" in page["trouble"].text
+
+
+def test_a_guessed_encoding_is_said_until_another_design_is_opened(page, tmp_path):
+    file = tmp_path / "old.toml"
+    file.write_text(STARTERS["binomial"] + '\n[report]\ntitle = "Étude"\n', encoding="cp1252")
+    page["upload"].send_keys(str(file))
+    until(lambda: "read as Windows-1252" in page["notes"].text)
+    page.js("document.getElementById('starter:binomial').click()")
+    page.settles()
+    assert not page["notes"].is_displayed()
+    [warning] = _design_in(str(file))["warnings"]
+    assert warning.startswith("The file is not UTF-8")
 
 
 def test_a_pilot_becomes_the_design(page, tmp_path):

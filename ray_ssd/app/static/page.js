@@ -8,7 +8,7 @@ import { encoded, run } from "./server.js";
 const STATUS = { working: "Working", rough: "Rough, not yet checked", checked: "Checked", none: "No answer", fault: "Not answered" };
 const opening = await (await fetch("start")).json();
 const earlier = [];
-let name, text, changes = [], pilotNotes, lastEdited, shown, reports, fitting;
+let name, text, changes = [], fileNotes, lastEdited, shown, reports, fitting;
 // All that is being computed for the design as it stands. The next edit aborts it.
 let current = new AbortController();
 
@@ -38,7 +38,7 @@ function ask({ upload, notice = "" } = {}) {
     form(form) {
       if (upload) {
         remember();
-        rename(upload.name);
+        rename(upload.name, form.warnings);
         changes = [];
       }
       if (form.dropped.length) notice = `That choice removed ${form.dropped.join("; ")}. Undo goes back.`;
@@ -71,7 +71,7 @@ const refuse = (file, why) => ask({ notice: `${file} was not opened, and the des
 
 // A run of edits to one field is undone as one.
 function remember(edited) {
-  if (text !== undefined && (!edited || edited !== lastEdited)) earlier.push([name, text, pilotNotes]);
+  if (text !== undefined && (!edited || edited !== lastEdited)) earlier.push([name, text, fileNotes]);
   lastEdited = edited;
   byId("undo").disabled = !earlier.length;
 }
@@ -93,7 +93,7 @@ function change(made, field) {
 
 function rename(to, notes = []) {
   byId("name").textContent = name = to;
-  pilotNotes = notes;
+  fileNotes = notes;
   byId("notes").replaceChildren(...notes.map((note) => element("li", {}, note)));
   byId("notes").hidden = !notes.length;
   forgetLayout();
@@ -244,7 +244,7 @@ new ResizeObserver(([{ contentRect: { width } }]) => {
   drawnWidth = width;
 }).observe(byId("answer"));
 
-open(opening.name, opening.text);
+open(opening.name, opening.text, opening.warnings);
 if (opening.study) {
   Object.assign(byId("show-study"), { hidden: false, textContent: `Study: ${opening.study}` });
   document.querySelector("#study iframe").src = "study/report.html";
