@@ -8,8 +8,8 @@ import pytest
 from scipy import special, stats
 
 import ray_ssd
-from ray_ssd.families.logistic.kernel import laplace
 from tests.designs import POWER, assert_share, changed, problem, replicate, simulate, starter, words
+from tests.families.logistic import laplace
 
 FAMILIES = ["normal", "binomial", "poisson", "survival", "logistic", "custom"]
 

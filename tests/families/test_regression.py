@@ -10,9 +10,10 @@ import ray_ssd
 from experiments.accuracy.audit.families.factors import LinearFactors, LogisticFactors
 from experiments.accuracy.audit.families.unequal import Unequal
 from experiments.accuracy.audit.variates import Variates
-from ray_ssd.families.logistic.kernel import fit_trials, laplace
+from ray_ssd.families.logistic.kernel import fit_trials
 from ray_ssd.variates.streams import stream_words
 from tests.designs import changed, problem, starter, words
+from tests.families.logistic import laplace
 
 NORMAL = {"mean": 3, "sd": 2, "coefficient": 0.3}
 BINARY = {"probability": 0.4, "coefficient": 2}

@@ -23,6 +23,7 @@ from ray_ssd.priors.mixture import Part
 # λ is integrated over its normal score, with weights for steps of equal length. The range reaches further
 # down than up, because a conflict with the prior is explained by a low precision.
 _SCORES = np.arange(-6.0, 4.1, 0.8)
+STUDENT_PARTS = _SCORES.size
 # log λ is tabulated against 1 / √df, in which it is nearly straight.
 _TABULATED = np.linspace(0, 1, 513)
 

@@ -15,7 +15,7 @@ from pydantic import field_serializer, model_validator
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.batch import Observed, Trials
-from ray_ssd.families.base.estimate import Estimate, posteriors_of
+from ray_ssd.families.base.estimate import STUDENT_PARTS, Estimate, posteriors_of
 from ray_ssd.families.base.looks import Looks, Schedule, Stages
 from ray_ssd.families.base.model import Cost, Model
 from ray_ssd.families.base.tables import Values
@@ -26,8 +26,8 @@ from ray_ssd.priors.mixture import Mixture, Part
 from ray_ssd.priors.size import elir
 from ray_ssd.schema import KeyProblem
 
-# Seconds, for each normal in a posterior that is a mixture; and how many stand for Student's likelihood.
-_PART_SECONDS, _STUDENT_PARTS = 6e-8, 13
+# Seconds, for each normal in a posterior that is a mixture.
+_PART_SECONDS = 6e-8
 # At this n, the variance of θ's estimate is as good as proportional to 1 / n.
 _LARGE = 1e5
 # The standard error of data that say nothing, in SDs of the prior.
@@ -143,7 +143,7 @@ class Estimated(Model):
     @property
     def _normals(self) -> int:
         """In a posterior, for each part of the prior."""
-        return _STUDENT_PARTS if self.prior and self._in_large_trials.df is not None else 1
+        return STUDENT_PARTS if self.prior and self._in_large_trials.df is not None else 1
 
     @property
     def analysis_cost(self) -> Cost:

@@ -67,6 +67,12 @@ def fitter(
 
 
 @inline
+def reach_of_one(_data: Any, step: Floats) -> float:
+    """The `reach` of a model with one parameter."""
+    return abs(step[0])
+
+
+@inline
 def invert(matrix: Floats) -> None:
     """Gauss-Jordan elimination in place. A positive definite matrix needs no exchange of rows."""
     for k in range(len(matrix)):

@@ -106,12 +106,11 @@ class Clusters(Estimated):
     @property
     def why_min_n(self) -> str:
         treated = f" At this allocation, the treated group has that many from n = {self.min_n:,}."
-        return (
+        least = (
             f" Each group needs at least {_LEAST_CLUSTERS} clusters, however many patients they have: "
             "with one, the treatment's effect cannot be told from that cluster's own."
-            + treated
-            * (self.min_n > _LEAST_CLUSTERS)
         )
+        return least + treated * (self.min_n > _LEAST_CLUSTERS)
 
     @property
     def max_n(self) -> int:

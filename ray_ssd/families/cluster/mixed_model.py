@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ray_ssd.arrays import Floats
-from ray_ssd.families.base.laplace import Fit, fitter
+from ray_ssd.families.base.laplace import Fit, fitter, reach_of_one
 from ray_ssd.jit import exp_double, inline, kernel, log_double
 
 WEIGHT, MEAN, SQUARES = range(3)
@@ -110,12 +110,7 @@ def _derivatives(seen: Seen, mode: Floats, gradient: Floats, information: Floats
     information[0, 0] = slope * slope * max(observed - score / slope, _expected_information(seen, a, b))
 
 
-@inline
-def _reach(_seen: Seen, step: Floats) -> float:
-    return abs(step[0])
-
-
-_fit = fitter(_derivatives, _reach)
+_fit = fitter(_derivatives, reach_of_one)
 
 
 @kernel

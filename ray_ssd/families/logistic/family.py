@@ -189,10 +189,8 @@ class Logistic(Model):
         groups[..., 0], groups[..., 1] = sizes.T, self.model.treated(sizes).T
         seeds, totals = words[-SEED_WORDS:].T.copy(), groups.sum(axis=2)
         at_once = max(_NUMBERS // ((self._size + 2) * int(totals.max())), 1)
-        room, fits = (
-            np.ones((min(at_once, trials), self._size + 2, totals.max())),
-            np.empty((2, looks, trials)),
-        )
+        room = np.ones((min(at_once, trials), self._size + 2, totals.max()))
+        fits = np.empty((2, looks, trials))
         prior = self._mean_and_precision
         for first in range(0, trials, at_once):
             part = slice(first, first + at_once)
@@ -263,9 +261,8 @@ class Logistic(Model):
         data[..., -2, :] = data[..., -1, :] * special.expit(coefficients @ x + shift[..., None] * x[1])
         rows, starts = np.full((position.size, 1), 2 * each), np.tile(coefficients, (position.size, 1))
         data = data.reshape(position.size, -1, 2 * each)
-        fits = fit_trials(data, rows, starts, *self._mean_and_precision, self._discrete)[:2].reshape(
-            2, *position.shape
-        )
+        found = fit_trials(data, rows, starts, *self._mean_and_precision, self._discrete)
+        fits = found[:2].reshape(2, *position.shape)
         return Observed(self._seeing(stages, fits), coefficients[1] + shift)
 
     @property

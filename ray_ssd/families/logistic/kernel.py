@@ -175,9 +175,3 @@ def fit_trials(
     if jeffreys and discrete.size > 2:
         precisions[..., discrete] = _HELD * _aliased(data, rows, discrete)
     return _fit_all(data, rows, starts, centre, precisions, jeffreys)
-
-
-def laplace(x: Floats, events: Floats, patients: Floats, centre: Floats, precision: Floats) -> Floats:
-    """The second coefficient's mode and SD in one data set. `x` is (coefficients, rows)."""
-    data, rows = np.ascontiguousarray(np.vstack([x, events, patients]))[None], np.array([[events.size]])
-    return fit_trials(data, rows, np.zeros((1, len(x))), centre, precision, np.arange(2))[:2, 0, 0]

@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from ray_ssd.arrays import Floats
-from ray_ssd.families.base.laplace import Fit, fitter
+from ray_ssd.families.base.laplace import Fit, fitter, reach_of_one
 from ray_ssd.families.repeated.visits import Sums, Visits, newest_share, regression
 from ray_ssd.jit import exp_double, inline, log_double
 
@@ -98,12 +98,7 @@ def _derivatives(data: tuple, mode: Floats, gradient: Floats, information: Float
     information[0, 0] = max((2 * here - below - above) / _STEP**2, abs(gradient[0]), PRIOR_SD**-2)
 
 
-@inline
-def _reach(_data: tuple, step: Floats) -> float:
-    return abs(step[0])
-
-
-_fit = fitter(_derivatives, _reach)
+_fit = fitter(_derivatives, reach_of_one)
 
 
 @inline
