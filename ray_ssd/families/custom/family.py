@@ -44,7 +44,6 @@ class Custom(Model):
     design: Annotated[dict[str, Any], PlainValidator(read_design), PlainSerializer(plain)] = Field(
         default_factory=dict
     )
-    prior: Any = None
     endpoints: Annotated[Any, Field(exclude=True)] = None
     """The `Endpoints`, if `[criterion] require` asks for several."""
 

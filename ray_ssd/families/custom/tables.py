@@ -9,9 +9,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from ray_ssd import schema
 from ray_ssd.families.base.allocation import TwoGroups
-from ray_ssd.families.custom import identity
+from ray_ssd.families.custom import identity, user_code
 from ray_ssd.families.custom.samplers import PARAMETER
-from ray_ssd.limits import MAX_FILE_BYTES
 from ray_ssd.priors.design import DesignPrior, read_if_prior, write_value
 from ray_ssd.schema import KeyProblem, Size
 
@@ -39,15 +38,7 @@ def _read(key: str, function: str, folder: Path) -> tuple[str, str]:
     if not _file_of(function) or not function.rpartition(":")[2].strip().isidentifier():
         raise KeyProblem(f"model.{key}", f'must name a file and a function, as "model.py:{key}".')
     path = folder / _file_of(function)
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-        if len(content) > MAX_FILE_BYTES:
-            raise ValueError("it is larger than 1 MB")
-        return content.decode("utf-8-sig").replace("\r\n", "\n"), str(path.absolute())
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or "it must be UTF-8 text of at most 1 MB"
-        raise KeyProblem(f"model.{key}", f"names {path}, which cannot be read: {reason}.") from None
+    return user_code.source_in(path, f"model.{key}"), str(path.absolute())
 
 
 def _parameter(value: Any) -> str | tuple[str, ...]:

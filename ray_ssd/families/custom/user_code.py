@@ -17,6 +17,8 @@ import numpy as np
 
 from ray_ssd.errors import RunError
 from ray_ssd.families.custom import chatter
+from ray_ssd.limits import MAX_FILE_BYTES
+from ray_ssd.schema import KeyProblem
 
 ONE_THREAD = dict.fromkeys(
     (
@@ -33,6 +35,19 @@ ONE_THREAD = dict.fromkeys(
 """The environment of a worker, which has one core."""
 
 
+def source_in(path: Path, key: str) -> str:
+    """The text of the file that `key` names. Raises KeyProblem."""
+    try:
+        with path.open("rb") as file:
+            if len(content := file.read(MAX_FILE_BYTES + 1)) <= MAX_FILE_BYTES:
+                return content.decode("utf-8-sig").replace("\r\n", "\n")
+        reason = None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None)
+    reason = reason or "it must be UTF-8 text of at most 1 MB"
+    raise KeyProblem(key, f"names {path}, which cannot be read: {reason}.")
+
+
 @functools.lru_cache(maxsize=8)
 def compiled(source: str, file: str, name: str) -> Callable[..., Any]:
     """Run the source once in this process. Its file need not exist; if it does, its neighbours import."""
@@ -41,9 +56,8 @@ def compiled(source: str, file: str, name: str) -> Callable[..., Any]:
         sys.path.append(folder)
     module = types.ModuleType(f"ray_ssd_user_{fingerprint(source)}")
     module.__file__, sys.modules[module.__name__] = file, module
-    if (
-        "RAY_RAYLET_PID" in os.environ
-    ):  # A worker of a cluster, whose environment is not ours to start it with.
+    # A worker of a cluster, whose environment is not ours to start it with.
+    if "RAY_RAYLET_PID" in os.environ:
         os.environ.update({key: one for key, one in ONE_THREAD.items() if key not in os.environ})
 
     def load() -> None:

@@ -18,7 +18,6 @@ from ray_ssd import schema
 from ray_ssd.errors import InputError, RunError
 from ray_ssd.families.base.model import Model
 from ray_ssd.families.custom import user_code
-from ray_ssd.limits import MAX_FILE_BYTES
 from ray_ssd.methods.base.method import Method
 from ray_ssd.methods.base.outcomes import Fault, Outcomes, Status
 from ray_ssd.methods.custom.replicate import Trials, outcome_of
@@ -66,7 +65,7 @@ class CustomMethod(Method):
             own["search"] = f"{file}:{function}"
             if "search_source" not in own:
                 path = folder / file.replace("\\", "/")
-                own |= {"search_source": _source_in(path), "file": str(path.absolute())}
+                own |= {"search_source": user_code.source_in(path, "search"), "file": str(path.absolute())}
         return cls.model_validate(own | {"parameters": sorted(parameters)})
 
     @property
@@ -147,18 +146,6 @@ class CustomMethod(Method):
 def _name_of(function: Any) -> str:
     title = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
     return f"<callable {'_'.join(title.split()) or 'search'} {user_code.fingerprint(function)}>"
-
-
-def _source_in(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            if len(content := file.read(MAX_FILE_BYTES + 1)) <= MAX_FILE_BYTES:
-                return content.decode("utf-8-sig").replace("\r\n", "\n")
-        reason = None
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None)
-    reason = reason or "it must be UTF-8 text of at most 1 MB"
-    raise KeyProblem("search", f"names {path}, which cannot be read: {reason}.")
 
 
 def _plain(key: str, value: Any) -> Any:
