@@ -1,4 +1,4 @@
-"""The `ray-ssd` command. Each command parses, calls the public API and prints."""
+"""The `ray-ssd` command. Each command parses, calls a function of `api/` and prints."""
 
 import logging
 import os

@@ -16,7 +16,7 @@ def curve(
     json: Json = False,
 ) -> None:
     """Print the success probability at each n."""
-    from ray_ssd.report.tables import TextTable
+    from ray_ssd.report.text_table import TextTable
 
     options: dict[str, Any] = {
         "n": [size for size in n.split(",") if size.strip()],

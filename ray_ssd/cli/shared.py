@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from ray_ssd.report.tables import TextTable
+    from ray_ssd.report.text_table import TextTable
 
 # Numbers arrive as text, so that the API reads them as it reads a file's: 1e4 is a count.
 File = Annotated[str, typer.Argument(metavar="FILE", help="A design or study file.", show_default=False)]

@@ -71,7 +71,7 @@ def _print_path(path: "pd.DataFrame") -> None:
     """A long path is shown in stretches that lengthen, since a chain moves most at its start."""
     import numpy as np
 
-    from ray_ssd.report.tables import TextTable
+    from ray_ssd.report.text_table import TextTable
 
     edges = list(range(len(path) + 1))
     if len(path) > _PATH_LINES:

@@ -4,12 +4,12 @@ import csv
 import io
 import json
 import math
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ray_ssd.planning.detectable import Detectable
 from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.report.exports import never_a_formula
 from ray_ssd.report.text_table import TextTable
 
 # The fields that hold one value each.
@@ -92,12 +92,10 @@ def as_json(answers: Sequence[Answer]) -> str:
 
 
 def as_csv(answers: Sequence[Answer]) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe, after a semicolon too."""
-
     def cell(value: Any) -> str:
         if isinstance(value, int | float):
             return _text(value)
-        return "" if value is None else re.sub(r"(^\s*|[;\t\r\n]\s*)(?=[=+\-@])", r"\1'", _text(value))
+        return "" if value is None else never_a_formula(_text(value))
 
     rows, text = rows_of(answers), io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(

@@ -1,7 +1,6 @@
 """An evaluation's rows as tables: for reading, for a spreadsheet, and as a DataFrame."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -15,6 +14,7 @@ from ray_ssd.planning.evaluation.estimates import MEASURES
 from ray_ssd.planning.evaluation.records import KEYS, Record, by_arm
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.planning.words import counted_by, noun
+from ray_ssd.report.exports import never_a_formula
 from ray_ssd.report.text_table import TextTable
 
 _NOT_NUMBERS = (
@@ -110,8 +110,7 @@ def evaluation_csv(rows: Sequence[Record]) -> str:
 
 
 def _as_text(cell: str) -> str:
-    """A spreadsheet would run what starts like a formula, as it does what follows a semicolon."""
-    return re.sub(r"(^|;\s*)(?=[=+\-@])", r"\1'", " ".join(cell.split()))
+    return never_a_formula(" ".join(cell.split()))
 
 
 def _flattened(row: Record) -> Iterator[tuple[str, Any]]:
@@ -209,10 +208,7 @@ def evaluation_tables(rows: Sequence[Record]) -> list[tuple[str, TextTable]]:
         line += [with_error(row[key], row[f"{key}_se"], 2) for key in sizes]
     tables = [
         ("Success and size", table([*chances.values(), *sizes.values()], success)),
-        (
-            "Estimation, at the look where the trial stops",
-            estimation,
-        ),
+        ("Estimation, at the look where the trial stops", estimation),
     ]
     for key, title in _EARLY.items():
         found = [row[key] for row in arms]

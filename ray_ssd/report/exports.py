@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Sequence
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from ray_ssd.report.text_table import TextTable
+
+# `solve --vary` writes its table without pandas.
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LATEX = str.maketrans(
     {
@@ -24,12 +27,16 @@ _LATEX = str.maketrans(
 )
 
 
-def summary_csv(summary: pd.DataFrame) -> str:
-    """A spreadsheet runs a cell that starts like a formula, so such a label gets a leading apostrophe.
+def never_a_formula(cell: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, so such text gets a leading apostrophe.
 
-    So does what follows a semicolon, where many spreadsheets start a new cell.
+    So does what follows a semicolon, a tab or a line end, where many spreadsheets start a new cell.
     """
-    labels = summary["setting"].str.replace(r"(^|;\s*)(?=[=+\-@])", r"\1'", regex=True)
+    return re.sub(r"(^\s*|[;\t\r\n]\s*)(?=[=+\-@])", r"\1'", cell)
+
+
+def summary_csv(summary: "pd.DataFrame") -> str:
+    labels = summary["setting"].map(never_a_formula)
     return summary.assign(setting=labels).to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
 

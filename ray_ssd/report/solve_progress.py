@@ -13,6 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import TextIO
 
 from ray_ssd.compiling import compiling
+from ray_ssd.methods.base.outcomes import round_up
 from ray_ssd.phrases import duration
 from ray_ssd.trials.watch import Watch
 
@@ -32,7 +33,7 @@ def in_words(watch: Watch, width: float = math.inf) -> str:
     parts = []
     if best := watch.best:
         interval = f" ({best.interval[0]:,.1f} to {best.interval[1]:,.1f})" if best.interval else ""
-        parts.append(f"n about {math.ceil(best.root - 1e-9):,}{interval}")
+        parts.append(f"n about {int(round_up(best.root)):,}{interval}")
     if watch.draws:
         parts.append(f"{watch.draws:,} trials done")
     left = watch.seconds_left()

@@ -13,6 +13,7 @@ from ray_ssd.report.diagnostics import Trace, draw_quantiles, draw_traces
 from ray_ssd.report.html import render
 from ray_ssd.report.mcsd import Shape, draw_mcsd
 from ray_ssd.report.ranking import draw_ranking
+from ray_ssd.report.text_table import TextTable
 from ray_ssd.study.store import StudyFolder
 from ray_ssd.theory.prediction import Prediction
 
@@ -68,7 +69,7 @@ def write_study_report(
         true_n=true_n,
         stored=int(summary["replicates"].sum()),
         failed=int(summary["failed"].sum()),
-        troubles=tables.TextTable(["Setting", "Outcome", "Replicates", "The first"], troubles, "llrr"),
+        troubles=TextTable(["Setting", "Outcome", "Replicates", "The first"], troubles, "llrr"),
         approximates=design.problem.model.approximation is not None,
         unapproximated=tables.on_approximation(design.problem.model, study.settings),
         own_methods=any(setting.method.runs_users_code for setting in study.settings),

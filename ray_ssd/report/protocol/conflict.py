@@ -6,7 +6,7 @@ from ray_ssd.phrases import chance
 from ray_ssd.planning.evaluation import Evaluation
 from ray_ssd.planning.evaluation.records import by_arm
 from ray_ssd.report.document.blocks import Block, Paragraph
-from ray_ssd.report.naming import capital
+from ray_ssd.report.naming import heading
 from ray_ssd.report.protocol import characteristics
 from ray_ssd.report.protocol.cells import NONE, measured, share, table_of
 from ray_ssd.report.protocol.contents import Covers, Item
@@ -74,7 +74,7 @@ def _drift(found: Findings, evaluation: Evaluation) -> Iterator[Block]:
         twins = [weak.get((theta, row["design"][drift.key])) for row in series]
         estimates = characteristics.estimate_columns([by_arm([row])[0] for row in series])
         columns = {
-            capital(drift.name.removeprefix("the ")): [f"{row['design'][drift.key]:.10g}" for row in series],
+            heading(drift.name): [f"{row['design'][drift.key]:.10g}" for row in series],
             f"{name} (%)": [share(measured(row, key)) for row in series],
             "With the weak prior (%)": [share(measured(twin, key)) if twin else NONE for twin in twins],
             **estimates,

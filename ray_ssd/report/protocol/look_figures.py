@@ -10,6 +10,7 @@ from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.report.document.blocks import Figure
 from ray_ssd.report.drawing import PALETTE, Picture, for_document, styled
 from ray_ssd.report.error_sentences import shown_condition
+from ray_ssd.report.naming import heading
 from ray_ssd.report.protocol import charts
 from ray_ssd.report.protocol.findings import Findings
 
@@ -79,8 +80,7 @@ def _boundaries(result: Recommendation) -> Picture:
             axes.vlines(*zip(*bars, strict=True), color=colour, linewidth=width, alpha=0.45, label=label)
             marks = [(place, end) for place, *pair in bars for end in pair if bottom < end < top]
             axes.plot(*zip(*marks, strict=True), "o", color=colour, markersize=6 if few else 2)
-    name = result.observed.removeprefix("the ")
-    axes.set(ylabel=textwrap.fill(name[0].upper() + name[1:], 34), ylim=(bottom, top))
+    axes.set(ylabel=textwrap.fill(heading(result.observed), 34), ylim=(bottom, top))
     axes.yaxis.set_major_locator(MaxNLocator(integer=whole))
     charts.legend_below(figure, axes)
     return for_document(figure, "boundaries", "The boundaries at each look")

@@ -92,10 +92,11 @@ def history_figure(found: Findings, borrowed: Borrowed, name: str) -> Figure:
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
         picture = for_document(figure, "history", "The earlier trials, and the prior that they give")
-    caption = (
-        "Each earlier trial's estimate with its 95% confidence interval, and the prior's median with its"
+    return Figure(
+        "Each earlier trial's estimate with its 95% confidence interval, and the prior's median with its "
+        "central 95%.",
+        picture,
     )
-    return Figure(f"{caption} central 95%.", picture)
 
 
 def _shortened(name: str) -> str:
