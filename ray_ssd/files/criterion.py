@@ -15,6 +15,7 @@ from ray_ssd.criteria.looks.sequential import Sequential
 from ray_ssd.criteria.looks.table import Stopping, refuse_crossed
 from ray_ssd.families.base.model import Model
 from ray_ssd.families.custom.family import Custom
+from ray_ssd.files.hypotheses import range_in_words
 from ray_ssd.files.tables import located, pick
 from ray_ssd.limits import MAX_RULES
 from ray_ssd.schema import KeyProblem, choose, fold_keys, listed
@@ -108,14 +109,7 @@ def _refuse_exclusive(rules: list[Criterion]) -> None:
 def _refuse_out_of_range(key: str, region: Hypothesis | None, model: Model) -> None:
     scale = model.theta_scale
     if region and not any(scale.low < end < scale.high for end in region.boundaries):
-        span = (
-            f"between {scale.low:g} and {scale.high:g}" if np.isfinite(scale.high) else f"above {scale.low:g}"
-        )
-        fix = "" if scale.no_effect is None else f" No effect is {scale.no_effect:g}."
-        raise KeyProblem(
-            key,
-            f"asks about {region}, which needs no data: θ is {model.estimand}, and so is always {span}.{fix}",
-        )
+        raise KeyProblem(key, f"asks about {region}, which needs no data: {range_in_words(model)}")
 
 
 def _refuse_pairs(stopping: Stopping, rules: list[Criterion], model: Model, several: bool) -> None:

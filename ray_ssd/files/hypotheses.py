@@ -7,7 +7,7 @@ import numpy as np
 
 from ray_ssd.errors import InputError
 from ray_ssd.families.base.model import Model
-from ray_ssd.files.tables import located
+from ray_ssd.files.tables import entries_of, located
 from ray_ssd.limits import MAX_NULLS
 from ray_ssd.schema import KeyProblem, fold_keys
 from ray_ssd.trials.expectations import placement
@@ -19,7 +19,7 @@ _MOST_IN_HYPOTHESIS = 0.001
 
 def read_nulls(given: object, problem: Problem, source: str) -> tuple[Model, ...]:
     """The model under each null, whose values replace those of `[design]`."""
-    tables = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    tables = entries_of(given)
     with located(source):
         if problem.criterion.alpha and not tables:
             raise KeyProblem(
@@ -60,14 +60,18 @@ def refuse_certain_hypothesis(problem: Problem, source: str) -> None:
         return
     # With no boundary inside θ's range, one value of θ speaks for all.
     if np.isfinite(scale.low) and hypothesis.margins(scale.low + 0.5) > 0:
-        span = (
-            f"between {scale.low:g} and {scale.high:g}" if np.isfinite(scale.high) else f"above {scale.low:g}"
-        )
-        fix = "" if scale.no_effect is None else f" No effect is {scale.no_effect:g}."
         raise InputError(
-            f"{source}: criterion has H1 ({hypothesis}), which needs no trial: θ is "
-            f"{problem.model.estimand}, and so is always {span}.{fix} Change lower or upper."
+            f"{source}: criterion has H1 ({hypothesis}), which needs no trial: "
+            f"{range_in_words(problem.model)} Change lower or upper."
         )
+
+
+def range_in_words(model: Model) -> str:
+    """For a θ that is bounded below."""
+    scale = model.theta_scale
+    span = f"between {scale.low:g} and {scale.high:g}" if np.isfinite(scale.high) else f"above {scale.low:g}"
+    fix = "" if scale.no_effect is None else f" No effect is {scale.no_effect:g}."
+    return f"θ is {model.estimand}, and so is always {span}.{fix}"
 
 
 def refuse_misread_bounds(nulls: Sequence[Model], problem: Problem, source: str) -> None:

@@ -6,14 +6,14 @@ from typing import Any
 
 from ray_ssd.families.base.model import Model
 from ray_ssd.files.labels import read_label
-from ray_ssd.files.tables import located
+from ray_ssd.files.tables import entries_of, located
 from ray_ssd.limits import MAX_SCENARIOS
 from ray_ssd.planning.evaluation.scenarios import Each, Scenario
 from ray_ssd.schema import KeyProblem, fold, fold_keys, listed, show, suggest
 
 
 def read_scenarios(given: object, model: Model, source: str) -> tuple[Scenario, ...]:
-    tables = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    tables = entries_of(given)
     scenarios = []
     for index, table in enumerate(tables):
         with located(source, "scenarios", index):

@@ -33,3 +33,8 @@ def pick(table: dict[str, Any], key: str, registry: Mapping[str, Entry]) -> Entr
         return registry[choose(table.pop(key), registry)]
     except ValueError as error:
         raise KeyProblem(key, str(error)) from None
+
+
+def entries_of(given: object) -> list[Any]:
+    """Of a table that may be repeated, or left out."""
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
