@@ -27,9 +27,14 @@ T_TEST = {
     "design": {"effect": 0.5, "sigma": 1},
     "criterion": {"type": "power", "lower": 0, "threshold": 0.975, "target": 0.8},
 }
-T_TEST_ROOT = optimize.brentq(
-    lambda n: stats.nct.sf(stats.t.ppf(0.975, 2 * n - 2), 2 * n - 2, math.sqrt(n / 8)) - 0.8, 10, 100
-)
+
+
+def t_power(n):
+    """Of `T_TEST`, from the noncentral t distribution."""
+    return stats.nct.sf(stats.t.ppf(0.975, 2 * n - 2), 2 * n - 2, np.sqrt(n / 8))
+
+
+T_TEST_ROOT = optimize.brentq(lambda n: t_power(n) - 0.8, 10, 100)
 
 
 def changed(base, **tables):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import ray_ssd
+from experiments import markdown
 from ray_ssd.methods.auto.method import Auto
 from ray_ssd.trials.problem import Problem
 
@@ -58,7 +59,7 @@ DESIGNS = {
 def counted_root(problem: Problem, near: float) -> float:
     """Where the line between the counts at two adjacent sizes crosses the target."""
     nets = problem.budget.nets
-    batches, size = (16, 2**16) if nets else (4, 2**16)
+    batches, size = 16 if nets else 4, 2**16
     sampler = Auto().sampler(problem, 2, range(1))
     counted: dict[int, float] = {}
 
@@ -75,8 +76,9 @@ def counted_root(problem: Problem, near: float) -> float:
 
 
 def main(count: int, titles: list[str]) -> None:
-    print("| Design | Root | Coverage, 10,000 trials | Coverage, by default | Settled | Settled wrongly |")
-    print("|---|---|---|---|---|---|")
+    markdown.header(
+        "Design", "Root", "Coverage, 10,000 trials", "Coverage, by default", "Settled", "Settled wrongly"
+    )
     for title in titles:
         problem = ray_ssd.load(DESIGNS[title]).problem
         runs = [auto.run(auto.sampler(problem, 1, range(count))) for auto in (Auto(draws=10_000), Auto())]
@@ -85,7 +87,7 @@ def main(count: int, titles: list[str]) -> None:
         coverages = [f"{np.mean((run.lower <= root) & (root <= run.upper)):.2f}" for run in runs]
         settled = np.array([flag is None for flag in default.flag])
         wrong = settled & (default.n != math.ceil(root))
-        print("", title, f"{root:.2f}", *coverages, settled.sum(), wrong.sum(), "", sep=" | ", flush=True)
+        markdown.row(title, f"{root:.2f}", *coverages, settled.sum(), wrong.sum())
 
 
 if __name__ == "__main__":

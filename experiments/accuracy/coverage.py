@@ -2,7 +2,7 @@
 
 python -m experiments.accuracy.coverage [REPLICATES]
 
-experiments/family_coverage.py does the same for `auto` on the other families.
+family_coverage.py does the same for `auto` on the other families.
 """
 
 import sys

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 import ray_ssd
+from experiments import markdown
 from experiments.accuracy.audit.families.ordinal import Ordinal
 from experiments.accuracy.audit.variates import Floats, Variates
 from ray_ssd.families.ordinal.kernel import fit_counts
@@ -34,7 +35,7 @@ def sampled_log_ratios(counts: Floats, steps: int) -> Floats:
 
 
 def main() -> None:
-    print("| `control` | n | Type I error | Mean error of the mean | Of the SD |\n|---|---|---|---|---|")
+    markdown.header("`control`", "n", "Type I error", "Mean error of the mean", "Of the SD")
     for control, sizes in (([0.1, 0.2, 0.4, 0.3], (10, 25, 100)), ([0.9, 0.07, 0.03], (30, 100, 400))):
         design = {
             "model": {"family": "ordinal"},
@@ -48,7 +49,7 @@ def main() -> None:
             mode, sd = fit_counts(np.ascontiguousarray(counts.T, float))
             draws = np.array([sampled_log_ratios(each, 800) for each in counts])
             shift, spread = np.abs(mode - draws.mean(axis=1)) / sd, np.abs(sd / draws.std(axis=1) - 1)
-            print(f"| {control} | {n} | {rate:.2%} | {shift.mean():.2f} SD | {spread.mean():.1%} |")
+            markdown.row(control, n, f"{rate:.2%}", f"{shift.mean():.2f} SD", f"{spread.mean():.1%}")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 import ray_ssd
+from experiments import markdown
 from experiments.accuracy.audit.families.repeated import Group, Repeated
 from experiments.accuracy.audit.variates import Floats, Tables, Variates
 
@@ -49,11 +50,13 @@ def _tail_errors(design: Tables, n: int) -> Floats:
 
 
 def main() -> None:
-    print("| n | Type I error | Mean error of a 2.5% tail | Largest |\n|---|---|---|---|")
+    markdown.header("n", "Type I error", "Mean error of a 2.5% tail", "Largest")
     for n in (3, 5, 8, 15, 50):
         rates = [ray_ssd.curve(design, n, draws=2**17)["probability"].item() for design in _designs()]
         errors = np.concatenate([_tail_errors(design, n) for design in _designs()])
-        print(f"| {n} | {min(rates):.2%} to {max(rates):.2%} | {errors.mean():.2%} | {errors.max():.2%} |")
+        markdown.row(
+            n, f"{min(rates):.2%} to {max(rates):.2%}", f"{errors.mean():.2%}", f"{errors.max():.2%}"
+        )
 
 
 if __name__ == "__main__":

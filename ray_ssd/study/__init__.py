@@ -1,1 +1,1 @@
-"""Runs studies, and is the only code that imports Ray. `store`, `blocks` and `summary` work without it."""
+"""Runs and stores studies, evaluations and long solves. Only this package imports Ray."""

@@ -8,11 +8,7 @@ from scipy import stats
 
 import ray_ssd
 from ray_ssd.methods.auto.method import Auto
-from tests.designs import T_TEST, T_TEST_ROOT, changed, starter
-
-
-def t_power(n):
-    return stats.nct.sf(stats.t.ppf(0.975, 2 * n - 2), 2 * n - 2, math.sqrt(n / 8))
+from tests.designs import T_TEST, T_TEST_ROOT, changed, starter, t_power
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from ray_ssd.methods.robbins_monro.method import RobbinsMonro
 from ray_ssd.theory import predict
 from ray_ssd.theory.inverse import draws_needed
 from ray_ssd.theory.reference import Reference
-from tests.designs import POWER, PRECISION, ROOT, T_TEST, T_TEST_ROOT, changed, problem
+from tests.designs import POWER, PRECISION, ROOT, T_TEST, T_TEST_ROOT, changed, problem, t_power
 
 SCENARIOS = {
     "power, conditional": POWER,
@@ -32,10 +32,6 @@ def reference(scenario):
 
 def roots(method, scenario, count):
     return method.run(method.sampler(reference(scenario).problem, 1, range(count))).root
-
-
-def t_power(n):
-    return stats.nct.sf(stats.t.ppf(0.975, 2 * n - 2), 2 * n - 2, np.sqrt(n / 8))
 
 
 def test_the_reference_has_the_t_tests_root_slope_and_curve():

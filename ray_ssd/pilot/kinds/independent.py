@@ -111,10 +111,8 @@ def _covariates(covariates: list[Variable], coefficients: list[str], centred: bo
             coding = f": {either(levels.one)} is 1 and {either(levels.zero)} is 0"
         else:
             mean = 0.0 if centred else math.fsum(values) / values.size
-            keys, coding = (
-                f"mean = {number(mean)}, sd = {number(values.std(ddof=1))}, coefficient = {own}",
-                "",
-            )
+            keys = f"mean = {number(mean)}, sd = {number(values.std(ddof=1))}, coefficient = {own}"
+            coding = ""
         lines.append(f"  {{ {keys} }},  # {show(covariate.name)}{coding}")
     return (
         ["covariates = [  # simulated as independent; a measured one as normal", *lines, "]"] if lines else []
