@@ -17,7 +17,7 @@ from ray_ssd.variates import quantiles, streams
 
 # Each kernel, and the instruction at the heart of its loop.
 KERNELS: dict[str, tuple[Any, str]] = {
-    "Philox": (streams._fill, "vpmuludq"),
+    "Philox": (streams._fill_runs, "vpmuludq"),
     "normal quantiles": (quantiles.fill_normals, r"vfmadd\d+ps"),
     "χ² quantiles": (quantiles._fill_chi_squares, "vsqrtps"),
     "linear posterior": (linear_kernel.posteriors, "vdivpd"),

@@ -46,5 +46,6 @@ class Precision(Criterion):
 
 @kernel
 def _to_scores(lengths: Floats, allowed: float) -> None:
+    log_allowed = log_double(allowed)
     for i in range(lengths.size):
-        lengths[i] = log_double(allowed / min(max(lengths[i], 1e-250), 1e250))
+        lengths[i] = log_allowed - log_double(min(max(lengths[i], 1e-250), 1e250))

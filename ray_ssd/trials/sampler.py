@@ -96,9 +96,9 @@ class Sampler:
 
     def screened_batch(self, row: int, n: int, count: int) -> "Screened":
         """`count` new data sets, as the model's approximation scores them."""
-        positions = (self.approximate_draws[row] + np.arange(count)).astype(np.uint32)
-        key = derive_key(0, {"screened": self.key})
-        words = stream_words(key, self.replicates[row].repeat(count), positions, self._dimension)
+        key, own = derive_key(0, {"screened": self.key}), slice(row, row + 1)
+        position = self.approximate_draws[own].astype(np.uint32)
+        words = stream_words(key, self.replicates[own], position, self._dimension, count)
         with watch.unwatched():
             parts = [self._approximate.score(np.full(w.shape[1], float(n)), w) for w in self._chunks(words)]
         self.approximate_draws[row] += count
@@ -132,11 +132,8 @@ class Sampler:
 
     def _words(self, row: int, count: int, sobol: bool, nets: int = 1) -> Words:
         """Those of the row's next `count` trials."""
-        positions = np.arange(count, dtype=np.uint32)
-        positions += self.draws[row]
-        words = stream_words(
-            self.key, self.replicates[row : row + 1].repeat(count), positions, self._dimension
-        )
+        own = slice(row, row + 1)
+        words = stream_words(self.key, self.replicates[own], self.draws[own], self._dimension, count)
         return scramble(words, nets) if sobol else words
 
     def scores(self, rows: Ints, n: Floats, count: int) -> tuple[Singles, Singles | None]:
@@ -160,8 +157,7 @@ class Sampler:
         """How many of `count` new trials succeed, for each row."""
         totals = np.zeros(rows.size, np.int64)
         for (part, _), batch in self._batches(rows, n, count, with_strata=False):
-            met = (batch.scores >= 0).reshape(totals[part].size, -1)
-            totals[part] += [np.count_nonzero(row) for row in met]
+            _add_successes(batch.scores.reshape(totals[part].size, -1), totals[part])
         return totals
 
     def _batches(
@@ -171,10 +167,10 @@ class Sampler:
         for top in range(0, rows.size, height):
             part = slice(top, top + height)
             for left in range(0, count, width):
-                offsets = np.arange(min(width, count - left), dtype=np.uint32)
-                positions = np.add.outer(self.draws[rows[part]], offsets).reshape(-1)
-                replicates = self.replicates[rows[part]].repeat(offsets.size)
-                words = stream_words(self.key, replicates, positions, self._dimension)
+                replicates, positions = self.replicates[rows[part]], self.draws[rows[part]]
+                words = stream_words(
+                    self.key, replicates, positions, self._dimension, min(width, count - left)
+                )
                 yield (part, slice(left, left + width)), self._score(rows[part], n[part], words, with_strata)
 
     def _score(self, rows: Ints | slice | int, n: Floats, words: Words, with_strata: bool = False) -> Scored:
@@ -199,6 +195,15 @@ class Sampler:
             if failures > MAX_FAILURE_SHARE * draws + 5 * np.sqrt(MAX_FAILURE_SHARE * draws) + 5:
                 check_failures(failures, draws, self.first_failure)
         return batch
+
+
+@kernel
+def _add_successes(scores: Floats, totals: Ints) -> None:
+    for row in range(totals.size):
+        count = 0
+        for i in range(scores.shape[1]):
+            count += scores[row, i] >= 0
+        totals[row] += count
 
 
 @kernel

@@ -16,7 +16,7 @@ NORMAL_ERROR = 1e-6
 # Those are the float32 numbers whose last bits are zero, so a number's leading bits index its piece.
 _DROPPED_BITS = 15
 _FIRST_NODE = int(np.float32(0.5).view(np.int32)) >> _DROPPED_BITS
-_TILE = 1024
+_TILE = 256
 
 # From here up, the Cornish-Fisher χ² variate of z has a probability within the bound of Φ(z), before its
 # rounding to a float32. Below, SciPy's quantile function takes over.

@@ -21,10 +21,13 @@ def derive_key(seed: int, content: object) -> Key:
     return int.from_bytes(digest[:4], "little"), int.from_bytes(digest[4:8], "little")
 
 
-def stream_words(key: Key, replicates: Words, positions: Words, dimension: int) -> Words:
-    """`dimension` words for each (replicate, position) pair, as an array (dimension, pairs)."""
-    words = np.empty((-(-dimension // 4) * 4, positions.size), np.uint32)
-    _fill(key[0], key[1], replicates, positions, words)
+def stream_words(key: Key, replicates: Words, positions: Words, dimension: int, run: int = 1) -> Words:
+    """`dimension` words for `run` trials of each replicate, from its position on: (dimension, trials)."""
+    words = np.empty((-(-dimension // 4) * 4, positions.size * run), np.uint32)
+    if run == 1:
+        _fill(key[0], key[1], replicates, positions, words)
+    else:
+        _fill_runs(key[0], key[1], replicates, positions, run, words)
     return words[:dimension]
 
 
@@ -55,3 +58,15 @@ def _fill(key0: int, key1: int, replicates: Words, positions: Words, out: Words)
         for i in range(positions.size):
             counter = (positions[i], replicates[i], np.uint32(block), np.uint32(0))
             a[i], b[i], c[i], d[i] = philox(counter, key0, key1)
+
+
+@kernel
+def _fill_runs(key0: int, key1: int, replicates: Words, positions: Words, run: int, out: Words) -> None:
+    """The vector loop goes along a run, where the first rounds are the same for every trial."""
+    for block in range(out.shape[0] // 4):
+        a, b, c, d = out[4 * block], out[4 * block + 1], out[4 * block + 2], out[4 * block + 3]
+        for row in range(positions.size):
+            first, position, replicate = np.uint64(row * run), positions[row], replicates[row]
+            for i in range(np.uint64(run)):
+                counter = (np.uint32(position + i), replicate, np.uint32(block), np.uint32(0))
+                a[first + i], b[first + i], c[first + i], d[first + i] = philox(counter, key0, key1)

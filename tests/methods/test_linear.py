@@ -6,7 +6,9 @@ from scipy import special
 
 from ray_ssd.methods.linear.binning import bin_edges, sort_within_bins
 from ray_ssd.methods.linear.interval import _order_statistics
+from ray_ssd.methods.linear.lines import Lines, Points
 from ray_ssd.methods.linear.method import LinearProxies
+from ray_ssd.methods.linear.scales import Logits
 from ray_ssd.methods.linear.ties import spread_ties
 from tests.designs import POWER, PRECISION, changed, problem, replicate
 
@@ -56,6 +58,48 @@ def test_bins_follow_the_ranks_of_strata_even_with_ties(values, bins):
     strata = np.array([values], np.float32)
     scores, _ = sort_within_bins(strata.copy(), strata, bin_edges(len(values), bins))
     assert scores[0].tolist() == sorted(values)
+
+
+@pytest.mark.parametrize("count", [513, 514, 5000, 70_001])
+@pytest.mark.parametrize("bins", [1, 3])
+def test_long_bins_are_sorted_whatever_their_spread(count, bins):
+    rng = np.random.default_rng(count)
+    normal = rng.normal(size=count)
+    rows = [normal, -np.sort(normal), rng.standard_cauchy(count), rng.poisson(30, count), 0 * normal]
+    rows += [np.round(normal, 2), 1e6 + normal, 1e-36 * normal, np.clip(normal, -3, 3) * 1e38]
+    scores, edges = np.array([*rows, np.append(normal[1:], np.inf)], np.float32), bin_edges(count, bins)
+    expected = np.hstack([np.sort(part) for part in np.split(scores, edges[1:-1], axis=1)])
+    assert np.array_equal(sort_within_bins(scores, None, edges)[0], expected)
+
+
+@pytest.mark.parametrize("law", ["uniform", "standard_cauchy", "poisson"])
+def test_trials_go_to_bins_by_a_stable_ranking_of_their_strata(law):
+    rng = np.random.default_rng(2)
+    scores, strata = rng.normal(size=(1, 3000)), getattr(rng, law)(size=(1, 3000))
+    scores, strata = scores.astype(np.float32), strata.astype(np.float32)
+    expected = np.sort(scores[0, np.argsort(strata[0], kind="stable")].reshape(10, -1))
+    assert np.array_equal(sort_within_bins(scores, strata, bin_edges(3000, 10))[0].reshape(10, -1), expected)
+
+
+def test_logits_are_those_of_the_probabilities_in_any_order_and_far_out():
+    scores = np.random.default_rng(3).normal(0, 40, (2, 700)).astype(np.float32)
+    z = scores + special.ndtri(0.95)
+    expected = special.log_ndtr(z) - special.log_ndtr(-z) - special.logit(0.95)
+    found = Logits(problem(POWER).criterion).points(scores, bin_edges(700, 1)).values
+    assert found == pytest.approx(expected, rel=2e-7, abs=1e-7)
+
+
+@pytest.mark.parametrize("needed", [1, 200, 499, 500])
+def test_lines_in_any_order_reach_a_count_where_that_many_have_crossed(needed):
+    rng = np.random.default_rng(4)
+    crossings, slopes = rng.uniform(40, 400, (3, 500)), rng.uniform(0.1, 1, (3, 500))
+    at, slopes = (Points(each.astype(np.float32)) for each in (slopes * (100 - crossings), slopes))
+    lines, expected = (
+        Lines(np.full(3, 100.0), at, slopes, bin_edges(500, 1)),
+        np.sort(crossings)[:, needed - 1],
+    )
+    assert lines.roots(needed, 2.0, 1e4) == pytest.approx(expected, rel=2e-6)
+    assert np.array_equal(np.ceil(lines.roots(needed, 2.0, 1e4, whole=True)), np.ceil(expected))
 
 
 @given(st.lists(st.integers(-9, 9), min_size=6, max_size=60), st.integers(1, 5))

@@ -1,8 +1,10 @@
 from collections import defaultdict
+from itertools import compress
 
 import numpy as np
 import pytest
 
+from ray_ssd.methods.robbins_monro.bolstering import History
 from ray_ssd.methods.robbins_monro.method import RobbinsMonro
 from tests.designs import POWER, POWER_ROOT, PRECISION, PRECISION_ROOT, problem, replicate
 
@@ -49,3 +51,20 @@ def test_a_chain_that_stalls_near_the_root_is_scored_and_one_far_from_it_is_not(
     near, far = (replicate(PRECISION, 5, n0=n0, **frozen)[0] for n0 in (170, 60))
     assert (set(near.root), set(near.flag)) == ({170}, {"stalled"})
     assert set(far.status) == {"not-reached"}
+
+
+def test_a_history_keeps_every_chains_tallies_as_it_grows_and_loses_chains():
+    rng, history = np.random.default_rng(1), History(300)
+    tallies, n = [defaultdict(list) for _ in range(300)], np.ones(300)
+    for step in range(400):
+        if step == 250:
+            kept = rng.random(n.size) < 0.5
+            history.keep(kept)
+            tallies, n = list(compress(tallies, kept)), n[kept]
+        # Multiples of 32 share their last bits, and so their slots.
+        n = np.where(rng.random(n.size) < 0.6, 32.0 * rng.integers(1, 150, n.size), n)
+        scores = rng.normal(size=n.size)
+        for tally, size, score in zip(tallies, n.tolist(), scores.tolist(), strict=True):
+            tally[size].append(score >= 0)
+        expected = [sum(tally[size]) / len(tally[size]) for tally, size in zip(tallies, n, strict=True)]
+        assert history.responses(n, scores).tolist() == expected

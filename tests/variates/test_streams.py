@@ -31,6 +31,14 @@ def test_the_vector_loop_gives_the_cipher_of_each_counter():
         assert list(block[:, i]) == [word for c in counters for word in philox(c, 5, 2**32 - 1)][:7]
 
 
+@pytest.mark.parametrize("run", [2, 37, 300])
+def test_a_run_has_the_words_of_its_trials_one_by_one(run):
+    replicates, firsts = np.uint32([9, 0, 4]), np.uint32([0, 2**32 - 20, 5])
+    positions = np.add.outer(firsts, np.arange(run, dtype=np.uint32)).reshape(-1)
+    alone = stream_words((5, 6), replicates.repeat(run), positions, 7)
+    assert np.array_equal(stream_words((5, 6), replicates, firsts, 7, run), alone)
+
+
 def test_a_key_follows_content_and_not_order():
     assert derive_key(1, {"a": 1, "b": 2}) == derive_key(1, {"b": 2, "a": 1})
     assert len({derive_key(1, {"a": 1}), derive_key(2, {"a": 1}), derive_key(1, {"a": 2})}) == 3

@@ -213,7 +213,9 @@ class Linear(Model):
         values = self._draw(words)
         z = normals(words[self._uncertain.size :])
         treated = self.model.treated(n)
-        chi = chi_squares(z[1 : len(self.design.covariates) + 2], n + treated - 2)
+        df = n + treated
+        df -= 2
+        chi = chi_squares(z[1 : len(self.design.covariates) + 2], df)
         return self._trials(n, treated, values, z, chi)
 
     def _trials(
@@ -229,7 +231,8 @@ class Linear(Model):
         known = self.model.known_sigma
         sigma = flat(values[SIGMA] if known is True else known, shape) if known else None
         found = analyse(self._priors.parts, (n, treated, z, chi, drawn, self._fixed, self._uncertain), sigma)
-        unit_variance = values[SIGMA] ** 2 * (1 + 1 / self.model.allocation)
+        unit_variance = values[SIGMA] ** 2
+        unit_variance *= 1 + 1 / self.model.allocation
         return Trials(found, values[EFFECT], unit_variance, looks=looks)
 
     @property

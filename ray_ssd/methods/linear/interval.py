@@ -77,42 +77,25 @@ def intervals(first: Reading, second: Reading, root: Floats) -> Floats:
 
 
 @kernel
-def _count_below(scores: Singles, edges: Ints, value: float, places: Ints) -> int:
-    """Also leaves in `places` where each bin's first score at or above `value` stands."""
-    # Binary searches with no branch to mispredict, side by side so that none waits for its own loads.
-    width = edges[-1] // places.size
-    for b in range(places.size):
-        # A bin holds `width` scores or one more; its first then settles which of them remain.
-        longer = edges[b + 1] - edges[b] - width
-        places[b] = edges[b] + longer * (scores[np.uint64(edges[b])] < value)
-    while width > 1:
-        half = width // 2
-        for b in range(places.size):
-            places[b] += half * (scores[np.uint64(places[b] + half - 1)] < value)
-        width -= half
-    count = 0
-    for b in range(places.size):
-        places[b] += scores[np.uint64(places[b])] < value
-        count += places[b] - edges[b]
-    return count
-
-
-@kernel
 def _order_statistics(scores: Singles, edges: Ints, low: int, middle: int, high: int) -> Floats:
-    """Three ranks of each row's pooled bins, as (3, rows), without sorting them together."""
-    out, places = np.empty((3, scores.shape[0])), np.empty(edges.size - 1, np.int64)
+    """Three rising ranks of each row's pooled bins, as (3, rows), without sorting them together."""
+    out, bins = np.empty((3, scores.shape[0])), edges.size - 1
+    heads = np.empty(bins, np.int64)
     for row in range(scores.shape[0]):
-        values = scores[row]
-        least, most = np.float64(values[edges[:-1]].min()), np.float64(values[edges[1:] - 1].max())
-        # Bisect on value for the largest score that has at most `rank` scores below it.
+        heads[:] = edges[:-1]
+        passed, least, largest = 0, np.float32(0), np.float32(-np.inf)
         for index, rank in enumerate((low, middle, high)):
-            below, above = least, most + 1
-            for _ in range(64):
-                value = (below + above) / 2
-                count = _count_below(values, edges, value, places)
-                below, above = (value, above) if count <= rank else (below, value)
-                if count == rank:
-                    break
-            _count_below(values, edges, below, places)
-            out[index, row] = values[places[places < edges[1:]]].min()
+            while passed <= rank:
+                # Look as far ahead in every bin. At most bins·(stride − 1) scores lie below the least of
+                # those seen, so it and those before it in its bin can all be passed.
+                stride, chosen = (rank - passed) // bins + 1, -1
+                for b in range(bins):
+                    if heads[b] + stride <= edges[b + 1]:
+                        seen = scores[row, np.uint64(heads[b] + stride - 1)]
+                        lower = (chosen < 0) | (seen < least)
+                        chosen, least = (b if lower else chosen), (seen if lower else least)
+                heads[chosen] += stride
+                passed += stride
+                largest = max(largest, least)
+            out[index, row] = largest
     return out

@@ -46,15 +46,16 @@ class Lines:
         median_slopes = (second.medians - first.medians) / run[:, None]
         return cls(n0, Points(values, first.medians), Points(slopes, median_slopes), edges)
 
-    def roots(self, needed: int, low: float, high: float) -> Floats:
+    def roots(self, needed: int, low: float, high: float, whole: bool = False) -> Floats:
         """The real n at which the number of lines that succeed rises to `needed`, nearest to `self.n`.
 
-        It is −∞ where enough already succeed at `low`, and +∞ where too few do by `high`.
+        It is −∞ where enough already succeed at `low`, and +∞ where too few do by `high`. If `whole`, only
+        its ceiling is sought.
         """
         none = np.empty((self.n.size, 0))
         at, slopes = ((p.values, none if p.medians is None else p.medians) for p in (self.at, self.slopes))
         out = np.empty(self.n.size)
-        _fill_roots(self.n, *at, *slopes, self.edges, needed, low, high, out)
+        _fill_roots(self.n, *at, *slopes, self.edges, needed, low, high, whole, out)
         return out
 
 
@@ -94,6 +95,21 @@ def _count_successes(line_set: tuple, edges: Ints, n: float) -> int:
     return count
 
 
+@inline
+def _undecided(line_set: tuple, below: float, above: float) -> tuple[tuple, int]:
+    """A stretch with every plain line that crosses 0 between two sizes, and the successes of the others."""
+    anchor, values, slopes, medians, median_slopes = line_set
+    left, right = np.float32(below - anchor), np.float32(above - anchor)
+    start, stop = np.int32(values.size), np.int32(0)
+    for i in range(values.size):
+        crosses = (fma(slopes[i], left, values[i]) >= 0) != (fma(slopes[i], right, values[i]) >= 0)
+        start = min(start, np.int32(i) if crosses else np.int32(values.size))
+        stop = max(stop, np.int32(i + 1) if crosses else np.int32(0))
+    others = _count_above(values, slopes, 0, int(start), below - anchor, 0.0)
+    others += _count_above(values, slopes, int(stop), values.size, below - anchor, 0.0)
+    return (anchor, values[start:stop], slopes[start:stop], medians, median_slopes), others
+
+
 @kernel
 def _fill_roots(
     anchors: Floats,
@@ -105,6 +121,7 @@ def _fill_roots(
     needed: int,
     low: float,
     high: float,
+    whole: bool,
     out: Floats,
 ) -> None:
     for row in range(out.size):
@@ -117,9 +134,10 @@ def _fill_roots(
             near, far = far, max(far / 1.5, low) if met else min(far * 1.5, high)
             if (_count_successes(line_set, edges, far) >= needed) != met:
                 below, above = min(near, far), max(near, far)
-                while above - below > 1e-6 * above:
+                line_set, others = (line_set, 0) if medians.size else _undecided(line_set, below, above)
+                while above - below > 1e-6 * above and not (whole and np.ceil(above) - 1 <= below):
                     middle = (below + above) / 2
-                    if _count_successes(line_set, edges, middle) >= needed:
+                    if others + _count_successes(line_set, edges, middle) >= needed:
                         above = middle
                     else:
                         below = middle

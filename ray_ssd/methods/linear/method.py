@@ -80,7 +80,7 @@ class LinearProxies(Method):
         first = scale.points(scores, edges)
         if self.n1 is None:
             slopes = scale.limiting_slopes(first, scores, strata, self.n0, edges)
-            n1 = self.second_size(Lines(n0, first, slopes, edges).roots(*search), model)
+            n1 = self.second_size(Lines(n0, first, slopes, edges).roots(*search, whole=True), model)
         else:
             n1 = np.full(rows.size, float(self.n1))
         later, _, _ = self._sample(sampler, rows, n1)

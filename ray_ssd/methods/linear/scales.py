@@ -81,32 +81,45 @@ def scale_of(criterion: Criterion) -> LineScale:
 
 
 _NODES_PER_UNIT, _LAST_NODE = 32, 64
+_TILE = 256
 
 
 @cache
-def _logit_table() -> Floats:
-    """The coefficients of a cubic Hermite piece between each two nodes."""
+def _logit_table() -> np.ndarray:
+    """The coefficients of a cubic Hermite piece between each two nodes, packed to be fetched as one."""
     z = np.arange(_LAST_NODE * _NODES_PER_UNIT + 1) / _NODES_PER_UNIT
     upper, lower = special.log_ndtr(z), special.log_ndtr(-z)
     value = upper - lower
     slope = np.exp(-z * z / 2 - upper - lower) / math.sqrt(2 * math.pi) / _NODES_PER_UNIT
     rise, start, end = np.diff(value), slope[:-1], slope[1:]
-    return np.column_stack([value[:-1], start, 3 * rise - 2 * start - end, start + end - 2 * rise])
+    pieces = np.column_stack([value[:-1], start, 3 * rise - 2 * start - end, start + end - 2 * rise])
+    return pieces.view("f8,f8,f8,f8").reshape(-1)
 
 
 @kernel
-def _fill_logits(scores: Singles, shift: float, offset: float, table: Floats, out: Singles) -> None:
+def _fill_logits(scores: Singles, shift: float, offset: float, table: np.ndarray, out: Singles) -> None:
     """logit Φ(score + shift) − offset: finite for every score, and as exact as a float32 can hold."""
-    for i in range(scores.size):
-        z = scores[i] + shift
-        size = abs(z)
-        if size < _LAST_NODE:
-            node = np.uint32(size * _NODES_PER_UNIT)
-            piece = (table[node, 0], table[node, 1], table[node, 2], table[node, 3])
-            logit = polynomial(size * _NODES_PER_UNIT - node, piece)
-        else:
-            logit = size * size / 2 + math.log(size * math.sqrt(2 * math.pi)) + 1 / (size * size)
-        out[i] = math.copysign(logit, z) - offset
+    # The look-up cannot vectorise, so it has a loop to itself between two that do.
+    nodes, fetched = np.empty(_TILE, np.uint32), np.empty(_TILE, table.dtype)
+    flat = fetched.view(np.float64)
+    for start in range(0, scores.size, _TILE):
+        given, logits = scores[start : start + _TILE], out[start : start + _TILE]
+        beyond = 0
+        for i in range(given.size):
+            size = abs(given[i] + shift)
+            nodes[i] = np.int32(size * _NODES_PER_UNIT if size < _LAST_NODE else 0.0)
+            beyond += not size < _LAST_NODE
+        for i in range(given.size):
+            fetched[i] = table[nodes[i]]
+        for i in range(given.size):
+            z, piece = given[i] + shift, (flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3])
+            logits[i] = math.copysign(polynomial(abs(z) * _NODES_PER_UNIT - nodes[i], piece), z) - offset
+        for i in range(given.size if beyond else 0):
+            z = given[i] + shift
+            size = abs(z)
+            if not size < _LAST_NODE:
+                logit = size * size / 2 + math.log(size * math.sqrt(2 * math.pi)) + 1 / (size * size)
+                logits[i] = math.copysign(logit, z) - offset
 
 
 @kernel

@@ -76,7 +76,7 @@ class RobbinsMonro(ChainMethod):
 
 
 class AveragedChains(Chains):
-    """`rows`, `n` and `sums` hold the running chains only."""
+    """`rows`, `n`, `sums` and `history` hold the running chains only."""
 
     def __init__(self, setting: RobbinsMonro, sampler: Sampler) -> None:
         self.setting, self.sampler = setting, sampler
@@ -107,7 +107,7 @@ class AveragedChains(Chains):
         self.sums[_MOVES] = 0
         for step in range(self.steps + 1, min(self.steps + SEGMENT, setting.draws) + 1):
             scores = sampler.step(rows, self.n)
-            responses = self.history.responses(self.rows, self.n, scores) if self.history else scores
+            responses = self.history.responses(self.n, scores) if self.history else scores
             gain = setting.c / (step + 1) ** setting.b
             _take_step(self.n, scores, responses, gain, target, min_n, max_n, bolstered, self.sums)
             if step == setting.burn_in:
@@ -157,6 +157,8 @@ class AveragedChains(Chains):
         outcomes.fail(rows[held_at_limit], Status.BEYOND_LIMIT)
         self.rows, self.n = self.rows[~done], self.n[~done]
         self.sums = np.ascontiguousarray(self.sums[:, ~done])
+        if self.history and done.any():
+            self.history.keep(~done)
 
 
 def _standard_error(share: float, trials: int) -> float:
