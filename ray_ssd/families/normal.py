@@ -39,7 +39,6 @@ from ray_ssd.priors.design import (
 from ray_ssd.schema import KeyProblem, Positive, Real, Table
 from ray_ssd.terms import Terms, Unit
 from ray_ssd.variates.quantiles import chi_squares, normals
-from ray_ssd.variates.stage_squares import stage_chi_squares
 
 
 class NormalOptions(Options):
@@ -249,7 +248,7 @@ class Normal(Model):
         chi: Floats | float = 0.0
         if not self.model.known_sigma:
             df = flat(bridge.df_within(sizes), shape)
-            by_stage = stage_chi_squares(z[1].reshape(1, -1), df).reshape(shape)
+            by_stage = chi_squares(z[1].reshape(1, -1), df).reshape(shape)
             by_stage[1:] += bridge.contrasts(sizes, z[0]) ** 2
             chi = running(by_stage.astype(np.float64))
         posteriors = self._posteriors(sizes, sigma, theta, bridge.to_means(sizes, z[0]), chi)

@@ -9,9 +9,10 @@ from ray_ssd.arrays import Floats, Ints
 from ray_ssd.jit import fma, kernel, log_double, polynomial
 from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.repeats import distinct
+from ray_ssd.variates.few_degrees import FewDegrees
 
 # From here up, a tail score is within TAIL_SCORE_ERROR·max(1, |score|) of the exact one for scores up to 8,
-# and within 0.2% for all others. Below it, SciPy's functions take over.
+# and within 0.2% for all others. Below it, they are SciPy's, or for whole df a table of those.
 SERIES_MIN_DF = 24.0
 TAIL_SCORE_ERROR = 1e-6
 LENGTH_RELATIVE_ERROR = 1e-7
@@ -29,9 +30,7 @@ class Student(Posteriors):
         out = np.empty(self.df.size)
         if _fill_tail_scores(self.location, self.scale, self.df, x, out):
             few = self.df < SERIES_MIN_DF
-            t = (self.location[few] - x) / self.scale[few]
-            tail = np.maximum(special.stdtr(self.df[few], -np.abs(t)), 1e-300)
-            out[few] = np.copysign(special.ndtri(tail), t)
+            out[few] = _small_scores(self.df[few], (self.location[few] - x) / self.scale[few])
         return out
 
     def scores_at(self, x: Floats) -> Floats:
@@ -64,6 +63,28 @@ class Student(Posteriors):
             df, index = np.unique(self.df[few], return_inverse=True)
             out[few] = 2 * self.scale[few] * special.stdtrit(df, (1 + level) / 2)[index]
         return out
+
+
+def _small_scores(df: Floats, t: Floats) -> Floats:
+    """Φ⁻¹(Pr(T < t)) is nearly u = √(df·log(1 + t²/df)). The table holds their ratio."""
+    with np.errstate(over="ignore"):
+        u = np.sqrt(df * np.log1p(t * t / df))
+    scores = np.copysign(u * _SCORE_RATIOS(df, u), t)
+    if (left := np.isnan(scores)).any():
+        scores[left] = _exact_scores(df[left], t[left])
+    return scores
+
+
+def _exact_scores(df: Floats, t: Floats) -> Floats:
+    tail = np.maximum(special.stdtr(df, -np.abs(t)), 1e-300)
+    return np.copysign(special.ndtri(tail), t)
+
+
+def _score_ratios(df: Floats, u: Floats) -> Floats:
+    return _exact_scores(df, np.sqrt(df * np.expm1(u * u / df))) / u
+
+
+_SCORE_RATIOS = FewDegrees(_score_ratios, SERIES_MIN_DF, 0, 16)
 
 
 @kernel

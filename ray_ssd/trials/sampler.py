@@ -1,6 +1,6 @@
 """A method's only source of trials. It keys their randomness, counts them, and keeps memory bounded."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -91,7 +91,7 @@ class Sampler:
         for first in range(0, number, together):
             nets = min(together, number - first)
             parts = self._parts(row, n, nets * count, sobol, with_strata=False, nets=nets)
-            scores = np.concatenate([part.scores for part in parts], axis=-1)
+            scores = _joined([part.scores for part in parts])
             yield from (scores[..., net * count : (net + 1) * count] for net in range(nets))
 
     def screened_batch(self, row: int, n: int, count: int) -> "Screened":
@@ -121,7 +121,7 @@ class Sampler:
     def stratified_batch(self, row: int, n: int, count: int, sobol: bool) -> tuple[Floats, Floats | None]:
         """The same, and the trials' strata where these vary."""
         scores, strata, *_ = zip(*self._parts(row, n, count, sobol, with_strata=True), strict=True)
-        return np.concatenate(scores), np.concatenate(strata) if np.ndim(strata[0]) else None
+        return _joined(scores), _joined(strata) if np.ndim(strata[0]) else None
 
     def _parts(
         self, row: int, n: float, count: int, sobol: bool, with_strata: bool, nets: int = 1
@@ -195,6 +195,10 @@ class Sampler:
             if failures > MAX_FAILURE_SHARE * draws + 5 * np.sqrt(MAX_FAILURE_SHARE * draws) + 5:
                 check_failures(failures, draws, self.first_failure)
         return batch
+
+
+def _joined(parts: Sequence[Floats]) -> Floats:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
 
 @kernel

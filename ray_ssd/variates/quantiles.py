@@ -10,6 +10,7 @@ from scipy import special
 
 from ray_ssd.arrays import Floats, Singles, Words
 from ray_ssd.jit import bits_to_single, fma, inline, kernel, polynomial, single_to_bits
+from ray_ssd.variates.few_degrees import FewDegrees
 
 NORMAL_ERROR = 1e-6
 # A normal quantile is interpolated between nodes that halve their spacing with each halving of the tail.
@@ -19,7 +20,7 @@ _FIRST_NODE = int(np.float32(0.5).view(np.int32)) >> _DROPPED_BITS
 _TILE = 256
 
 # From here up, the Cornish-Fisher χ² variate of z has a probability within the bound of Φ(z), before its
-# rounding to a float32. Below, SciPy's quantile function takes over.
+# rounding to a float32. Below, it is SciPy's quantile, or for whole df a table of that.
 SERIES_MIN_DF = 30.0
 CHI_SQUARE_PROBABILITY_ERROR = 1e-7
 
@@ -47,12 +48,30 @@ def chi_squares(z: Singles, df: Floats) -> Singles:
     """
     out = np.empty(z.shape, np.float32)
     if _fill_chi_squares(z, df, out):
-        own_df = df - np.arange(len(z))[:, None]
-        out[own_df <= 0] = 0
-        rows, trials = np.nonzero((own_df > 0) & (own_df < SERIES_MIN_DF))
-        tail = special.ndtr(z[rows, trials].astype(np.float64))
-        out[rows, trials] = 2 * special.gammaincinv((df[trials] - rows) / 2, tail)
+        own_df = (df - np.arange(len(z))[:, None]).reshape(-1)
+        few = np.flatnonzero(own_df < SERIES_MIN_DF)
+        out.put(few, _small_chi_squares(z.take(few).astype(np.float64), own_df[few]))
     return out
+
+
+def _small_chi_squares(z: Floats, df: Floats) -> Floats:
+    found = np.exp(_LOG_CHI_SQUARES(df, z))
+    found[df <= 0] = 0
+    if (left := np.isnan(found)).any():
+        found[left] = _exact_chi_squares(df[left], z[left])
+    return found
+
+
+def _exact_chi_squares(df: Floats, z: Floats) -> Floats:
+    """Each from its smaller tail, which keeps its digits."""
+    half_df, z = np.broadcast_arrays(df / 2, z)
+    half, tail, upper = np.empty(z.shape), special.ndtr(-np.abs(z)), z > 0
+    half[upper] = special.gammainccinv(half_df[upper], tail[upper])
+    half[~upper] = special.gammaincinv(half_df[~upper], tail[~upper])
+    return 2 * half
+
+
+_LOG_CHI_SQUARES = FewDegrees(lambda df, z: np.log(_exact_chi_squares(df, z)), SERIES_MIN_DF, -7, 7)
 
 
 @cache

@@ -40,13 +40,20 @@ def _scramble(cells: Words, words: Words, out: Words) -> None:
     """Word i's lowest bit flips the digit at node i of the tree of cells; its top bits place point i."""
     count = cells.shape[1]
     digits = round(np.log2(count))
-    images = np.zeros(2 * count, np.uint32)
+    # Where each cell of one level of the tree goes, as the top bits of a word.
+    images, halves = np.empty(count, np.uint32), np.empty(count, np.uint32)
     for axis in range(cells.shape[0]):
         for first in range(0, words.shape[1], count):
             own, placed = words[axis, first : first + count], out[axis, first : first + count]
-            for node in range(np.uint64(1), np.uint64(count)):
-                flipped = np.uint32(2) * images[node] + (own[node] & np.uint32(1))
-                images[node + node], images[node + node + np.uint64(1)] = flipped, flipped ^ np.uint32(1)
-            leaves = images[count:]
+            images[0] = 0
+            for level in range(digits):
+                nodes, digit = own[1 << level : 2 << level], np.uint32(1 << 31 - level)
+                for i in range(nodes.size):
+                    lower = np.uint32(images[i] | digit if nodes[i] & 1 else images[i])
+                    halves[2 * i], halves[2 * i + 1] = lower, lower ^ digit
+                images, halves = halves, images
+            # The look-up cannot vectorise, so it has a loop to itself.
             for i in range(count):
-                placed[i] = (leaves[cells[axis, i]] << (32 - digits)) | (own[i] >> digits)
+                placed[i] = images[cells[axis, i]]
+            for i in range(count):
+                placed[i] |= np.uint32(own[i] >> np.uint32(digits))

@@ -28,3 +28,14 @@ def test_chi_squares_meet_their_bound_on_both_sides_of_the_switch(df):
     rounding = np.spacing(chi) * stats.chi2.pdf(chi, [[df], [df - 1]])
     assert (np.abs(error) < quantiles.CHI_SQUARE_PROBABILITY_ERROR + rounding).all()
     assert (np.diff(chi) > 0).all()
+
+
+def test_chi_squares_with_few_degrees_of_freedom_are_as_exact_as_a_float32():
+    rng = np.random.default_rng(1)
+    z = rng.uniform(-6.4, 6.4, (2, 20_000)).astype(np.float32)
+    df = rng.choice([*range(30), 2.5, 17.25], z.shape[1])
+    own, tail = np.maximum(df - [[0], [1]], 0), special.ndtr(-np.abs(z.astype(float)))
+    exact = np.where(z > 0, stats.chi2.isf(tail, own), stats.chi2.ppf(tail, own))
+    np.testing.assert_allclose(
+        quantiles.chi_squares(z, df), np.where(own > 0, exact, 0), rtol=6.1e-8, atol=1e-37
+    )

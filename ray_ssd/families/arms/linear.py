@@ -29,8 +29,7 @@ from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.gaussian import Gaussian
 from ray_ssd.posteriors.student import Student
 from ray_ssd.priors.design import RealValue, Value, count_uncertain, draw_values
-from ray_ssd.variates.quantiles import normals
-from ray_ssd.variates.stage_squares import stage_chi_squares
+from ray_ssd.variates.quantiles import chi_squares, normals
 
 # Roughly what each group adds to a trial.
 _SECONDS_A_GROUP = 2e-8
@@ -147,7 +146,7 @@ class LinearArms(Arms):
         squares: Floats | float = 0.0
         if not self.model.known_sigma:
             df = bridge.df_within(n) + len(self.pairs) * bridge.df_within(m)
-            added = stage_chi_squares(z[-1].reshape(1, -1), flat(df, z[-1].shape)).reshape(z[-1].shape)
+            added = chi_squares(z[-1].reshape(1, -1), flat(df, z[-1].shape)).reshape(z[-1].shape)
             for group in groups if stages else ():
                 added[1:] += bridge.contrasts(*group) ** 2
             squares = truth.sigma**2 * running(added).astype(float)

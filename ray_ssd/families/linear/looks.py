@@ -13,7 +13,7 @@ import numpy as np
 from ray_ssd.arrays import Floats, Singles, flat
 from ray_ssd.families.base import bridge
 from ray_ssd.families.base.looks import running
-from ray_ssd.variates.stage_squares import stage_chi_squares
+from ray_ssd.variates.quantiles import chi_squares
 
 
 class _Rows(NamedTuple):
@@ -66,7 +66,7 @@ def bridge_means(
 def _wishart(z: Singles, df: Floats, rows: _Rows) -> np.ndarray:
     """Each stage's own scatter, as (columns, columns, looks, trials). With few patients, its rank is low."""
     size, shape = len(rows.grand), z.shape[1:]
-    chi = stage_chi_squares(z[1 : size + 1].reshape(size, -1), flat(df, shape)).reshape(size, *shape)
+    chi = chi_squares(z[1 : size + 1].reshape(size, -1), flat(df, shape)).reshape(size, *shape)
     if size == 1:
         return chi[None]
     present = np.sqrt(np.clip(df - np.arange(size)[:, None, None], 0, 1))

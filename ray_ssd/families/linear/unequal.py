@@ -32,8 +32,7 @@ from ray_ssd.families.linear.family import LinearOptions, difference_in
 from ray_ssd.priors.design import PositiveValue, Value, count_uncertain, draw_values
 from ray_ssd.schema import KeyProblem
 from ray_ssd.terms import Terms, Unit
-from ray_ssd.variates.quantiles import normals
-from ray_ssd.variates.stage_squares import stage_chi_squares
+from ray_ssd.variates.quantiles import chi_squares, normals
 
 # In a smaller group, a tail that Student's t puts at 0.025 can exceed 0.03 under the exact posterior.
 _FEW_PATIENTS = 15
@@ -210,7 +209,7 @@ class Unequal(Estimated):
 
 def _squares(sizes: Floats, of_means: np.ndarray, z: Singles) -> Floats:
     """A group's standardised sum of squares at each look. `of_means` are its bridge's variates."""
-    within = stage_chi_squares(z.reshape(1, -1), flat(bridge.df_within(sizes), z.shape))
+    within = chi_squares(z.reshape(1, -1), flat(bridge.df_within(sizes), z.shape))
     added = within.reshape(z.shape).astype(np.float64)
     added[1:] += bridge.contrasts(sizes, of_means) ** 2
     return np.maximum(running(added), 1e-30)

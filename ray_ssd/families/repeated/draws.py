@@ -8,9 +8,8 @@ from ray_ssd.arrays import Floats, Singles, Words
 from ray_ssd.families.base.looks import increments
 from ray_ssd.families.repeated.kernel import Draws
 from ray_ssd.variates.counts import binomials
-from ray_ssd.variates.quantiles import normals
+from ray_ssd.variates.quantiles import chi_squares, normals
 from ray_ssd.variates.rotation import aim
-from ray_ssd.variates.stage_squares import stage_chi_squares
 from ray_ssd.variates.streams import stream_words
 
 # An interim look's own word, and two from which the rest of its stage's follow.
@@ -82,4 +81,4 @@ def _leaving(counts: Floats) -> Floats:
 
 
 def _chi_squares(words: Words, df: Floats) -> Singles:
-    return stage_chi_squares(normals(words).reshape(1, -1), df.reshape(-1)).reshape(df.shape)
+    return chi_squares(normals(words).reshape(1, -1), df.reshape(-1)).reshape(df.shape)

@@ -28,8 +28,7 @@ from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.gaussian import Gaussian
 from ray_ssd.posteriors.student import Student
 from ray_ssd.schema import Listed
-from ray_ssd.variates.quantiles import normals
-from ray_ssd.variates.stage_squares import stage_chi_squares
+from ray_ssd.variates.quantiles import chi_squares, normals
 
 MAX_CELLS = 64
 """Counting this many in each group costs about what drawing the levels of a few hundred patients does."""
@@ -122,7 +121,7 @@ class WithFactors(Linear):
         added, total = np.array([increments(each) for each in groups]), groups[0] + groups[1]
         first, last = self._normal.size + 1, self._variates
         df = np.maximum(added.sum(axis=0) - self._discrete.size, 0).reshape(-1)
-        chi = stage_chi_squares(normals(by_stage[1:first]).reshape(first - 1, -1), df).reshape(-1, *shape)
+        chi = chi_squares(normals(by_stage[1:first]).reshape(first - 1, -1), df).reshape(-1, *shape)
         z = normals(np.concatenate([by_stage[:1], by_stage[first:last]]))
         _to_stages(sizes, z[0])
 
