@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+from experiments import markdown
+
 
 class Row(NamedTuple):
     """A row as the paper prints it. `matched` is false where no reading of the method reproduces it."""
@@ -50,17 +52,15 @@ ROWS = (
 
 
 def main(results: Path) -> None:
-    print("| Scenario | Setting | Paper: RMSE, bias, SD | ray-ssd: RMSE, bias, SD | RMSE agrees |")
-    print("|---|---|---|---|---|")
+    markdown.header("Scenario", "Setting", "Paper: RMSE, bias, SD", "ray-ssd: RMSE, bias, SD", "RMSE agrees")
     for row in ROWS:
         with (results / row.study / "summary.csv").open() as file:
             [ours] = [line for line in csv.DictReader(file) if line["setting"] == row.label]
         rmse, error, bias, sd = (float(ours[name]) for name in ("rmse", "rmse_se", "bias", "sd"))
         agrees = "yes" if abs(rmse - row.rmse) <= row.allowance else "**no**"
-        print(
-            f"| {row.study.split('_')[0]} | {row.label} | {row.rmse:.2f}, {row.bias:.2f}, {row.sd:.2f} "
-            f"| {rmse:.3f} ± {error:.3f}, {bias:.2f}, {sd:.2f} | {agrees} |"
-        )
+        theirs = f"{row.rmse:.2f}, {row.bias:.2f}, {row.sd:.2f}"
+        measured = f"{rmse:.3f} ± {error:.3f}, {bias:.2f}, {sd:.2f}"
+        markdown.row(row.study.split("_")[0], row.label, theirs, measured, agrees)
 
 
 if __name__ == "__main__":

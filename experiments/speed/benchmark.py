@@ -15,6 +15,7 @@ from experiments.speed import (
     parallel,
     scaling,
     starters,
+    study,
     survival,
     trials,
     vectors,
@@ -23,7 +24,7 @@ from experiments.speed import (
 PARTS = {
     # First, while this process is smaller than those whose memory it measures.
     "evaluation": evaluation.over_scenarios,
-    "study": trials.in_a_study,
+    "study": study.for_each_method,
     "others": trials.against_others,
     "parallel": parallel.in_one_solve,
     "scaling": scaling.on_ray,

@@ -1,6 +1,5 @@
 """What a trial with looks costs: beside rpact's, in a calibrated solve, and in memory."""
 
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,6 +13,7 @@ import numpy as np
 import ray_ssd
 from experiments import markdown
 from experiments.speed.counts import cpu_seconds
+from experiments.speed.rpact import rpact_seconds
 from experiments.speed.trials import best_time
 from ray_ssd.methods.auto.method import Auto
 
@@ -47,14 +47,6 @@ cat((cost({trials} + 1000) - cost(1000)) / {trials})
 _PEAK = "import sys, ray_ssd; ray_ssd.solve(sys.argv[1]); print(open('/proc/self/status').read())"
 
 
-def _rpact_seconds(call: str) -> float | None:
-    if not shutil.which("Rscript"):
-        return None
-    script = _R_SCRIPT.format(call=call, trials=_RPACT_TRIALS)
-    done = subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True)
-    return None if done.returncode else float(done.stdout)
-
-
 def _own_seconds(tables: dict[str, Any]) -> float:
     """Of new trials with their full scores, in a process that has met this size before, as in a study."""
     sampler = Auto().sampler(ray_ssd.load(tables).problem, 1, range(1))
@@ -65,7 +57,7 @@ def beside_rpact() -> None:
     markdown.header("Three looks", "ns a trial", "With one look", "rpact, µs", "rpact ÷ ray-ssd")
     for name, (tables, call) in _OUTCOMES.items():
         own, single = _own_seconds(tables | _RULES), _own_seconds(tables | {"criterion": _RULES["criterion"]})
-        theirs = _rpact_seconds(call)
+        theirs = rpact_seconds(_R_SCRIPT.format(call=call, trials=_RPACT_TRIALS))
         beside = ["skipped: R with rpact is absent", ""]
         if theirs:
             beside = [f"{theirs * 1e6:.0f}", f"{theirs / own:,.0f}"]

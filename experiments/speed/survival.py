@@ -1,7 +1,5 @@
 """What a survival trial of 500 patients with three looks costs, beside rpact's."""
 
-import shutil
-import subprocess
 from functools import partial
 from typing import Any
 
@@ -9,6 +7,7 @@ import numpy as np
 
 import ray_ssd
 from experiments import markdown
+from experiments.speed.rpact import rpact_seconds
 from experiments.speed.trials import best_time
 from ray_ssd.methods.auto.method import Auto
 
@@ -37,12 +36,8 @@ def _problem(analysis: str, values: dict[str, Any]) -> Any:
 
 def _rpact_seconds() -> float | None:
     """Of a trial with the log-rank test, whose last look is at the events that ours expects."""
-    if not shutil.which("Rscript"):
-        return None
     events = _problem("cox", {}).model.look_details(_N)["events"][-1]
-    script = _R_SCRIPT.format(events=events, trials=_RPACT_TRIALS)
-    done = subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True)
-    return None if done.returncode else float(done.stdout)
+    return rpact_seconds(_R_SCRIPT.format(events=events, trials=_RPACT_TRIALS))
 
 
 def _own_seconds(analysis: str, values: dict[str, Any]) -> float:

@@ -1,19 +1,13 @@
-"""The cost of a simulated trial: in a study, in other implementations, and in each family."""
+"""The cost of a simulated trial in other implementations, and in each family."""
 
 import math
-import multiprocessing
-import os
-import tempfile
 import time
 import timeit
-import tomllib
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib import resources
 
 import numpy as np
-import psutil
 
 import ray_ssd
 from experiments import markdown
@@ -22,24 +16,8 @@ from experiments.speed import baselines
 from ray_ssd.families import FAMILIES
 from ray_ssd.families.custom.family import Custom
 from ray_ssd.methods.auto.method import Auto
-from ray_ssd.study import runtime
 from ray_ssd.trials.sampler import Sampler
 
-SETTINGS = {
-    "power": (
-        "fixed (250, 350)",
-        "selected (100)",
-        "continuous (1000, 2/3, 250)",
-        "bolstered (1000, 2/3, 250)",
-    ),
-    "precision": (
-        "fixed (225, 325)",
-        "selected (75)",
-        "continuous (500, 5/6, 100)",
-        "bolstered (800, 2/3, 180)",
-    ),
-}
-_WARM_UP, _SMALL, _LARGE, _ROUNDS = 200, 10_000, 30_000, 3
 _POWER_ROOT = 313.387
 _REPEATS = 5
 
@@ -59,52 +37,6 @@ def seven_normals() -> float:
     """The unit of cost: the seconds that NumPy takes to draw seven standard normals."""
     generator, out = np.random.default_rng(1), np.empty((7, 10_000))
     return best_time(lambda: [generator.standard_normal(out=out) for _ in range(100)]) / 1e6
-
-
-def _busy_seconds() -> float:
-    """Of the whole machine, so that no process of Ray's is missed. The machine must be otherwise idle."""
-    times = psutil.cpu_times()
-    # Ray's workers run at a low priority, which Linux counts apart.
-    return float(times.user + times.nice + times.system + times.irq + times.softirq)
-
-
-def _study_cost(scenario: str, label: str, replicates: int) -> np.ndarray:
-    """The CPU seconds and the trials of a study of one setting."""
-    tables = tomllib.loads(SCENARIOS[scenario].read_text())
-    tables["study"]["methods"] = [m for m in tables["study"]["methods"] if m.get("label", m["name"]) == label]
-    with tempfile.TemporaryDirectory() as folder:
-        start = _busy_seconds()
-        summary = ray_ssd.run_study(tables, folder, replicates=replicates, progress=False).summary
-        return np.array([_busy_seconds() - start, summary["draws"][0] * replicates])
-
-
-def _seven_normals_on_every_core(pool: ProcessPoolExecutor, cores: int) -> float:
-    """A study keeps every core busy, and cores that share hardware slow each other."""
-    return float(np.mean([unit.result() for unit in [pool.submit(seven_normals) for _ in range(cores)]]))
-
-
-def in_a_study() -> None:
-    """The marginal cost: the difference between a large and a small study on one Ray."""
-    markdown.header("Scenario", "Setting", "ns a trial", "Seven normals, ns", "Ratio", "Range of the rounds")
-    cores = os.cpu_count() or 1
-    with (
-        ProcessPoolExecutor(cores, multiprocessing.get_context("spawn")) as pool,
-        runtime.connected(None, None),
-    ):
-        _seven_normals_on_every_core(pool, cores)
-        for scenario, labels in SETTINGS.items():
-            for label in (*labels, "bisection (500)", "incremental"):
-                _study_cost(scenario, label, _WARM_UP)
-                # The machine's speed drifts, so each round times its own unit.
-                costs, units = np.empty((2, _ROUNDS))
-                for index in range(_ROUNDS):
-                    small, large = (_study_cost(scenario, label, count) for count in (_SMALL, _LARGE))
-                    seconds, trials = large - small
-                    costs[index], units[index] = seconds / trials, _seven_normals_on_every_core(pool, cores)
-                ratios = costs / units
-                in_ns = (f"{np.median(each) * 1e9:.0f}" for each in (costs, units))
-                spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
-                markdown.row(scenario, label, *in_ns, f"{np.median(ratios):.2f}", spread)
 
 
 def against_others() -> None:
