@@ -102,6 +102,10 @@ class Criterion(Table):
     def one_look(self) -> "Criterion":
         return self
 
+    def last_look(self) -> "Criterion":
+        """It has the last row of `margins`, for trials that hold that look alone."""
+        return self
+
     @property
     def stopping(self) -> Stopping | None:
         """The rules of the interim looks."""

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import ray_ssd
-from ray_ssd.trials.exact import exact_sum
+from ray_ssd.trials.exact import exact_sum, exact_threshold
 from tests.designs import changed, problem
 from tests.looks import endings
 
@@ -52,6 +52,29 @@ def test_where_trials_end(rate, n):
     assert np.array(endings(design, n)) == pytest.approx(expected, abs=1e-9)
     # So few trials are simulated, and not summed.
     assert np.array(endings(design, n, 2000)) == pytest.approx(expected, abs=4 * (0.25 / 2000) ** 0.5)
+
+
+@pytest.mark.parametrize("n", [60, 900])
+def test_a_last_look_far_beyond_the_fixed_ones(n):
+    looks = {"sizes": [6, 11], "efficacy": [0.999, 0.99], "futility": [0.3, 0.6]}
+    also = [{"lower": 0.26, "threshold": 0.5}]
+    design = changed(BASE, design={"rate": 0.27}, criterion={"also": also}, looks=looks)
+    expected = plain([6, 11, n], 0.27, [0.999, 0.99, 0.97], [0.3, 0.6], 0.26)
+    assert np.array(endings(design, n)) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("n", [30, 700])
+def test_a_threshold_that_predictions_foresee_is_the_lowest_that_holds_alpha(n):
+    design = changed(CALIBRATED, looks={"sizes": [8, 20], "predictive_futility": 0.3, "binding": True})
+    loaded = ray_ssd.load(design)
+    gamma = exact_threshold(loaded.problem, loaded.nulls, n)
+    outcomes = stats.beta.sf(0.2, 1 + np.arange(n + 1), 2 + n - np.arange(n + 1))
+
+    def error(threshold):
+        null = changed(design, design={"rate": 0.2}, criterion={"threshold": threshold, "type_i_error": None})
+        return exact_sum(problem(null), n).probability
+
+    assert error(gamma) <= 0.05 < error(float(outcomes[outcomes < gamma].max()) - 1e-6)
 
 
 def random_design(rng):

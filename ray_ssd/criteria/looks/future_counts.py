@@ -33,27 +33,17 @@ class _Future(NamedTuple):
     a: Floats
     b: Floats
     patients: Floats
-    seen: Floats
+    seen: Ints
+    low: Ints
+    high: Ints
+    """The counts to come that matter, without the high end. It is 0 where they are too many."""
 
-    @property
-    def mean(self) -> Floats:
-        return self.patients * self.a / (self.a + self.b)
-
-    @property
-    def variance(self) -> Floats:
-        weight = self.a + self.b
-        return self.mean * self.b / weight * (weight + self.patients) / (weight + 1)
-
-    def window(self) -> Span:
-        """The counts to come that matter, without the high end."""
-        weight = self.a + self.b
-        tail_length = (weight + self.patients) / (weight + 1)
-        reach = _REACH * np.sqrt(self.variance) + _E_FOLDS * tail_length
-        low, high = np.maximum(self.mean - reach, 0), np.minimum(self.mean + reach, self.patients)
-        return Span(np.floor(low).astype(np.int64), np.ceil(high).astype(np.int64) + 1)
+    @classmethod
+    def of(cls, a: Floats, b: Floats, patients: Floats, seen: Floats) -> "_Future":
+        return cls(a, b, patients, seen.astype(np.int64), *_windows(a, b, patients, MOST_SD))
 
     def take(self, outcomes: np.ndarray | slice) -> "_Future":
-        return _Future(*(part[outcomes] for part in self))
+        return _Future._make(part[outcomes] for part in self)
 
 
 def always_summed(first: int, last: int) -> bool:
@@ -81,12 +71,12 @@ def _under(prior: Sequence[tuple[float, float]], counts: SeenCounts, rules: Sequ
     futures = []
     for group, (a, b) in enumerate(prior):
         seen, size, last_size = by_group[3 * group : 3 * group + 3]
-        futures.append(_Future(a + seen, b + (size - seen), last_size - size, seen))
+        futures.append(_Future.of(a + seen, b + (size - seen), last_size - size, seen))
     if len(futures) == 1:
-        futures.insert(0, _Future(n * 0 + 1, n * 0 + 1, n * 0, n * 0))
+        futures.insert(0, _Future.of(n * 0 + 1, n * 0 + 1, n * 0, n * 0))
 
     found = np.full(n.size, np.nan)
-    few = np.flatnonzero(np.max([future.variance for future in futures], axis=0) <= MOST_SD**2)
+    few = np.flatnonzero(futures[0].high * futures[1].high)
     if few.size:
         control, treated = (future.take(few) for future in futures)
         found[few] = _sum(n[few], by_group[-1][few], control, treated, counts, rules)
@@ -102,9 +92,8 @@ def _sum(
     rules: Sequence[Rule],
 ) -> Floats:
     (sizes, treated_sizes), owner = distinct(n, last_treated)
-    window = control.window()
-    seen = control.seen.astype(np.int64)
-    owners, rows, first_rows = _rows_of(owner, Span(seen + window.low, seen + window.high))
+    needed = Span(control.seen + control.low, control.seen + control.high)
+    owners, rows, first_rows = _rows_of(owner, needed)
     grid = Grid(owners, rows, np.zeros_like(rows), treated_sizes[owners].astype(np.int64) + 1)
     frontiers = (
         Frontier(hypothesis, counts.posteriors, sizes.astype(np.int64), grid) for hypothesis, _ in rules
@@ -117,9 +106,8 @@ def _sum(
     for start in range(0, n.size, _AT_ONCE):
         part = slice(start, start + _AT_ONCE)
         own = treated.take(part)
-        first_columns = own.seen.astype(np.int64) + own.window().low
         tables = *_masses(control.take(part)), *_masses(own)
-        found[part] = _add_up(*tables, first_rows[part], first_columns, spans)
+        found[part] = _add_up(*tables, first_rows[part], own.seen + own.low, spans)
     return found
 
 
@@ -145,10 +133,23 @@ def _successes(frontier: Frontier, threshold_z: float) -> list[Span]:
 def _masses(future: _Future) -> tuple[Floats, Ints, Ints]:
     """Each distinct distribution's running totals, end to end; and where each outcome's start and end."""
     (a, b, patients), index = distinct(future.a, future.b, future.patients)
-    window = _Future(a, b, patients, a * 0).window()
-    ends = np.cumsum(window.high - window.low + 1)
-    starts = ends - (window.high - window.low + 1)
-    return _running_totals(a, b, patients, window.low, starts, ends), starts[index], ends[index] - 1
+    low, high = _windows(a, b, patients, MOST_SD)
+    ends = np.cumsum(high - low + 1)
+    starts = ends - (high - low + 1)
+    return _running_totals(a, b, patients, low, starts, ends), starts[index], ends[index] - 1
+
+
+@kernel
+def _windows(a: Floats, b: Floats, patients: Floats, most_sd: float) -> tuple[Ints, Ints]:
+    low, high = np.zeros(a.size, np.int64), np.zeros(a.size, np.int64)
+    for i in range(a.size):
+        weight = a[i] + b[i]
+        mean, tail_length = patients[i] * a[i] / weight, (weight + patients[i]) / (weight + 1)
+        variance = mean * b[i] / weight * tail_length
+        if variance <= most_sd**2:
+            reach = _REACH * np.sqrt(variance) + _E_FOLDS * tail_length
+            low[i], high[i] = np.floor(max(mean - reach, 0)), np.ceil(min(mean + reach, patients[i])) + 1
+    return low, high
 
 
 @kernel

@@ -45,6 +45,9 @@ class Sequential(AllOf):
     def one_look(self) -> Criterion:
         return self._as(AllOf) if self.also else self.lead
 
+    def last_look(self) -> Criterion:
+        return self.with_stopping(Stopping.model_construct())
+
     def signs_only(self) -> Criterion:
         return self._as(_Endings, also=self._signs_of_others)
 

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from ray_ssd.arrays import Bools, Floats
+from ray_ssd.arrays import Bools, Floats, Ints
 from ray_ssd.criteria.base import Criterion
 from ray_ssd.criteria.looks.fold import DECIDED
 from ray_ssd.families.base.model import Model
@@ -36,7 +36,7 @@ _FIXED_LOOKS_REACH = 16
 class _Edges(Outline):
     """Where the verdict changes at each look, in counts of the rarer outcome."""
 
-    edges: tuple[tuple[int, int, int], ...]
+    edges: bytes
 
     def unsure(self, other: Self, drift: float) -> float:
         return 0.0 if self.edges == other.edges else 1.0
@@ -115,15 +115,15 @@ class PathCurve:
                 criterion.with_threshold(min(float(special.ndtr(z)), 1 - 1e-15)),
                 z < DECIDED,
             )
-        margins = criterion.margins(design.trials)
-        verdicts = verdicts_of(margins._replace(efficacy=margins.efficacy.reshape(design.masses.shape)))
+        verdicts = verdicts_of(design.margins(criterion))
         if not possible:
             verdicts[:] = FAILS
         endings = design.endings(verdicts)
         probability = min(float(endings.efficacy.sum()), 1.0)
-        moving = self._moving_looks(design)[:, None]
+        moving = self._moving_looks(design)[design.looks]
         worse, better = (
-            np.where(moving, _shifted(verdicts, pick), verdicts) for pick in (np.minimum, np.maximum)
+            np.where(moving, _shifted(verdicts, design.looks, pick), verdicts)
+            for pick in (np.minimum, np.maximum)
         )
         below, above = self._beyond_the_bounds(design)
         return Sum(
@@ -140,7 +140,7 @@ class PathCurve:
 
     def _moving_looks(self, paths: Paths) -> Bools:
         """The looks whose verdicts may jump from one n to the next."""
-        sizes, stopping = np.array(paths.sizes), self.problem.criterion.stopping
+        sizes, stopping = paths.sizes, self.problem.criterion.stopping
         if stopping is None or not stopping.sizes:
             return sizes > 0
         follows_n = bool(stopping.shape or stopping.predicts)
@@ -152,20 +152,17 @@ class PathCurve:
         ends = [end for hypothesis in hypotheses for end in hypothesis.boundaries]
         if len(set(ends)) < 2:
             return 0.0, 0.0
-        lower, upper = (
-            paths.trials.posteriors.tail_score(x).reshape(paths.masses.shape)[-1]
-            for x in (min(ends), max(ends))
-        )
-        return float(paths.masses[-1] @ (lower < 0)), float(paths.masses[-1] @ (upper > 0))
+        masses = paths.masses[paths.at(-1)]
+        lower, upper = paths.last_scores(min(ends)), paths.last_scores(max(ends))
+        return float(masses @ (lower < 0)), float(masses @ (upper > 0))
 
-    def _edges(self, paths: Paths, verdicts: np.ndarray) -> _Edges:
-        looks, places = np.nonzero(np.diff(verdicts, axis=1))
-        common = self._laws[0].origin(1)[1]
-        counts = paths.counts[looks, places] - common * np.array(paths.sizes)[looks]
-        # A look that has no edge has one verdict throughout.
-        firsts = ((look, -1, verdict) for look, verdict in enumerate(verdicts[:, 0].tolist()))
-        following = verdicts[looks, places + 1]
-        return _Edges((*firsts, *zip(looks.tolist(), counts.tolist(), following.tolist(), strict=True)))
+    def _edges(self, paths: Paths, verdicts: Ints) -> _Edges:
+        looks, common = paths.looks, self._laws[0].origin(1)[1]
+        opens = np.diff(looks, prepend=-1) != 0
+        # A look's first verdict holds up to its first edge, wherever its counts begin.
+        counts = np.where(opens, -1, paths.counts - 1 - common * paths.sizes[looks])
+        changes = opens | (np.diff(verdicts, prepend=-1) != 0)
+        return _Edges(np.array([looks, counts, verdicts])[:, changes].tobytes())
 
     def stays_within(self, low: Sum, high: Sum, margins: tuple[float, float]) -> bool:
         """As `Curve.stays_within`. With rare events, the verdicts stay the same over very many sizes."""
@@ -177,7 +174,9 @@ class PathCurve:
         return BEND * math.log(high.n / low.n) ** 2 * information + rounding < min(margins)
 
 
-def _shifted(verdicts: np.ndarray, pick: np.ufunc) -> np.ndarray:
+def _shifted(verdicts: Ints, looks: Ints, pick: np.ufunc) -> Ints:
     """With every boundary moved by one count: each count takes the worst, or the best, of its neighbours."""
-    padded = np.pad(verdicts, ((0, 0), (1, 1)), mode="edge")
-    return pick(pick(padded[:, :-2], padded[:, 2:]), verdicts)
+    shifted, beside = verdicts.copy(), looks[1:] == looks[:-1]
+    pick(shifted[1:], verdicts[:-1], out=shifted[1:], where=beside)
+    pick(shifted[:-1], verdicts[1:], out=shifted[:-1], where=beside)
+    return shifted

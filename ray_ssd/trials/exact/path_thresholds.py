@@ -1,7 +1,7 @@
 """The thresholds of a count that is followed from look to look, calibrated by exact sums."""
 
 import bisect
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy import special
@@ -31,35 +31,54 @@ def last_threshold(criterion: Criterion, nulls: Sequence[Paths], design: Paths) 
     alpha, counted = criterion.alpha, criterion.for_errors()
     assert alpha is not None
 
-    def evidence(z: float, paths: Sequence[Paths]) -> list[Margins]:
-        view = counted.with_threshold(float(special.ndtr(z))).evidence()
-        return [view.margins(each.trials) for each in paths]
+    def foreseeing(z: float) -> Criterion:
+        return counted.with_threshold(float(special.ndtr(z))).evidence()
 
-    *usual, _ = everything = evidence(float(special.ndtri(1 - alpha)), [*nulls, design])
-
-    def holds(z: float) -> bool:
-        found = evidence(z, nulls) if counted.looks_ahead else usual
-        verdicts = (verdicts_of(Margins(each.efficacy - z + TIE, each.futility)) for each in found)
+    def holds(z: float, evidence: Iterable[Margins]) -> bool:
+        verdicts = (verdicts_of(Margins(each.efficacy - z + TIE, each.futility)) for each in evidence)
         return all(
             null.probability(each) <= alpha + _ROUNDING for null, each in zip(nulls, verdicts, strict=True)
         )
 
-    candidates = _candidates([each.efficacy for each in everything], criterion.lowest_z)
-    candidates = [z for z in candidates if z < HIGHEST_Z]
-    first = bisect.bisect_left(candidates, True, key=holds)
+    def holds_if_foreseen(place: int) -> bool:
+        view = foreseeing(candidates[place])
+        return holds(candidates[place], (null.margins(view) for null in nulls))
+
+    view = foreseeing(float(special.ndtri(1 - alpha)))
+    usual = [null.margins(view) for null in nulls]
+    every = [each.efficacy for each in (*usual, design.margins(view.ignoring_futility()))]
+    candidates = [z for z in _candidates(every, criterion.lowest_z) if z < HIGHEST_Z]
+    first = bisect.bisect_left(candidates, True, key=lambda z: holds(z, usual))
+    if counted.looks_ahead:
+        # Each threshold now needs predictions of its own, but they seldom move the answer far.
+        first = _first_from(first, len(candidates), holds_if_foreseen)
     return candidates[first] if first < len(candidates) else DECIDED
+
+
+def _first_from(guess: int, count: int, passes: Callable[[int], bool]) -> int:
+    """The first place that passes, or `count`. Strides double until a bisection is shorter."""
+    low, high, place, stride = 0, count, min(guess, count - 1), 1
+    while low < high:
+        if passes(place):
+            high = place
+            place = max(high - stride, (low + high) // 2)
+        else:
+            low = place + 1
+            place = min(low + stride - 1, (low + high) // 2)
+        stride *= 2
+    return low
 
 
 def spent_thresholds(criterion: Criterion, nulls: Sequence[Paths]) -> Floats:
     """For each look in turn, the lowest z that keeps every null within the error allotted by then."""
     view = criterion.for_errors().by_look()
-    margins = [view.margins(null.trials) for null in nulls]
+    margins = [null.margins(view) for null in nulls]
     allotted = criterion.allotted(nulls[0].stages)
-    shares, spent = [np.ones(null.masses.shape[1]) for null in nulls], np.zeros(len(nulls))
+    shares, spent = [np.ones_like(null.masses[null.at(0)]) for null in nulls], np.zeros(len(nulls))
     thresholds = np.full(allotted.size, np.inf)
     for look in range(allotted.size):
-        evidence = [each.efficacy[look] for each in margins]
-        masses = [share * null.masses[look] for share, null in zip(shares, nulls, strict=True)]
+        evidence = [each.efficacy[null.at(look)] for each, null in zip(margins, nulls, strict=True)]
+        masses = [share * null.masses[null.at(look)] for share, null in zip(shares, nulls, strict=True)]
         # A threshold above every outcome would be arbitrary, so such a look has none.
         highest = max(z.max() for z in evidence)
         candidates = np.array(
@@ -72,7 +91,8 @@ def spent_thresholds(criterion: Criterion, nulls: Sequence[Paths]) -> Floats:
         thresholds[look] = candidates[chosen] if nulls[0].stages.held[look, 0] else np.inf
         spent += errors[:, chosen]
         for index, null in enumerate(nulls if look < allotted.size - 1 else ()):
-            goes_on = (evidence[index] < thresholds[look] - TIE) & (margins[index].futility[look] >= 0)
+            futility = margins[index].futility[null.at(look)]
+            goes_on = (evidence[index] < thresholds[look] - TIE) & (futility >= 0)
             shares[index] = null.following(look, shares[index] * goes_on)
     thresholds[-1] = min(thresholds[-1], HIGHEST_Z)
     return thresholds
