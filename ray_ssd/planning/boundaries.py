@@ -14,7 +14,8 @@ from ray_ssd.trials.problem import Problem
 
 # In standard errors from the design's θ: close together near it, and far out enough for any prior.
 _POSITIONS = np.sinh(np.linspace(-12, 12, 601))
-_BISECTIONS = 24
+# The gap around an edge is then divided this many times, each into this many parts.
+_DIVISIONS, _PARTS = 6, 16
 # A boundary is given to this many digits of a standard error.
 _DIGITS = 4
 
@@ -57,10 +58,12 @@ def boundaries(problem: Problem, n: int) -> tuple[list[Region], list[Region]] | 
             row[: found.size] = found
         leaves = np.take_along_axis(inside, places, axis=1)
         inner, outer = _POSITIONS[places + ~leaves], _POSITIONS[places + leaves]
-        for _ in range(_BISECTIONS * any(map(len, edges))):
-            middle = (inner + outer) / 2
-            within, _ = judge(middle, futility)
-            inner, outer = np.where(within, middle, inner), np.where(within, outer, middle)
+        for _ in range(_DIVISIONS * any(map(len, edges))):
+            step = (outer - inner) / _PARTS
+            between = inner[..., None] + step[..., None] * np.arange(1, _PARTS)
+            within = judge(between.reshape(looks, -1), futility)[0].reshape(between.shape)
+            inner = inner + step * np.logical_and.accumulate(within, axis=-1).sum(axis=-1)
+            outer = inner + step
         values = _rounded(judge(inner, futility)[1], unit)
         return [
             _region(inside[look], values[look, : found.size], inner[look, : found.size])

@@ -9,6 +9,8 @@ from ray_ssd.arrays import Bools, Floats, Ints
 
 # Among this many rows or more, only every few are searched from nothing, and give the others a guess.
 _MANY_ROWS, _STRIDE = 400, 16
+# A test of this many outcomes takes little longer than a test of one.
+_AT_ONCE = 256
 
 
 class Verdicts(NamedTuple):
@@ -31,7 +33,8 @@ def find_cuts(test: Test, rows: Ints, low: Ints, high: Ints, guess: Ints | None,
     """Each cut lies from `low` to `high`, which means that no column passes.
 
     The search strides away from its guess, twice as far each time, until halving what is left is shorter.
-    So a right guess costs two tests. Cuts change little from row to row, except at `breaks`.
+    So a right guess costs two tests. The last few outcomes are tested together. Cuts change little from row
+    to row, except at `breaks`.
     """
     if guess is None and rows.size >= _MANY_ROWS:
         guess = _guess_from_neighbours(test, rows, low, high, breaks)
@@ -41,7 +44,7 @@ def find_cuts(test: Test, rows: Ints, low: Ints, high: Ints, guess: Ints | None,
     live = np.flatnonzero(low < high)
     column = ((low + high) // 2 if guess is None else np.clip(guess, low, high - 1))[live]
     stride = 1
-    while live.size:
+    while (widths := (high - low)[live]).sum() > _AT_ONCE:
         passed, distance = test(rows[live], column)
         high[live[passed]], after[live[passed]] = column[passed], distance[passed]
         low[live[~passed]], before[live[~passed]] = column[~passed] + 1, distance[~passed]
@@ -53,6 +56,14 @@ def find_cuts(test: Test, rows: Ints, low: Ints, high: Ints, guess: Ints | None,
             )
             stride = min(2 * stride, 2**40)
         live, column = live[left < right], column[left < right]
+    if live.size:
+        starts = np.cumsum(widths) - widths
+        columns = np.arange(widths.sum()) + (low[live] - starts).repeat(widths)
+        passed, distance = test(rows[live].repeat(widths), columns)
+        failed = np.add.reduceat(~passed, starts, dtype=np.int64)
+        low[live] += failed
+        before[live[failed > 0]] = distance[(starts + failed - 1)[failed > 0]]
+        after[live[failed < widths]] = distance[(starts + failed)[failed < widths]]
     return Cuts(low, low - after / (before + after + 1e-300))
 
 
