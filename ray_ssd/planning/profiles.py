@@ -1,5 +1,6 @@
 """The probability of success near one design: against n, and against θ."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +11,12 @@ from ray_ssd.planning.nulls import boundaries
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.trials.exact import curve_of
 from ray_ssd.trials.expectations import design_thetas
-from ray_ssd.trials.measurement import Gauge, Ledger, estimate_probability
+from ray_ssd.trials.measurement import Gauge, Ledger, Probability, estimate_probability
 from ray_ssd.trials.problem import Problem
 
 # A curve that is summed costs little, and shows its teeth only if the sizes near n are all there.
 _SUMMED_SIZES, _TEETH = 61, 10
+_FEWEST_IN_NETS = 2**13
 # The values of θ, and the trials at each: of a cheap model, and of a dear one.
 _CHEAP_EFFECTS, _DEAR_EFFECTS = (21, 2**13), (5, 128)
 # θ goes beyond the design and the boundaries by this share of their range.
@@ -34,8 +36,20 @@ def against_size(problem: Problem, result: Recommendation) -> Floats:
     sizes = np.unique(np.clip([*spread, *near], model.min_n, model.max_n)).astype(int).tolist()
     if summed and all(map((curve := curve_of(problem)).can_sum, sizes)):
         return np.array([(each.n, each.probability, 0.0) for each in curve.sums(sizes)])
+    if problem.budget.nets:
+        gauge = Gauge(problem, result.seed, "curve", Ledger())
+        return np.array([(size, *_sharp_enough(gauge, size)) for size in sizes])
     draws = problem.budget.report_curve
     return np.array([(size, *estimate_probability(problem, size, draws, result.seed)) for size in sizes])
+
+
+def _sharp_enough(gauge: Gauge, n: int) -> Probability:
+    """Nets usually reach the error of `report_curve` independent trials with a fraction of them."""
+    draws = gauge.problem.budget.report_curve
+    count = _FEWEST_IN_NETS
+    while (found := gauge.measure(n, count)).error > 0.5 / math.sqrt(draws) and count < draws:
+        count *= 4
+    return found
 
 
 def theta_range(problem: Problem) -> Floats | None:
