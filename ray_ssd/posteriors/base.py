@@ -63,8 +63,8 @@ class Posteriors(ABC):
         return self.quantile(np.full(self.count, 0.5), np.arange(self.count))
 
     def scores_at(self, x: Floats) -> Floats:
-        """`tail_score`, with an x for each trial. Only the parts of a mixture are asked."""
-        raise NotImplementedError
+        """`tail_score`, with an x for each trial."""
+        return np.array([self.take(np.array([i])).tail_score(each)[0] for i, each in enumerate(x.tolist())])
 
     @abstractmethod
     def interval(self, level: float, hdi: bool) -> tuple[Floats, Floats]:

@@ -42,6 +42,6 @@ def density_of_theta(prior: Posteriors, ratio: bool) -> Density:
     spans = np.log(np.clip(spans, 1 / _FARTHEST_RATIO, _FARTHEST_RATIO)) if ratio else spans
     edges = np.unique(np.linspace(spans[:, 0], spans[:, 1], _STEPS // 2))
     edges = edges[np.diff(edges, prepend=-np.inf) > 1e-3 * np.ptp(edges) / _STEPS]
-    scores = np.array([prior.tail_score(x)[0] for x in (np.exp(edges) if ratio else edges).tolist()])
+    scores = prior.take(np.zeros(edges.size, np.int64)).scores_at(np.exp(edges) if ratio else edges)
     x, height = _between(edges, special.ndtr(-scores))
     return Density(np.exp(x) if ratio else x, height)
