@@ -2,13 +2,20 @@
 
 import platform
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 
 
 def versions() -> dict[str, str]:
     """Of those that are installed: some platforms have no Ray."""
+    return {**_of_packages(), "python": platform.python_version()}
+
+
+@cache
+def _of_packages() -> dict[str, str]:
+    """Read once, since a process keeps the code that it has loaded."""
     packages = {}
     for name in ("ray-ssd", "ray", "numpy", "scipy", "numba"):
         with suppress(metadata.PackageNotFoundError):
             packages[name] = metadata.version(name)
-    return {**packages, "python": platform.python_version()}
+    return packages
