@@ -163,11 +163,12 @@ class _FalseClaims(Arms):
 
     def margins(self, trials: Trials) -> Margins:
         arms = [self.each.margins(arm) for arm in trials.each_arm]
-        false = (
-            np.where(self.is_false(arm), margins.efficacy, -DECIDED)
-            for arm, margins in zip(trials.each_arm, arms, strict=True)
-        )
+        false = map(self._if_false, trials.each_arm, arms)
         return Margins(reduce(np.maximum, false), self._going_on(self._required(arms)))
+
+    def _if_false(self, arm: Trials, margins: Margins) -> Floats:
+        false = self.is_false(arm)
+        return margins.efficacy if false.all() else np.where(false, margins.efficacy, -DECIDED)
 
     def _going_on(self, trial: Margins) -> Floats:
         return trial.futility

@@ -1,7 +1,7 @@
 """One group with a normal outcome; θ is its mean. Trials are drawn through their mean and sum of squares."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from ray_ssd.arrays import Floats, Words, flat
 from ray_ssd.families.base import bridge
 from ray_ssd.families.base.batch import Observed, Trials
 from ray_ssd.families.base.conjugate import Conjugate, marginal_of, name_of_sigma, prior_of
-from ray_ssd.families.base.looks import Looks, Stages, running, stage_words
+from ray_ssd.families.base.looks import Looks, Stages, running, shared, stage_words
 from ray_ssd.families.base.mixtures import (
     Marginal,
     PriorWriter,
@@ -184,7 +184,7 @@ class Normal(Model):
         sigma, theta = self._draw(words)
         z = normals(words[-2:])
         chi = 0.0 if self.model.known_sigma else chi_squares(z[1:], n - 1)[0].astype(np.float64)
-        return Trials(self._posteriors(n, sigma, theta, z[0], chi), theta, sigma**2)
+        return Trials(self._posteriors(shared(n), sigma, theta, z[0], chi), theta, sigma**2)
 
     def _posteriors(
         self, n: Floats, sigma: Floats | float, theta: Floats | float, z: np.ndarray, chi: np.ndarray | float
@@ -193,6 +193,7 @@ class Normal(Model):
         known = self.model.known_sigma
         assumed_sigma = sigma if known is True else known
 
+        @cache
         def gap(prior: Conjugate) -> Floats:
             """The sample mean, less the prior's."""
             return theta - prior.mean[0] + sigma / np.sqrt(n) * z
@@ -200,7 +201,8 @@ class Normal(Model):
         def squares(prior: Conjugate) -> Floats:
             """Those of the sample, and of its conflict with the prior."""
             weight = prior.precision[0]
-            return sigma**2 * chi + gap(prior) ** 2 * n * weight / (n + weight)
+            own = sigma**2 * chi
+            return own + gap(prior) ** 2 * n * weight / (n + weight) if weight else np.asarray(own)
 
         def under(prior: Conjugate) -> Posteriors:
             # The prior counts as `weight` patients at its mean. A flat one has no weight.
@@ -210,7 +212,7 @@ class Normal(Model):
                 return Gaussian(location, flat(assumed_sigma / np.sqrt(n + weight), z.shape))
             df = n + prior.df
             scale = np.sqrt((squares(prior) + prior.squares) / (df * (n + weight)))
-            return Student(location, scale.reshape(-1), flat(df, z.shape))
+            return Student(location, flat(scale, z.shape), flat(df, z.shape))
 
         def log_marginal(prior: Conjugate) -> Floats:
             log_determinant = np.log(n + prior.precision[0])

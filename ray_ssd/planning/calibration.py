@@ -138,7 +138,7 @@ class Calibration:
                 np.hstack(
                     [
                         z.astype(np.float32)
-                        for z in self._batches(null, view, n, count, "spending", self.ledger)
+                        for z in self.evidence(null, view, n, count, "spending", self.ledger)
                     ]
                 )
                 for null in self.nulls
@@ -162,7 +162,10 @@ class Calibration:
     def _cut(self, criterion: Criterion, n: int, count: int, foreseen_z: float) -> Cut:
         """With predictive rules that look ahead to the threshold Φ(`foreseen_z`)."""
         alpha, view = self.alpha, criterion.with_threshold(_gamma(foreseen_z)).evidence()
-        z = np.array([self.evidence(null, view, n, count, "null", self.ledger) for null in self.nulls])
+        z = np.empty((len(self.nulls), _BATCHES, count // _BATCHES))
+        for null, batches in zip(self.nulls, z, strict=True):
+            for batch, scores in enumerate(self.evidence(null, view, n, count, "null", self.ledger)):
+                batches[batch] = scores
 
         def midway(scores: Floats, error: float) -> float:
             return max(_midway(scores, error), criterion.lowest_z)
@@ -170,7 +173,9 @@ class Calibration:
         pooled = z.reshape(len(z), -1)
         error = math.sqrt(alpha * (1 - alpha) / count)
         if self.problem.budget.nets and alpha * count >= 2 * _BATCHES:
-            return Cut(midway(pooled, alpha), np.array([midway(z[:, b], alpha) for b in range(_BATCHES)]))
+            # These come first, since the pooled cut mixes the batches up.
+            by_batch = np.array([midway(z[:, batch], alpha) for batch in range(_BATCHES)])
+            return Cut(midway(pooled, alpha), by_batch)
         return Cut(midway(pooled, alpha), span=(midway(pooled, alpha + error), midway(pooled, alpha - error)))
 
     def _consistent_cut(self, criterion: Criterion, n: int, count: int, guess: float) -> Cut:
@@ -199,13 +204,8 @@ class Calibration:
 
     def evidence(
         self, model: Model, view: Criterion, n: int, count: int, purpose: object, ledger: Ledger
-    ) -> Floats:
-        """The scores of `view`, as (batches, trials)."""
-        return np.array(list(self._batches(model, view, n, count, purpose, ledger)))
-
-    def _batches(
-        self, model: Model, view: Criterion, n: int, count: int, purpose: object, ledger: Ledger
     ) -> Iterator[Floats]:
+        """The scores of `view`, batch by batch."""
         problem = replace(self.problem, model=model, criterion=view)
         sampler = Sampler(problem, derive_key(self.seed, purpose), range(1))
         yield from sampler.batches(0, n, count // _BATCHES, _BATCHES, problem.budget.nets)
@@ -229,22 +229,31 @@ class CalibratedGauge(Gauge):
             return Probability(exact, 0.0)
         cut = calibration.cut(n, count)
         view = calibration.at(_gamma(cut.z), calibration.spent_z(n, count)).criterion.evidence()
-        z = calibration.evidence(self.problem.model, view, n, count, {self.purpose: count}, self.ledger)
-        power = share_of(int(np.count_nonzero(z >= cut.z)), z.size)
+        model, purpose, size = self.problem.model, {self.purpose: count}, count // _BATCHES
+        others = [cut.span] * _BATCHES if cut.by_batch is None else cut.by_batch[:, None]
+        batches = zip(calibration.evidence(model, view, n, count, purpose, self.ledger), others, strict=True)
+        met, *at_others = np.transpose(
+            [[np.count_nonzero(z >= level) for level in (cut.z, *levels)] for z, levels in batches]
+        )
+        trials = size * _BATCHES
+        power = share_of(int(met.sum()), trials)
         if cut.by_batch is not None:
-            by_batch = np.mean(z >= cut.by_batch[:, None], axis=1)
-            return Probability(power.value, error_of_mean(by_batch, z.size))
-        from_threshold = float(np.mean(z >= cut.span[0]) - np.mean(z >= cut.span[1])) / 2
+            return Probability(power.value, error_of_mean(at_others[0] / size, trials))
+        from_threshold = float(np.sum(at_others[0] - at_others[1])) / trials / 2
         return Probability(power.value, math.hypot(power.error, from_threshold))
 
 
 def _midway(z: Floats, alpha: float) -> float:
-    """Between the highest score that must fail and the next one up, from scores (nulls, trials)."""
+    """Between the highest score that must fail and the next one up, from scores (nulls, trials).
+
+    It reorders each null's scores.
+    """
     trials = z.shape[1]
     may_succeed = math.floor((alpha + 1e-12) * trials)
     rank = trials - 1 - may_succeed
-    failing = float(np.partition(z, rank, axis=1)[:, rank].max())
-    higher = z[z > failing + _TIE]
+    z.partition(rank, axis=1)
+    failing, top = float(z[:, rank].max()), z[:, rank:]
+    higher = top[top > failing + _TIE]
     return (failing + float(higher.min())) / 2 if higher.size else failing + 0.01
 
 

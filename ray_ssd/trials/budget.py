@@ -71,12 +71,12 @@ def _seeded(allowance: int) -> Budget:
 
 
 def budget_of(model: Model) -> Budget:
-    if model.cost.seeded:
+    if (cost := model.cost).seeded:
         return _seeded(model.allowance or USUAL_ALLOWANCE)
-    if model.discrete or model.cost.seconds > _SLOW_SECONDS:
+    if model.discrete or cost.seconds > _SLOW_SECONDS:
         usual = _SLOW
     else:
-        usual = _CHEAP if model.cost.seconds < _CHEAP_SECONDS else _MIDDLING
+        usual = _CHEAP if cost.seconds < _CHEAP_SECONDS else _MIDDLING
     return replace(usual, search=model.allowance) if model.allowance else usual
 
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +92,10 @@ class Gauge:
             self._known[n, count] = self._measure(n, count)
         return self._known[n, count]
 
+    @cached_property
+    def _by_sign(self) -> Problem:
+        return _by_sign(self.problem)
+
     def endings(self, n: int) -> Endings:
         """Of a trial with interim looks, from the largest measurement so far at this size."""
         return self._endings[n, max(count for size, count in self._endings if size == n)]
@@ -132,7 +137,7 @@ class Gauge:
                 self._endings[n, count] = exact.endings
             return Probability(exact.probability, 0.0)
         key = derive_key(self.seed, {self.purpose: count})
-        sampler = Sampler(_by_sign(self.problem), key, range(1), tally=looks)
+        sampler = Sampler(self._by_sign, key, range(1), tally=looks)
         if count < MANY or not self.problem.budget.nets:
             found = _count(sampler, n, count)
         else:

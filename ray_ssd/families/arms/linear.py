@@ -150,8 +150,9 @@ class LinearArms(Arms):
             for group in groups if stages else ():
                 added[1:] += bridge.contrasts(*group) ** 2
             squares = truth.sigma**2 * running(added).astype(float)
-        control, *errors = (truth.sigma / np.sqrt(size) * bridge.to_means(size, own) for size, own in groups)
-        arms = [effect + error for effect, error in zip(truth.effects, errors, strict=True)]
+        control, *arms = (truth.sigma / np.sqrt(size) * bridge.to_means(size, own) for size, own in groups)
+        for arm, effect in zip(arms, truth.effects, strict=True):
+            arm += effect
         return self._analysed(_Data(n, m, control, arms, squares), truth, stages)
 
     def observing(self, stages: Stages, position: Floats) -> Observed:
@@ -202,16 +203,20 @@ class LinearArms(Arms):
             mu = (lambda_0 * mu_0 + n * control + w * (sum(arms) - k * theta_0)) / p
             of_arms = sum((arm - theta_0 - mu) ** 2 for arm in arms)
             squares = squares + lambda_0 * (mu - mu_0) ** 2 + n * (control - mu) ** 2 + w * of_arms
-        means = [(m / q * (arm - mu) + lambda_1 * theta_0 / q).reshape(-1) for arm in arms]
+        means = [arm - mu for arm in arms]
+        if lambda_1:
+            means = [m / q * mean + lambda_1 * theta_0 / q for mean in means]
         unit_sd, total = np.sqrt(1 / q + (m / q) ** 2 / p), n + k * m
 
         posteriors: list[Posteriors]
         if known is None:
             df = total + prior.df
             scale = flat(unit_sd * np.sqrt(np.maximum(squares + prior.squares, 1e-200) / df), shape)
-            posteriors = [Student(mean, scale, flat(df, shape)) for mean in means]
+            df = flat(df, shape)
+            posteriors = [Student(mean.reshape(-1), scale, df) for mean in means]
         else:
-            posteriors = [Gaussian(mean, flat(known * unit_sd, shape)) for mean in means]
+            sd = flat(known * unit_sd, shape)
+            posteriors = [Gaussian(mean.reshape(-1), sd) for mean in means]
         if len(self._parts) == 1:
             return _Fit(posteriors, None)
         log_marginal = prior.log_marginal(total, np.log(p) + k * np.log(q), np.asarray(squares), known)

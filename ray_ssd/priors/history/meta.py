@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
+from ray_ssd.jit import kernel
 from ray_ssd.priors.history.arms import Arms, Normal
 
 # A grid ends where the log density has fallen this far: 6 SDs of a normal.
@@ -30,6 +31,8 @@ _REFINEMENT = 6
 # Normals on an even grid add up to a smooth curve once their SD is this many steps.
 _LEAST_SD_IN_STEPS = 0.5
 _NEGLIGIBLE_WEIGHT = 1e-10
+# Beyond this many SDs, a normal's tail is lost in the rounding of a sum.
+_NO_TAIL = 8.5
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Predictive:
     sds: Floats
 
     def cdf(self, theta: Floats) -> Floats:
-        return special.ndtr((theta[:, None] - self.means) / self.sds) @ self.weights
+        return _cdf(theta, self.weights, self.means, self.sds)
 
     def tabulate(self, scores: Floats) -> tuple[Floats, Floats]:
         """Values of θ close to the quantiles at these normal scores, and the CDF at exactly those values."""
@@ -54,6 +57,16 @@ class Predictive:
             reached = special.ndtri(np.clip(self.cdf(theta), 1e-12, 1 - 1e-12))
             theta = np.interp(scores, np.maximum.accumulate(reached), theta)
         return theta, self.cdf(theta)
+
+
+@kernel
+def _cdf(theta: Floats, weights: Floats, means: Floats, sds: Floats) -> Floats:
+    total = np.zeros(theta.size)
+    for i in range(theta.size):
+        for node in range(weights.size):
+            z = (theta[i] - means[node]) / sds[node]
+            total[i] += weights[node] * (math.erfc(-z / math.sqrt(2)) / 2 if abs(z) < _NO_TAIL else z > 0)
+    return total
 
 
 def predict(arms: Arms, heterogeneity: float, mean: Normal) -> Predictive:
