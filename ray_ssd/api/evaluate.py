@@ -70,11 +70,13 @@ def evaluate(
         if folder:
             stack.enter_context(folder.claimed(design))
         searches = n is None or design.problem.criterion.alpha
-        place = (workers, address) if searches and model.cost.seeded else (None, None)
+        place: tuple[int | None, str | None] = None, None
         if on_ray and searches and model.cost.seeded:
             from ray_ssd.study import runtime  # Late: it loads Ray.
 
-            stack.enter_context(runtime.connected(workers, address))
+            # The search and the rows share one connection.
+            place = workers, address
+            stack.enter_context(runtime.connected(*place))
         with solver_of("evaluate", design, *place, folder if searches else None, progress) as solver:
             n, judged, result = _settle(design, solver, n, seed)
         plan = Plan(

@@ -8,8 +8,8 @@ from typing import Any
 
 from ray_ssd import schema
 from ray_ssd.api.arguments import argument
-from ray_ssd.api.preparation import prepared
-from ray_ssd.api.solver import Interrupted, refuse_time, solver_of
+from ray_ssd.api.preparation import weighed
+from ray_ssd.api.solver import Interrupted, Time, refuse_time, solver_of
 from ray_ssd.families.custom import chatter, identity
 from ray_ssd.files.design import Source, load
 from ray_ssd.files.study import DEFAULT_SEED, read_method, read_seed
@@ -84,12 +84,13 @@ def solve_and_tell(
         stack.enter_context(chatter.logged_in(out))
         stack.enter_context(identity.kept(design.problem.model.callables))
         with progress_of(watch.Watch(stage="Preparing"), progress):
-            design, folder = prepared(design), None
+            design, each = weighed(design)
+        folder = None
         if out is not None and design.problem.model.runs_users_code:
             folder = DesignFolder(os.path.abspath(out))
             stack.enter_context(folder.claimed(design))
         solver = stack.enter_context(solver_of("solve", design, workers, address, folder, progress))
-        solved = solver.solve(design, setting, seed, seconds)
+        solved = solver.solve(design, setting, seed, Time(seconds, each) if seconds else None)
         with solver.shown.aside():
             tell(solved.result)
         if out is not None and solved.result.n is not None:

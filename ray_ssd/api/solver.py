@@ -15,7 +15,7 @@ from ray_ssd.methods.auto.search import MIN_DRAWS, starts_alike
 from ray_ssd.methods.base.method import Method
 from ray_ssd.phrases import duration
 from ray_ssd.planning import pace
-from ray_ssd.planning.allowance import trial_seconds, with_a_rough_threshold
+from ray_ssd.planning.allowance import with_a_rough_threshold
 from ray_ssd.planning.diagnosis import find_obstacle
 from ray_ssd.planning.recommend import recommend
 from ray_ssd.planning.recommendation import Recommendation
@@ -64,6 +64,15 @@ class Solved:
     setting: Method
 
 
+@dataclass(frozen=True)
+class Time:
+    """A budget of wall time."""
+
+    seconds: float
+    of_a_trial: float
+    """As its family states it. The user's model is timed instead."""
+
+
 class Solver:
     def __init__(
         self, host: Problem, journal: Journal | None, watch: Watch, shown: Shown, command: str
@@ -77,8 +86,8 @@ class Solver:
             self._journal.forget()
         return replace(self._host, model=design.problem.model, criterion=design.problem.criterion)
 
-    def solve(self, design: Design, setting: Method, seed: int, seconds: float | None = None) -> Solved:
-        """Raises `Interrupted` with the best answer so far. `seconds` is a budget of wall time."""
+    def solve(self, design: Design, setting: Method, seed: int, time: Time | None = None) -> Solved:
+        """Raises `Interrupted` with the best answer so far."""
         problem, watch, timing_draws = self.hosting(design), self._watch, 0
         watch.restart()
         try:
@@ -86,10 +95,11 @@ class Solver:
                 if isinstance(setting, Auto) and problem.model.runs_users_code:
                     setting = GrowingAuto(**dict(setting))
                     if setting.draws is None and not find_obstacle(problem, design.nulls):
+                        seconds = time.seconds if time else None
                         setting, timing_draws = self._paced(problem, design.nulls, setting, seed, seconds)
                     problem = pace.with_allowance(problem, setting.draws or USUAL_ALLOWANCE)
-                elif seconds:
-                    trials = seconds / trial_seconds(problem, design.nulls)
+                elif time:
+                    trials = time.seconds / time.of_a_trial
                     problem = pace.with_allowance(
                         problem, pace.affordable_draws(problem, design.nulls, trials)
                     )

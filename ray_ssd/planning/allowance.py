@@ -20,11 +20,8 @@ _ALLOWANCES = (400_000, 280_000, 200_000, 140_000, 100_000, 70_000, 50_000, 35_0
 _ROUGH_TRIALS = 400
 
 
-def allowance_for(problem: Problem, nulls: Sequence[Model], n: int | None = None) -> int | None:
-    """None where the usual budgets stand. `n` is the size in question, if it is given."""
-    if not problem.model.cost.per_n:
-        return None
-    seconds = trial_seconds(problem, nulls, n)
+def allowance_for(seconds: float) -> int:
+    """For trials that each take this long."""
     return next((count for count in _ALLOWANCES if count * seconds <= _SEARCH_SECONDS), USUAL_ALLOWANCE)
 
 
@@ -35,6 +32,7 @@ def allowing(model: Model, allowance: int) -> Model:
 
 
 def trial_seconds(problem: Problem, nulls: Sequence[Model], n: int | None = None) -> float:
+    """`n` is the size in question, if it is given."""
     cost = problem.model.cost
     if not cost.per_n:
         return cost.seconds
