@@ -188,6 +188,7 @@ class Recommendation:
     def _errors(self) -> list[str]:
         """A sentence for each null, and one for the boundary unless a null has already given its figure."""
         sentences = []
+        clauses = ", with futility {way}", "; with it {way}, {error}"
         boundary = None if self.boundary is None else f"on the boundary of H1, θ = {self.boundary:.10g}"
         boundary = boundary and boundary + f" in every {self.arm_noun}" * bool(self.arms)
         for null in self.nulls or ():
@@ -195,21 +196,25 @@ class Recommendation:
             sentence = f"The {self.error_name} is {error} under the null {null['label']}"
             if boundary and math.isclose(null["probability"], self.boundary_error or 0):
                 sentence, boundary = f"{sentence}, and the same {boundary}", None
-            sentences.append(f"{sentence}{self._by_futility(null)}.")
+            sentences.append(f"{sentence}{self.by_futility(null, *clauses)}.")
         if boundary:
             error = chance((self.boundary_error or 0, self.boundary_error_se or 0))
-            both = self._by_futility(None if self.nulls else self.under_null)
+            both = self.by_futility(None if self.nulls else self.under_null, *clauses)
             sentences.append(f"The {self.error_name} is {error} under the null {boundary}{both}.")
         return sentences
 
-    def _by_futility(self, null: dict[str, Any] | None) -> str:
+    def by_futility(self, null: dict[str, Any] | None, counted: str, other: str) -> str:
+        """How a type I error treats futility; and with a `null`, its error the other way.
+
+        `counted` and `other` are the two clauses, with places for the `way` and the `error`.
+        """
         if self.binding is None:
             return ""
-        counted, other = ("obeyed", "ignored") if self.binding else ("ignored", "obeyed")
+        way, other_way = ("obeyed", "ignored") if self.binding else ("ignored", "obeyed")
         if null is None:
-            return f", with futility {counted}"
-        error = chance((null[f"futility_{other}"], null[f"futility_{other}_se"]))
-        return f", with futility {counted}; with it {other}, {error}"
+            return counted.format(way=way)
+        error = chance((null[f"futility_{other_way}"], null[f"futility_{other_way}_se"]))
+        return counted.format(way=way) + other.format(way=other_way, error=error)
 
     def _repr_html_(self) -> str:
         cells = ((key, html.escape(str(value))) for key, value in self.to_dict().items() if value is not None)

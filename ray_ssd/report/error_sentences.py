@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from ray_ssd.files.design import Design
 from ray_ssd.phrases import chance, listing
 from ray_ssd.planning.nulls import every_null
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.report.naming import terms_of
+
+_FUTILITY = ", if futility is {way}", ", and {error} if it is {way}"
 
 
 def null_conditions(design: Design) -> list[str]:
@@ -49,14 +50,14 @@ def error_sentences(design: Design, result: Recommendation) -> Iterator[str]:
         yield f"A family-wise error is to declare any {result.arm_noun} for which the hypothesis is false."
     for null, condition in zip(nulls, null_conditions(design), strict=False):
         error = chance((null["probability"], null["se"]))
-        yield f"The {result.error_name} is {error} {condition}{_by_futility(result, null)}."
+        yield f"The {result.error_name} is {error} {condition}{result.by_futility(null, *_FUTILITY)}."
     if result.boundary is None:
         return
     if not any(math.isclose(null["probability"], result.boundary_error or 0) for null in nulls):
         error = chance((result.boundary_error or 0, result.boundary_error_se or 0))
         hypothesis = design.problem.criterion.hypothesis
         where = f"{boundary_condition(design, result)}, on the boundary of the hypothesis that {hypothesis}"
-        futility = _by_futility(result, None if nulls else result.under_null)
+        futility = result.by_futility(None if nulls else result.under_null, *_FUTILITY)
         yield f"{'It' if nulls else f'The {result.error_name}'} is {error} {where}{futility}."
 
 
@@ -73,13 +74,3 @@ def futility_note(result: Recommendation) -> str:
     return "The type I error ignores the futility rules, and the other columns obey them." * (
         result.binding is False
     )
-
-
-def _by_futility(result: Recommendation, null: dict[str, Any] | None) -> str:
-    if result.binding is None:
-        return ""
-    counted, other = ("obeyed", "ignored") if result.binding else ("ignored", "obeyed")
-    if null is None:
-        return f", if futility is {counted}"
-    error = chance((null[f"futility_{other}"], null[f"futility_{other}_se"]))
-    return f", if futility is {counted}, and {error} if it is {other}"
