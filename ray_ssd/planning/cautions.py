@@ -11,8 +11,9 @@ from ray_ssd.methods.base.runs import Run
 from ray_ssd.phrases import chance, chance_beside, listing, percent, series
 from ray_ssd.planning.diagnosis import beyond_the_limit
 from ray_ssd.planning.nulls import Errors, boundaries
-from ray_ssd.planning.search import Checked, Found
+from ray_ssd.planning.search import Found
 from ray_ssd.planning.thresholds import RAISE_THEM, resolves
+from ray_ssd.planning.verification import Checked
 from ray_ssd.trials.expectations import depths, fixed_arm_thetas
 from ray_ssd.trials.measurement import BEYOND_DOUBT, Ledger
 from ray_ssd.trials.problem import Problem
@@ -22,7 +23,7 @@ _WELL_ABOVE_RATIO, _WELL_ABOVE_GAP = 1.25, 0.002
 # A shortfall of this much is no matter of a patient or two.
 FAR_SHORT = 0.01
 _MOST_OF_ALPHA = 0.9
-TOO_FINE = "The threshold is nearer to 1 than the posteriors are computed reliably, so n may be off."
+_TOO_FINE = "The threshold is nearer to 1 than the posteriors are computed reliably, so n may be off."
 _UNSETTLED_CALIBRATION = (
     "n is not settled: the simulated power and threshold cannot tell it from its neighbours, so another seed "
     "may give another n. The interval says how far off it may be."
@@ -51,12 +52,13 @@ def of_failure(found: Found, problem: Problem, seed: int, looked_to: int | None)
         how_far,
         *(problem.model.cautions_at(problem.model.min_n) if status is Status.MET_AT_MINIMUM else ()),
         of_early_stretch(found.met_early),
-        _of_failed_trials(search=found.run),
+        of_failed_trials(search=found.run),
     )
 
 
 def of_answer(checked: Checked, errors: Errors, stated: Problem, checking: Ledger) -> str | None:
-    found, spent = checked.found, _of_little_left(checked, errors, stated)
+    found = checked.found
+    spent = of_little_left(errors, stated, first_to_hold=checked.check.before.probability.value == 0)
     return join(
         *(
             ()
@@ -66,16 +68,22 @@ def of_answer(checked: Checked, errors: Errors, stated: Problem, checking: Ledge
         spent,
         _of_overruling(found.overruled, calibrated=bool(stated.criterion.alpha)),
         of_early_stretch(found.met_early),
-        *of_errors(errors, stated),
-        None if resolves(checked.problem) else TOO_FINE,
-        of_skipped_looks(checked.problem, found.run.n),
-        _AT_THE_FLOOR
-        if stated.criterion.alpha and stated.criterion.compound and checked.problem.criterion.gamma == 0.5
-        else None,
-        of_arms(checked.problem),
-        *checked.problem.model.cautions(),
-        *checked.problem.model.cautions_at(found.run.n),
-        _of_failed_trials(search=found.run, check=checking, nulls=errors.ledger),
+        of_trial(checked.problem, found.run.n, errors, stated),
+        of_failed_trials(search=found.run, check=checking, nulls=errors.ledger),
+    )
+
+
+def of_trial(problem: Problem, n: int, errors: Errors, stated: Problem) -> str | None:
+    """Those that hold however n came about. `problem` is `stated` with its thresholds."""
+    at_the_floor = stated.criterion.alpha and stated.criterion.compound and problem.criterion.gamma == 0.5
+    return join(
+        *_of_errors(errors, stated),
+        None if resolves(problem) else _TOO_FINE,
+        _of_skipped_looks(problem, n),
+        _AT_THE_FLOOR if at_the_floor else None,
+        of_arms(problem),
+        *problem.model.cautions(),
+        *problem.model.cautions_at(n),
     )
 
 
@@ -131,13 +139,13 @@ def of_loss(size: int | None) -> str | None:
     return f"The interim rules make a much larger trial miss the target again, as at n = {size:,}."
 
 
-def _of_little_left(checked: Checked, errors: Errors, stated: Problem) -> str | None:
+def of_little_left(errors: Errors, stated: Problem, first_to_hold: bool = False) -> str | None:
     """Where the interim thresholds are not calibrated, they may be what sets n."""
     alpha, worst = stated.criterion.alpha, errors.worst
     if not (alpha and stated.criterion.may_overspend and worst and worst.stops):
         return None
     early = worst.stops.early
-    if early > _MOST_OF_ALPHA * alpha or checked.check.before.probability.value == 0:
+    if early > _MOST_OF_ALPHA * alpha or first_to_hold:
         return (
             f"The interim looks alone give a type I error of {chance((early, 0), 2)}, of the "
             f"{percent(alpha)} allowed, and at other sizes may pass it. That can be what sets n. {RAISE_THEM}"
@@ -150,7 +158,7 @@ def _of_little_left(checked: Checked, errors: Errors, stated: Problem) -> str | 
     return None
 
 
-def of_skipped_looks(problem: Problem, n: int) -> str | None:
+def _of_skipped_looks(problem: Problem, n: int) -> str | None:
     model = problem.model
     skipped = np.flatnonzero(~model.stages_at(n).held[:, 0]).tolist()
     if not skipped:
@@ -225,7 +233,7 @@ def of_unknown_thetas(problem: Problem) -> str | None:
     )
 
 
-def of_errors(errors: Errors, stated: Problem) -> Iterator[str]:
+def _of_errors(errors: Errors, stated: Problem) -> Iterator[str]:
     worst, boundary, alpha = errors.worst, errors.on_boundary, stated.criterion.alpha
     if worst is None:
         return
@@ -257,7 +265,7 @@ def of_errors(errors: Errors, stated: Problem) -> Iterator[str]:
         )
 
 
-def _of_failed_trials(**parts: Run | Ledger) -> str | None:
+def of_failed_trials(**parts: Run | Ledger) -> str | None:
     places = {"search": "in the search", "check": "in the check", "nulls": "under the nulls"}
     failed = {places[name]: part for name, part in parts.items() if part.failures}
     if not failed:

@@ -11,21 +11,19 @@ from ray_ssd.errors import InputError
 from ray_ssd.families.base.model import Model
 from ray_ssd.methods.auto.method import Auto
 from ray_ssd.methods.base.outcomes import Status
-from ray_ssd.methods.base.runs import Run
 from ray_ssd.phrases import chance, chance_beside, percent
 from ray_ssd.planning.arms import with_arms
-from ray_ssd.planning.cautions import join, of_answer
-from ray_ssd.planning.check import Check
+from ray_ssd.planning.cautions import join, of_failed_trials, of_little_left, of_trial
 from ray_ssd.planning.effect_search import Crossing, EffectSearch, path_of
 from ray_ssd.planning.nulls import every_null, measure_errors
-from ray_ssd.planning.recommend import answer_of, with_errors, with_looks
 from ray_ssd.planning.recommendation import Recommendation
-from ray_ssd.planning.search import Checked, Found, Search
+from ray_ssd.planning.search import Search
 from ray_ssd.planning.thresholds import refuse_overspending, refuse_unresolvable
+from ray_ssd.planning.trial import Measured, described
 from ray_ssd.planning.words import sizes_in_words
 from ray_ssd.trials.exact import exact_threshold
 from ray_ssd.trials.expectations import design_thetas
-from ray_ssd.trials.measurement import BEYOND_DOUBT, Gauge, Ledger, Probability, Reading
+from ray_ssd.trials.measurement import BEYOND_DOUBT, Gauge, Ledger, Probability
 from ray_ssd.trials.problem import Problem
 
 MET_AT_BOUNDARY = "met-at-boundary"
@@ -70,14 +68,6 @@ class Detectable(Recommendation):
         ]
 
 
-class _GivenSize(Checked):
-    """Nothing is in doubt about an n that was not sought."""
-
-    @property
-    def settled(self) -> bool:
-        return True
-
-
 def refuse_without_theta(problem: Problem) -> None:
     if problem.criterion.hypothesis is None:
         raise InputError("a precision criterion has no effect to detect. Use a power criterion.")
@@ -118,31 +108,22 @@ def detect(stated: Problem, stated_nulls: Sequence[Model], n: int, seed: int) ->
     errors = measure_errors(problem, nulls, n, effort.errors, seed)
 
     spent = search.ledger
-    run = Run(
-        Status.OK, float(n), draws=spent.draws, failures=spent.failures, first_failure=spent.first_failure
-    )
-    reading = Reading(gauge.lean(probability), probability)
-    checked = _GivenSize(
-        Found(run, claims_n=False),
-        problem,
-        Check(problem.criterion.target, reading, reading),
-        teeth=False,
-        surveyed=False,
-        endings=gauge.endings(n) if model.schedule else None,
-    )
-    trial = with_errors(answer_of(checked, _METHOD, seed), errors)
-    trial = with_looks(trial, checked, errors) if checked.endings else trial
+    endings = gauge.endings(n) if model.schedule else None
+    trial = described(Measured(problem, n, probability, endings, errors), _METHOD, seed)
     trial = with_arms(trial, problem, effort.errors)
     low, high = sorted(map(path.theta, crossing.interval))
     return replace(
         Detectable(**vars(trial), effect=path.theta(crossing.distance), estimand=model.estimand),
-        root=None,
         interval=(low, high),
         settled=not (crossing.error or probability.error),
         draws=spent.draws if crossing.error else 0,
+        failed_trials=spent.failures,
         check_draws=at_n.other_draws + checking.draws + errors.ledger.draws + trial.check_draws,
         message=join(
-            *_of_effect(search, crossing, probability), of_answer(checked, errors, stated, checking)
+            *_of_effect(search, crossing, probability),
+            of_little_left(errors, stated),
+            of_trial(problem, n, errors, stated),
+            of_failed_trials(search=spent, check=checking, nulls=errors.ledger),
         ),
     )
 

@@ -4,22 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ray_ssd.methods.base.outcomes import Status
-from ray_ssd.methods.base.runs import Run
 from ray_ssd.planning import cautions
-from ray_ssd.planning.check import Check
 from ray_ssd.planning.evaluation import Evaluation
 from ray_ssd.planning.evaluation.records import Record
 from ray_ssd.planning.evaluation.rows import values_of
 from ray_ssd.planning.looks import LookPlan
 from ray_ssd.planning.nulls import Errors, NullError, Stops, label_of, measure_errors
-from ray_ssd.planning.recommend import answer_of, with_errors, with_looks
 from ray_ssd.planning.recommendation import Recommendation
-from ray_ssd.planning.search import Checked, Found
-from ray_ssd.planning.thresholds import resolves
+from ray_ssd.planning.trial import Measured, described
 from ray_ssd.trials.budget import checking_of
 from ray_ssd.trials.endings import Endings
-from ray_ssd.trials.measurement import Ledger, Probability, Reading, Side
+from ray_ssd.trials.measurement import Ledger, Probability
 from ray_ssd.trials.problem import Problem
 
 
@@ -30,25 +25,12 @@ def as_answer(evaluation: Evaluation, stated: Problem) -> Recommendation | None:
     if any(row["status"] != "ok" for row in own):
         return None
     design, errors = own[0], _errors(evaluation, own[1:])
-    reading = Reading(Side.UNDECIDED, Probability(design["probability"], design["se"]))
-    checked = Checked(
-        Found(Run(Status.OK, float(n), None), claims_n=False),
-        problem,
-        Check(problem.criterion.target, reading, reading),
-        teeth=False,
-        surveyed=False,
-        endings=_endings(evaluation, design) if design["looks"] else None,
-    )
-    message = cautions.join(
-        *cautions.of_errors(errors, stated),
-        None if resolves(problem) else cautions.TOO_FINE,
-        cautions.of_skipped_looks(problem, n),
-        cautions.of_arms(problem),
-        *stated.model.cautions(),
-        *stated.model.cautions_at(n),
-        *(row["message"] for row in own if row["failed_trials"]),
-    )
-    result = replace(with_errors(answer_of(checked, "given", seed), errors), root=None, message=message)
+    probability = Probability(design["probability"], design["se"])
+    endings = _endings(evaluation, design) if design["looks"] else None
+    failures = (row["message"] for row in own if row["failed_trials"])
+    message = cautions.join(cautions.of_trial(problem, n, errors, stated), *failures)
+    trial = described(Measured(problem, n, probability, endings, errors), "given", seed)
+    result = replace(trial, message=message)
     if design["arms"]:
         together = {
             key: design[key] for key in design if key.startswith(("probability_any", "probability_all"))
@@ -58,7 +40,7 @@ def as_answer(evaluation: Evaluation, stated: Problem) -> Recommendation | None:
             for arm in design["arms"]
         )
         result = replace(result, **together, arms=arms, require=problem.criterion.requirement)
-    return with_looks(result, checked, errors) if checked.endings else result
+    return result
 
 
 def _errors(evaluation: Evaluation, nulls: list[Record]) -> Errors:
