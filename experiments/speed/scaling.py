@@ -18,6 +18,7 @@ import ray_ssd
 from experiments import markdown
 
 STARTER = tomllib.loads((resources.files("ray_ssd") / "examples" / "study.toml").read_text())
+STARTER["study"]["true_n"] = 63.77  # Stated, so that no timing includes the search for it.
 LINEAR, CHAIN, _ = STARTER["study"]["methods"]
 FEW_DRAWS = {"name": "bisection", "upper": 128, "draws": 10}
 FEW_STEPS = {**CHAIN, "draws": 2, "burn_in": 0}

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ray_ssd.api.true_n import check_against_root, check_against_settings
 from ray_ssd.errors import RunError
 from ray_ssd.files.design import Design
 from ray_ssd.files.study import Setting
@@ -31,20 +32,25 @@ def conclude(
     if not problem.budget.extras:
         predictions = [Prediction(note="not computed for this family: run `ray-ssd theory`")] * len(settings)
         traces = []
+        doubt = check_against_settings(design, summary)
     else:
-        predictions = _predictions(problem, settings)
+        predictions, doubt = _theory(design, problem, settings)
         chained = [setting for setting in settings if isinstance(setting.method, ChainMethod)]
         traces = [_trace(problem, setting, design.study.seed) for setting in chained[:_TRACED_SETTINGS]]
-    write_study_report(folder, design, true_n, summary, predictions, traces)
+    write_study_report(folder, design, true_n, summary, predictions, traces, doubt)
     return summary
 
 
-def _predictions(problem: Problem, settings: tuple[Setting, ...]) -> list[Prediction]:
+def _theory(
+    design: Design, problem: Problem, settings: tuple[Setting, ...]
+) -> tuple[list[Prediction], str | None]:
+    """The predictions, and any warning about a stated `true_n`."""
     try:
         reference = Reference(past_any_dip(problem))
     except RunError:
-        return [Prediction(note="no theory: the design has no root")] * len(settings)
-    return [predict(setting.method, reference) for setting in settings]
+        return [Prediction(note="no theory: the design has no root")] * len(settings), None
+    doubt = check_against_root(design, reference.root, reference.root_error)
+    return [predict(setting.method, reference) for setting in settings], doubt
 
 
 def _trace(problem: Problem, setting: Setting, seed: int) -> Trace:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ray_ssd.api.arguments import argument
 from ray_ssd.api.study_problem import problem_of
+from ray_ssd.api.true_n import check_against_root
 from ray_ssd.files.design import Source, load
 from ray_ssd.planning.diagnosis import refuse_obstacle
 from ray_ssd.planning.search import past_any_dip
@@ -50,6 +51,7 @@ def predict_mcsd(design: Source, *, sd: float | None = None, normal_approximatio
     design.problem.model.try_once()
     reference = Reference(past_any_dip(problem_of(design)), normal_approximation)
     true_n = (design.study and design.study.true_n) or reference.root
+    check_against_root(design, reference.root, reference.root_error)
     rows, distributions = [], {}
     for setting in design.study.settings if design.study else ():
         prediction = predict(setting.method, reference)

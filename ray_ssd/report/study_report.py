@@ -25,6 +25,7 @@ def write_study_report(
     summary: pd.DataFrame,
     predictions: Sequence[Prediction],
     traces: Sequence[Trace],
+    true_n_warning: str | None,
 ) -> None:
     study = design.study
     assert study is not None
@@ -67,6 +68,7 @@ def write_study_report(
         "study.html.j2",
         study=study,
         true_n=true_n,
+        true_n_warning=true_n_warning,
         stored=int(summary["replicates"].sum()),
         failed=int(summary["failed"].sum()),
         troubles=TextTable(["Setting", "Outcome", "Replicates", "The first"], troubles, "llrr"),

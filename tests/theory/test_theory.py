@@ -122,7 +122,7 @@ def test_the_command_prints_a_row_for_each_setting(cli, tmp_path):
     text = (ROOT / "ray_ssd/examples/study.toml").read_text() + '[[study.methods]]\nname = "auto"'
     (tmp_path / "a.toml").write_text(text)
     first, *_, last = json.loads(cli("theory", tmp_path / "a.toml", "--json")[1])
-    assert (first["setting"], first["bias"]) == ("two sizes", pytest.approx(first["mean"] - 63.77))
+    assert (first["setting"], first["bias"]) == ("two sizes", pytest.approx(first["mean"] - 63.766, abs=0.01))
     assert (last["mean"], last["bias"], last["sd"]) == (None, None, None)
     assert "Draws needed" in cli("theory", tmp_path / "a.toml", "--sd", "0.5")[1]
 
