@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ray_ssd.planning.detectable import Detectable
 from ray_ssd.planning.recommendation import Recommendation
+from ray_ssd.report.design_text import toml_value
 from ray_ssd.report.exports import never_a_formula
 from ray_ssd.report.text_table import TextTable
 
@@ -87,6 +88,10 @@ def _text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(_finite(value), ensure_ascii=False)
 
 
+def _as_in_a_file(value: Any) -> str:
+    return toml_value(_finite(value)) if isinstance(value, Mapping | list | tuple) else _text(value)
+
+
 def as_json(answers: Sequence[Answer]) -> str:
     return json.dumps([answer.to_dict() for answer in answers], indent=2, allow_nan=False)
 
@@ -117,7 +122,7 @@ def as_table(answers: Sequence[Answer]) -> tuple[TextTable, list[str]]:
     def cells(answer: Answer, row: dict[str, Any]) -> list[str]:
         number = f"[{messages.index(row['message']) + 1}]" if row["message"] else ""
         return [
-            *(_printable(_text(row[key])) for key in varied),
+            *(_printable(_as_in_a_file(row[key])) for key in varied),
             *("-" if row[key] is None else format(row[key], _SHOWN[key][1]) for key in shown),
             "-" if row["lower"] is None else _interval(row),
             (number and f"caution {number}") if answer.found else f"{row['status']} {number}",

@@ -102,6 +102,11 @@ def test_an_impossible_row_loses_no_other_and_text_stays_text(cli, file, tmp_pat
     assert cli("solve", file, "--vary", "design.mean=-1,-2", "--csv", tmp_path / "a.csv")[0] == 3
 
 
+def test_the_table_shows_a_design_prior_as_a_file_writes_it(cli, file):
+    output = cli("solve", file, "--vary", "design.mean=0.5,{normal=[0.5,0.1]}")[1]
+    assert output.splitlines()[3].startswith("{ normal = [0.5, 0.1] }  ")
+
+
 def test_a_hash_does_not_cut_a_value_short(cli, file):
     output = cli("solve", file, "--vary", "report.title=1#2,'no. #3'", "--json")[1]
     assert [row["varied"]["report.title"] for row in json.loads(output)] == ["1#2", "no. #3"]
