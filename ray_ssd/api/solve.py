@@ -36,8 +36,8 @@ def solve(
     """The smallest n that meets the design's criterion. Other keywords are the method's parameters.
 
     The answer is checked on new trials, and the same seed gives the same one. `out` names a folder for a
-    report, and for a custom model's trials, from which a run resumes. `workers` or `address` spreads dear
-    trials over Ray. `time` is a budget, as "2h". An interrupt's `result` is the best answer so far.
+    report, and for a custom model's trials, from which a run resumes. `workers` or `address` spreads
+    expensive trials over Ray. `time` is a budget, as "2h". An interrupt's `result` is the best answer so far.
 
         ray_ssd.solve("design.toml").n
         ray_ssd.solve("design.toml", "bisection", upper=500).n

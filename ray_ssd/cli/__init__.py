@@ -40,7 +40,7 @@ def _options(
 ) -> None:
     """Simulation-based Bayesian sample size determination.
 
-    Exit codes: 0 done, 2 bad input, 3 no recommendation, 130 interrupted.
+    Exit codes: 0 done, 2 bad input, 3 no result, 130 interrupted.
     """
 
 

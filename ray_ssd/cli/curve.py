@@ -10,12 +10,14 @@ from ray_ssd.cli.shared import File, Json, Seed, print_json, print_table
 
 def curve(
     file: File,
-    n: Annotated[str, typer.Option("--n", metavar="100,200", help="The sizes, separated by commas.")],
+    n: Annotated[
+        str, typer.Option("--n", metavar="100,200", help="The control group's sizes, separated by commas.")
+    ],
     draws: Annotated[str | None, typer.Option(metavar="M", help="Trials to simulate at each size.")] = None,
     seed: Seed = "1",
     json: Json = False,
 ) -> None:
-    """Print the success probability at each n."""
+    """Print the probability of success (power or assurance) at each n."""
     from ray_ssd.report.text_table import TextTable
 
     options: dict[str, Any] = {

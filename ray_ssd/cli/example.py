@@ -10,9 +10,11 @@ from ray_ssd.errors import InputError
 
 
 def example(
-    name: Annotated[str | None, typer.Argument(help="Left out, the starters are listed.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="The starter to print. Without a name, all are listed.")
+    ] = None,
 ) -> None:
-    """List the starter files, or print one."""
+    """Print a starter design file to edit, or list them."""
     from ray_ssd.schema import choose
 
     starters = ray_ssd.starters()

@@ -9,9 +9,14 @@ if TYPE_CHECKING:
     from ray_ssd.report.text_table import TextTable
 
 # Numbers arrive as text, so that the API reads them as it reads a file's: 1e4 is a count.
-File = Annotated[str, typer.Argument(metavar="FILE", help="A design or study file.", show_default=False)]
-Seed = Annotated[str, typer.Option(metavar="S", help="The same seed gives the same result.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+File = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE", help="A design or study file; `ray-ssd example` prints one.", show_default=False
+    ),
+]
+Seed = Annotated[str, typer.Option(metavar="S", help="The random seed. The same seed gives the same result.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
 def print_json(value: object) -> None:

@@ -16,38 +16,66 @@ if TYPE_CHECKING:
 
 def solve(
     file: File,
-    method: Annotated[str, typer.Option(metavar="NAME", help="The SSD method.")] = "auto",
+    method: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="How to search for n: auto, guided, linear, bisection and others."),
+    ] = "auto",
     settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A parameter of the method.")
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="A parameter of the method, such as draws=20000; may be repeated.",
+        ),
     ] = None,
     seed: Seed = "1",
     json: Json = False,
     out: Annotated[
         str | None,
         typer.Option(
-            metavar="DIR", help="Write a report for a protocol here; or the table, if there is one."
+            metavar="DIR",
+            help="Write a report for the protocol to this folder. With --vary or --for effect, "
+            "write the table of answers instead.",
         ),
     ] = None,
     workers: Annotated[
-        str | None, typer.Option(metavar="K", help="Spread a dear model's trials over K processes.")
+        str | None,
+        typer.Option(
+            metavar="K", help="Simulate in K processes, if the model is custom or simulates each patient."
+        ),
     ] = None,
     address: Annotated[
-        str | None, typer.Option(metavar="A", help="Spread them over this Ray cluster.")
+        str | None,
+        typer.Option(metavar="A", help="Simulate such a model on this Ray cluster: auto or HOST:PORT."),
     ] = None,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="TABLE.KEY=A,B", help="Answer for each of these values. It may be repeated."),
+        typer.Option(
+            metavar="TABLE.KEY=A,B",
+            help="Solve for each of several values, such as design.effect=0.4,0.5; may be repeated.",
+        ),
     ] = None,
     unknown: Annotated[
-        str, typer.Option("--for", metavar="WHAT", help="n; or effect, the θ that --n can detect.")
+        str,
+        typer.Option(
+            "--for", metavar="n|effect", help="What to find: the size, or the effect that --n can detect."
+        ),
     ] = "n",
-    n: Annotated[str | None, typer.Option("--n", metavar="N", help="The size, with --for effect.")] = None,
-    csv: Annotated[str | None, typer.Option(metavar="FILE", help="Write the table of answers here.")] = None,
+    n: Annotated[
+        str | None, typer.Option("--n", metavar="N", help="The control group's size, with --for effect.")
+    ] = None,
+    csv: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="With --vary or --for effect, write the table to this file."),
+    ] = None,
     time: Annotated[
-        str | None, typer.Option("--time", metavar="TIME", help="A budget of wall time, as 20m or 2h.")
+        str | None,
+        typer.Option(
+            "--time", metavar="TIME", help="Simulate only as much as fits in this time, such as 20m or 2h."
+        ),
     ] = None,
 ) -> None:
-    """Recommend a sample size, or find the effect that one can detect."""
+    """Find the sample size, or the effect that a size can detect."""
     options: dict[str, Any] = {"seed": seed, "out": out, "workers": workers, "address": address}
     if values := _grid(vary or [], unknown, n):
         from ray_ssd.api.vary import TableInterrupted, answers

@@ -18,33 +18,40 @@ _PATH_LINES = 30
 def study(
     file: File,
     out: Annotated[str, typer.Option(metavar="DIR", help="A folder or s3://bucket/prefix for the results.")],
-    replicates: Annotated[str | None, typer.Option(metavar="R", help="Overrides the file's number.")] = None,
-    workers: Annotated[
-        str | None, typer.Option(metavar="K", help="Processes; one a core by default.")
+    replicates: Annotated[
+        str | None, typer.Option(metavar="R", help="Runs of each setting, in place of the file's number.")
     ] = None,
-    address: Annotated[str | None, typer.Option(metavar="A", help="Join this Ray cluster.")] = None,
-    block_size: Annotated[str | None, typer.Option(metavar="B", help="Replicates in one task.")] = None,
+    workers: Annotated[
+        str | None, typer.Option(metavar="K", help="The most cores to use; all of them by default.")
+    ] = None,
+    address: Annotated[
+        str | None, typer.Option(metavar="A", help="Run on this Ray cluster: auto or HOST:PORT.")
+    ] = None,
+    block_size: Annotated[
+        str | None, typer.Option(metavar="B", help="Replicates in one Ray task. No result depends on it.")
+    ] = None,
 ) -> None:
-    """Repeat SSD methods on Ray, and compare their Monte Carlo sampling distributions.
+    """Compare sample size methods, by running each many times on Ray.
 
-    The same command again resumes a study; more replicates or more settings extend it.
+    Each setting in the file's [study] table is a method with its parameters, and each run of it is a
+    replicate. The same command again resumes a study; more replicates or more settings extend it.
     """
     options: dict[str, Any] = {"replicates": replicates, "workers": workers, "block_size": block_size}
     _print_result(ray_ssd.run_study(file, out, address=address, **options))
 
 
 def report(folder: Folder) -> None:
-    """Write the summary, figures and report of a stored study again."""
+    """Write a stored study's summary, figures and report again."""
     _print_result(ray_ssd.report_study(folder))
 
 
 def replay(
     folder: Folder,
-    setting: Annotated[str, typer.Option(metavar="LABEL", help="The setting's label.")],
-    replicate: Annotated[str, typer.Option(metavar="K", help="Numbered from 0.")],
+    setting: Annotated[str, typer.Option(metavar="LABEL", help="The setting's label, as in summary.csv.")],
+    replicate: Annotated[str, typer.Option(metavar="K", help="Which run of that setting, counted from 0.")],
     json: Json = False,
 ) -> None:
-    """Run one replicate of a stored study again, without Ray, and show its search path."""
+    """Repeat one run of a stored study, and show the sizes it tried."""
     options: dict[str, Any] = {"replicate": replicate}
     result = ray_ssd.replay(folder, setting, **options)
     if json:

@@ -12,14 +12,20 @@ from ray_ssd.cli.shared import File, Json, print_json, print_table
 def theory(
     file: File,
     sd: Annotated[
-        str | None, typer.Option("--sd", metavar="SD", help="Also give the draws needed for this SD.")
+        str | None,
+        typer.Option(
+            "--sd", metavar="SD", help="Also give the draws at which each setting would have this SD of n."
+        ),
     ] = None,
     normal: Annotated[
-        bool, typer.Option("--normal", help="Use the paper's normal approximation for searches.")
+        bool,
+        typer.Option(
+            "--normal", help="Use the paper's normal approximation for bisection and incremental search."
+        ),
     ] = False,
     json: Json = False,
 ) -> None:
-    """Predict each setting's mean, bias and SD, without running a study."""
+    """Predict a study's biases and SDs, without running it."""
     from ray_ssd.report.tables import predictions
 
     options: dict[str, Any] = {"sd": sd, "normal_approximation": normal}
