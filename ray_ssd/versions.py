@@ -1,6 +1,7 @@
 """The versions that a result depends on."""
 
 import platform
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -19,3 +20,8 @@ def _of_packages() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             packages[name] = metadata.version(name)
     return packages
+
+
+def own_version(recorded: Mapping[str, str]) -> str:
+    """A source tree that was never installed has none."""
+    return recorded.get("ray-ssd", "(not installed)")

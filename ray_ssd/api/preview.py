@@ -35,7 +35,7 @@ from ray_ssd.report.solve_progress import in_words
 from ray_ssd.trials import watch
 from ray_ssd.trials.measurement import Gauge, Ledger
 from ray_ssd.trials.problem import Problem
-from ray_ssd.versions import versions
+from ray_ssd.versions import own_version, versions
 
 # The trials of a rough answer: in its search, under each null for a threshold, and at each size of its curve.
 _SEARCH, _CALIBRATION, _AT_EACH_SIZE = 2**10, 2**13, 2**9
@@ -141,7 +141,7 @@ def _in_full(design: Design, problem: Problem, result: Recommendation, blank: Pr
         n=result.n,
         sizes=_sizes(model, result.n),
         curve=against_size(problem, result).tolist(),
-        paragraph="\n\n".join(paragraphs(design, result, versions().get("ray-ssd", "(not installed)"))),
+        paragraph="\n\n".join(paragraphs(design, result, own_version(versions()))),
     )
 
 

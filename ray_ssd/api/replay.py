@@ -31,7 +31,7 @@ class Replay:
     flag: str | None
     draws: int
     matches: bool | None
-    """Whether the stored row agrees, to nine digits. None if the folder does not hold this replicate yet."""
+    """Whether the stored row agrees, to 1 part in 100,000. None if the folder lacks this replicate."""
     path: pd.DataFrame = field(repr=False)
     """A row for each stay at one size, in order: `n`, `trials` and `successes`."""
     error: str | None = field(default=None, repr=False)

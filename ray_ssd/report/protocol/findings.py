@@ -14,6 +14,7 @@ from ray_ssd.planning.sensitivity import Sensitivity
 from ray_ssd.report.naming import success_name, terms_of
 from ray_ssd.terms import Terms
 from ray_ssd.trials.problem import Problem
+from ray_ssd.versions import own_version
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Findings:
 
     @property
     def version(self) -> str:
-        return self.versions.get("ray-ssd", "(not installed)")
+        return own_version(self.versions)
 
     @cached_property
     def success(self) -> str:
