@@ -107,7 +107,7 @@ def measure(helped_by: str | None, draws: int, replicates: int, seed: int = 1) -
 
 def main(replicates: int) -> None:
     print(f"The root is {true_root():.2f}.\n")
-    markdown.header("Approximation", "Dear fits", "Bias", "RMSE", "Coverage", "Used", "Failed")
+    markdown.header("Approximation", "Full fits", "Bias", "RMSE", "Coverage", "Used", "Failed")
     settings = [(None, draws) for draws in (500, 2_000, 5_000, 20_000)]
     for name, draws in [*settings, *((name, draws) for name in APPROXIMATIONS for draws in (500, 2_000))]:
         found = measure(name, draws, replicates)
