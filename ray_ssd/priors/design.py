@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -14,12 +14,13 @@ from ray_ssd.arrays import Floats, Words
 from ray_ssd.limits import MAX_MAGNITUDE
 from ray_ssd.phrases import listing
 from ray_ssd.priors.design_kinds import KINDS
+from ray_ssd.priors.design_table import QuantileTable
 from ray_ssd.priors.mixture import read_weights
 from ray_ssd.variates.quantiles import uniforms
 
 # A design prior is cut to its value's valid range if that removes no more than this; otherwise it is refused.
 MAX_TRUNCATED_MASS = 0.001
-# Seconds: for a beta or gamma quantile, which has no closed form, and to hand a trial to a mixture's part.
+# Seconds that budgets allow: for a beta or gamma quantile, and to hand a trial to a mixture's part.
 SLOW_QUANTILE_SECONDS, _SORTING_SECONDS = 2e-6, 5e-8
 # Values this close, relative to their size, are one: 1 − 0.07 is not 0.93 in floating point.
 _SAME = 1e-12
@@ -57,15 +58,21 @@ class DesignPrior:
     def draw(self, words: Words) -> Floats:
         if self.kind == "uniform":
             return uniforms(words, max(self.a, self.low), min(self.b, self.high))
-        return KINDS[self.kind].quantile(uniforms(words, *self.kept), self.a, self.b)
+        return _table_of(self)(uniforms(words, 0.0, 1.0))
 
     @property
     def seconds(self) -> float:
-        """What a draw costs beyond its word."""
+        """What budgets allow for a draw beyond its word: the most that it costs, where its table fails."""
         return SLOW_QUANTILE_SECONDS if self.kind in ("beta", "gamma") else 0.0
 
     def __str__(self) -> str:
         return f"{self.kind}({self.a:g}, {self.b:g})"
+
+
+@lru_cache(maxsize=256)
+def _table_of(prior: DesignPrior) -> QuantileTable:
+    """Equal priors share one, as those of a design and of its nulls and variations are."""
+    return QuantileTable(prior.quantile)
 
 
 Value = float | DesignPrior
@@ -138,11 +145,12 @@ class DesignMixture(DesignPrior):
         edges = np.rint(_WORDS * np.cumsum([0, *weights])).astype(np.int64)
         heaviest = int(weights.argmax())
         turn = (edges[heaviest] + edges[heaviest + 1] - _WORDS) // 2
-        places = (words.astype(np.int64) + turn) % _WORDS
+        places = (words.astype(np.int64) + turn) & (_WORDS - 1)
         drawn = np.empty(words.shape)
         for (_, value), start, stop in zip(self.kept_parts, edges, edges[1:], strict=False):
-            own = (places >= start) & (places < stop)
-            drawn[own] = _quantile(value, (places[own] - start + 0.5) / (stop - start))
+            own = np.flatnonzero((places >= start) & (places < stop))
+            p = (places[own] - start + 0.5) / (stop - start)
+            drawn[own] = _table_of(value)(p) if isinstance(value, DesignPrior) else value
         return drawn
 
     @property
