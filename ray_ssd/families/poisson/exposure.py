@@ -4,15 +4,12 @@ Those who leave are a binomial number. The sum of their times is drawn from a sh
 three cumulants, unless they are so few that each is drawn.
 """
 
-import math
-
 import numpy as np
-from scipy import special
 
 from ray_ssd.arrays import Floats, Words, flat
 from ray_ssd.families.poisson.leavers import summed_stays
 from ray_ssd.families.survival.groups import shifted_gamma
-from ray_ssd.families.survival.moments import Moments
+from ray_ssd.families.survival.moments import Timing, patient_moments
 from ray_ssd.variates.counts import binomials
 
 _SUMMED_MIN_LEAVERS = 12
@@ -23,7 +20,7 @@ _LEAST_LEAVING, _MOST_LEAVING = 1e-30, 1e30
 def total_exposure(patients: Floats, leaving: Floats | float, of_number: Words, of_time: Words) -> Floats:
     """In full exposures. `leaving` is the hazard times one of those. All broadcast to the words' shape."""
     leaving, shape = np.clip(leaving, _LEAST_LEAVING, _MOST_LEAVING), of_time.shape
-    stay = Moments(*(math.factorial(k) * special.gammainc(k + 1, leaving) / leaving**k for k in range(4)))
+    stay, _ = patient_moments(leaving, Timing(accrual=0.0, follow_up=1.0, dropout_hazard=0.0))
     leavers = binomials(of_number, patients, stay.share)
     stayed = shifted_gamma(stay.summed(leavers), of_time)
     if (few := leavers < _SUMMED_MIN_LEAVERS).any():

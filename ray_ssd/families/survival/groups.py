@@ -6,11 +6,12 @@ shifted gamma with the sum's first three cumulants. A small group is simulated p
 
 import numpy as np
 
-from ray_ssd.arrays import Floats, Words
+from ray_ssd.arrays import Floats, Singles, Words
 from ray_ssd.families.base.rate_ratio import Group
 from ray_ssd.families.survival.course import Course
 from ray_ssd.families.survival.moments import Cumulants, Timing
 from ray_ssd.families.survival.patients import group_totals
+from ray_ssd.jit import kernel
 from ray_ssd.variates.counts import binomials
 from ray_ssd.variates.quantiles import normals
 from ray_ssd.variates.streams import stream_words
@@ -47,11 +48,21 @@ def by_patient(n: Floats, course: Course, dates: Floats, first: Words, second: W
 
 
 def shifted_gamma(total: Cumulants, words: Words) -> Floats:
+    """The cumulants have the shape of the words."""
+    mean, variance, third = map(np.ravel, total)
+    return _shifted_gamma(mean, variance, third, normals(words).ravel()).reshape(words.shape)
+
+
+@kernel
+def _shifted_gamma(mean: Floats, variance: Floats, third: Floats, z: Singles) -> Floats:
     """Wilson and Hilferty's cube: (2 / skew)·((1 + skew·e)³ − 1), multiplied out so that skew may be 0."""
-    skew = np.clip(total.third / np.maximum(total.variance**1.5, 1e-300), -2, 2)
-    e = normals(words) / 6.0 - skew / 36
-    time = total.mean + np.sqrt(total.variance) * e * (6 + skew * e * (6 + 2 * skew * e))
-    return np.maximum(time, total.mean / 100)
+    time = np.empty(z.size)
+    for i in range(z.size):
+        sd = np.sqrt(variance[i])
+        skew = min(max(third[i] / max(variance[i] * sd, 1e-300), -2.0), 2.0)
+        e = z[i] / np.float32(6) - skew / 36
+        time[i] = max(mean[i] + sd * e * (6 + skew * e * (6 + 2 * skew * e)), mean[i] / 100)
+    return time
 
 
 def plain_patients(

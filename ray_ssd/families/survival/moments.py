@@ -1,11 +1,18 @@
 """The moments of a patient's time at risk, and their values under a constant hazard and even accrual."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ray_ssd.arrays import Floats
-from ray_ssd.families.survival.integrals import LAST_LIFETIME, NODES, WEIGHTS
+from ray_ssd.arrays import Floats, flat
+from ray_ssd.jit import exp_double, fma, inline, kernel, polynomial
+
+# Of exp(x)·∫ u⁴·exp(−x·u) du from 0 to 1, in powers of x. Up to here, it is good to 1e-15.
+_SERIES, _SERIES_UP_TO = tuple(24 / math.factorial(k + 5) for k in range(18)), 2.0
+_TILE = 256
+
+Four = tuple[float, float, float, float]
 
 
 class Timing(NamedTuple):
@@ -30,40 +37,87 @@ class Moments(NamedTuple):
 
     def summed(self, count: Floats) -> Cumulants:
         """The cumulants of the total time of `count` patients of this kind."""
-        share = np.maximum(self.share, 1e-100)
-        m1, m2, m3 = self.first / share, self.second / share, self.third / share
-        return Cumulants(
-            mean=count * m1,
-            variance=count * np.maximum(m2 - m1**2, 0),
-            third=count * (m3 - 3 * m1 * m2 + 2 * m1**3),
-        )
+        of_one = _cumulants(*map(np.ravel, self))
+        return Cumulants(*(count * each.reshape(np.shape(self.share)) for each in of_one))
+
+
+@kernel
+def _cumulants(share: Floats, first: Floats, second: Floats, third: Floats) -> tuple[Floats, Floats, Floats]:
+    mean, variance, cubed = np.empty(share.size), np.empty(share.size), np.empty(share.size)
+    for i in range(share.size):
+        given = 1 / max(share[i], 1e-100)
+        m1, m2, m3 = first[i] * given, second[i] * given, third[i] * given
+        mean[i], variance[i], cubed[i] = m1, max(m2 - m1**2, 0.0), m3 - 3 * m1 * m2 + 2 * m1**3
+    return mean, variance, cubed
 
 
 def patient_moments(hazard: Floats | float, timing: Timing) -> tuple[Moments, Moments]:
-    """For the patients who have an event, and for those who are censored.
+    """For the patients who have an event, and for those who are censored."""
+    cells = np.broadcast(hazard, *timing).shape
+    found = _moments(*(flat(value, cells or (1,)) for value in (hazard, *timing)))
+    with_event, censored = found.reshape(2, 4, *cells)
+    return Moments(*with_event), Moments(*censored)
 
-    With R(t) the chance of being at risk at t, and Iₖ = ∫ tᵏ·R(t) dt, an event's moment is hazard·Iₖ, and
-    that of any patient is k·Iₖ₋₁.
+
+@inline
+def _decayed_powers(x: float, end: float) -> tuple[float, float, float, float, float]:
+    """Jₖ = ∫ uᵏ·exp(−x·u) du from 0 to 1, for k = 0 to 4, where `end` is exp(−x).
+
+    By parts, x·Jₖ = k·Jₖ₋₁ − end. That is stable upwards for a large x, and downwards for a small one.
     """
-    integrals = _risk_integrals(hazard, timing)
-    with_event = Moments(*(hazard * integral for integral in integrals))
-    censored = Moments(1 - with_event.share, *(k * integrals[k - 1] - with_event[k] for k in (1, 2, 3)))
-    return with_event, censored
+    inverse = 1 / x
+    up0 = (1 - end) * inverse
+    up1 = (up0 - end) * inverse
+    up2 = (2 * up1 - end) * inverse
+    up3 = (3 * up2 - end) * inverse
+    up4 = (4 * up3 - end) * inverse
+    down4 = end * polynomial(x, _SERIES)
+    down3 = fma(x, down4, end) * (1 / 4)
+    down2 = fma(x, down3, end) * (1 / 3)
+    down1 = fma(x, down2, end) * (1 / 2)
+    down0 = fma(x, down1, end)
+    return (down0, down1, down2, down3, down4) if x < _SERIES_UP_TO else (up0, up1, up2, up3, up4)
 
 
-def _risk_integrals(hazard: Floats | float, timing: Timing) -> list[Floats]:
-    """I₀ to I₃, by Gauss-Legendre quadrature. The nodes lie along a new last axis."""
-    accrual, follow_up, dropout = (np.asarray(value)[..., None] for value in timing)
-    leaving = np.asarray(hazard)[..., None] + dropout
-    integrals = [np.zeros(())] * 4
-    # Everyone is followed for the first span; over the second, a share that falls evenly to none.
-    for start, span, falls in ((0.0, follow_up, 0), (follow_up, accrual, 1)):
-        reach = np.minimum(span, LAST_LIFETIME / leaving)
-        elapsed = reach * (NODES + 1) / 2
-        t = start + elapsed
-        followed = 1 - falls * elapsed / np.maximum(span, 1e-300)
-        terms = WEIGHTS * reach / 2 * np.exp(-leaving * t) * followed
-        for k in range(4):
-            integrals[k] = integrals[k] + terms.sum(axis=-1)
-            terms = terms * t
-    return integrals
+@inline
+def _of_time(start: float, span: float, of_u: Four) -> Four:
+    """The moments of t = start + span·u, from those of u."""
+    m0, m1, m2, m3 = of_u[0], span * of_u[1], span * span * of_u[2], span * span * span * of_u[3]
+    return (
+        m0,
+        m1 + start * m0,
+        m2 + start * (2 * m1 + start * m0),
+        m3 + start * (3 * m2 + start * (3 * m1 + start * m0)),
+    )
+
+
+@kernel
+def _moments(hazard: Floats, accrual: Floats, follow_up: Floats, dropout_hazard: Floats) -> Floats:
+    """With R(t) the chance of being at risk at t, events have the density hazard·R, and losses dropout·R.
+
+    Everyone is followed for `follow_up`. Over a further span as long as `accrual`, the trial's end censors
+    the patients evenly, so that a share 1 − u is still followed at the share u of it.
+    """
+    count = hazard.size
+    out = np.empty((8, count))
+    # One block with fixed rows shows the compiler that they do not overlap.
+    tile = np.empty((8, _TILE))
+    for start in range(0, count, _TILE):
+        width = min(_TILE, count - start)
+        for i in range(width):
+            j = np.uint64(start + i)
+            leaving, first, second = hazard[j] + dropout_hazard[j], follow_up[j], accrual[j]
+            staying = exp_double(-leaving * first)
+            early = _decayed_powers(leaving * first, staying)
+            late = _decayed_powers(leaving * second, exp_double(-leaving * second))
+            followed = (late[0] - late[1], late[1] - late[2], late[2] - late[3], late[3] - late[4])
+            in_first, in_second = _of_time(0.0, first, early[:4]), _of_time(first, second, followed)
+            at_the_end = _of_time(first, second, late[:4])
+            for k in range(4):
+                at_risk = first * in_first[k] + staying * second * in_second[k]
+                tile[k, i] = hazard[j] * at_risk
+                tile[4 + k, i] = dropout_hazard[j] * at_risk + staying * at_the_end[k]
+        for row in range(8):
+            for i in range(width):
+                out[row, np.uint64(start + i)] = tile[row, i]
+    return out
