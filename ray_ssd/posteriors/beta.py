@@ -7,12 +7,20 @@ from scipy import special
 
 from ray_ssd.arrays import Floats, Ints
 from ray_ssd.posteriors.base import Posteriors, ScoreBounds
+from ray_ssd.posteriors.beta_quantiles import quantile_odds
 from ray_ssd.posteriors.beta_tails import lower_scores
 from ray_ssd.posteriors.intervals import ByQuantiles
 from ray_ssd.posteriors.repeats import distinct
 
 _KNOWN_SPLITS: dict[tuple[float, float, float], float] = {}
 _MOST_KNOWN = 200_000
+
+
+def _odds_by_scipy(a: Floats, b: Floats, p: Floats) -> Floats:
+    x = special.betaincinv(a, b, p)
+    rest, near_one = 1 - x, x > 0.999
+    rest[near_one] = special.betaincinv(b[near_one], a[near_one], 1 - p[near_one])
+    return x / np.maximum(rest, 1e-100)
 
 
 @dataclass(frozen=True)
@@ -53,14 +61,19 @@ class Beta(ByQuantiles):
         return np.where(above, scores, -scores)
 
     def quantile(self, p: Floats, trials: Ints) -> Floats:
+        a, b = self.a[trials], self.b[trials]
         if self.odds_scale is None:
-            return special.betaincinv(self.a[trials], self.b[trials], p)
+            odds = quantile_odds(a, b, p)
+            x = odds / (1 + odds)
+            if (left := np.flatnonzero(np.isnan(x))).size:
+                x[left] = special.betaincinv(a[left], b[left], p[left])
+            return x
         # Trials with equal counts differ only in their scale.
-        (a, b, p), index = distinct(self.a[trials], self.b[trials], p)
-        x = special.betaincinv(a, b, p)
-        rest, near_one = 1 - x, x > 0.999
-        rest[near_one] = special.betaincinv(b[near_one], a[near_one], 1 - p[near_one])
-        return self.odds_scale[trials] * x[index] / np.maximum(rest, 1e-100)[index]
+        (a, b, p), index = distinct(a, b, p)
+        odds = quantile_odds(a, b, p)
+        if (left := np.flatnonzero(np.isnan(odds))).size:
+            odds[left] = _odds_by_scipy(a[left], b[left], p[left])
+        return self.odds_scale[trials] * odds[index]
 
     def shortest_split(self, level: float) -> Floats:
         """A scale does not change it, so each pair of counts is searched once, and remembered."""

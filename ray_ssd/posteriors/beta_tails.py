@@ -46,6 +46,13 @@ def in_range(a: float, b: float) -> bool:
     return (a >= _LEAST_SHAPE) & (b >= _LEAST_SHAPE) & (a + b <= _MOST_WEIGHT)
 
 
+@inline
+def probit(tail: float) -> float:
+    """Φ⁻¹, from the least tail to ½."""
+    square = -2 * log_double(tail)
+    return polynomial((log_double(square) - _MIDDLE) * (1 / _HALF_RANGE), _PROBIT) - math.sqrt(square)
+
+
 @kernel
 def scores_of(tails: Floats) -> Floats:
     """Φ⁻¹ of each. It is NaN for a tail that is NaN or too small, or that may tie with a threshold.
@@ -55,8 +62,7 @@ def scores_of(tails: Floats) -> Floats:
     scores = np.empty(tails.size)
     for i in range(tails.size):
         tail = tails[i]
-        square = -2 * log_double(min(tail, 1 - tail))
-        lower = polynomial((log_double(square) - _MIDDLE) * (1 / _HALF_RANGE), _PROBIT) - math.sqrt(square)
+        lower = probit(min(tail, 1 - tail))
         scaled = tail * _DECIMALS
         usable = (tail >= LEAST_TAIL) & (abs(scaled - np.rint(scaled)) >= _TIE * scaled)
         scores[i] = (lower if tail < 0.5 else -lower) if usable else np.nan
@@ -99,11 +105,11 @@ def log_fronts(a: Floats, b: Floats, p: Floats, q: Floats) -> Floats:
 
 def lower_scores(a: Floats, b: Floats, p: Floats, q: Floats) -> Floats:
     """Φ⁻¹(Pr(Beta(a, b) ≤ p)), for p no greater than the mean."""
-    return scores_of(_by_fraction(a, b, p, q, log_fronts(a, b, p, q)))
+    return scores_of(lower_tails(a, b, p, q, log_fronts(a, b, p, q)))
 
 
 @kernel
-def _by_fraction(a: Floats, b: Floats, p: Floats, q: Floats, log_front: Floats) -> Floats:
+def lower_tails(a: Floats, b: Floats, p: Floats, q: Floats, log_front: Floats) -> Floats:
     """The tail is the front over β₀ + α₁/(β₁ + α₂/(β₂ + …)), the even part of DLMF 8.17.22.
 
     αₘ = (a + m − 1)·(a + b + m − 1)·m·(b − m)·p² / (a + 2m − 1)²

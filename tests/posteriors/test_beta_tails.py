@@ -5,10 +5,12 @@ import pytest
 from scipy import special, stats
 
 from ray_ssd.posteriors.beta import Beta
+from ray_ssd.posteriors.beta_quantiles import QUANTILE_ERROR, quantile_odds
 from ray_ssd.posteriors.beta_tails import LEAST_TAIL, SCORE_ERROR, lower_scores, scores_of
 from ray_ssd.posteriors.two_betas import TwoBetas
 from ray_ssd.posteriors.two_betas.no_effect import no_effect_scores
 from ray_ssd.posteriors.two_betas.posterior import FAR
+from ray_ssd.posteriors.two_betas.tails import SERIES_MIN_COUNT, upper_tails
 
 
 def log_uniform(rng, low, high, size):
@@ -88,13 +90,27 @@ def test_two_rates_with_whole_shapes_have_the_tail_of_fishers_test():
 
 def test_two_rates_with_any_shapes_agree_with_the_integral():
     tables = random_tables(2000, 0.005, 1e5)
-    posterior = TwoBetas(tables, 0)
-    found, integrated = posterior.tail_score(0.0), posterior.scores_at(np.zeros(len(tables)))
-    assert (found != integrated).mean() > 0.5
-    assert special.ndtr(found) == pytest.approx(special.ndtr(integrated), abs=1e-6)
-    far = np.minimum(np.abs(found), np.abs(integrated)) >= FAR
+    posterior, zeros = TwoBetas(tables, 0), np.zeros(len(tables))
+    found, searched = posterior.tail_score(0.0), posterior.scores_at(zeros)
+    assert (found != searched).mean() > 0.5
+    small = tables.min(axis=1) < SERIES_MIN_COUNT
+    assert special.ndtr(found[small]) == pytest.approx(upper_tails(tables, 0, zeros)[small], abs=1e-6)
+    far = np.minimum(np.abs(found), np.abs(searched)) >= FAR
     assert far.any()
-    assert np.array_equal(found[far], integrated[far])
+    assert np.array_equal(found[far], searched[far])
+
+
+def test_quantiles_agree_with_scipy_and_seldom_need_it():
+    rng = np.random.default_rng(5)
+    a, b = log_uniform(rng, 0.3, 3e6, (2, 20_000))
+    p = special.ndtr(rng.normal(size=a.size) * rng.choice([0.01, 1, 3], a.size))
+    odds = quantile_odds(a, b, p)
+    served = ~np.isnan(odds)
+    assert served[(np.minimum(a, b) > 3) & (a + b < 5e4) & (np.abs(p - 0.5) < 0.499)].mean() > 0.999
+    assert np.abs(scipy_scores(a, b, odds) + special.ndtri(p))[served].max() < QUANTILE_ERROR
+    assert Beta(a, b).quantile(p, np.arange(a.size)) == pytest.approx(stats.beta.ppf(p, a, b), rel=1e-8)
+    alone = [quantile_odds(a[[i]], b[[i]], p[[i]])[0] for i in range(200)]
+    assert np.array_equal(odds[:200], alone, equal_nan=True)
 
 
 @pytest.mark.parametrize(("contrast", "x"), [(0, 0), (0, -0.02), (0, 1), (0, -1), (1, 0.9), (2, 1.1)])
@@ -109,7 +125,11 @@ def test_ties_of_two_rates_are_the_integrals_to_the_bit():
     equal = [[y + 0.5, n - y + 0.5] * 2 for n in (1, 7, 60, 700) for y in range(n + 1)]
     # Two of two against none of two, under uniform priors, give 19/20.
     posterior = TwoBetas(np.array([*equal, [1, 3, 3, 1]]), 0)
-    assert np.array_equal(posterior.tail_score(0.0), posterior.scores_at(np.zeros(posterior.count)))
+    integrated = special.ndtri(upper_tails(posterior.parameters, 0, np.zeros(posterior.count)))
+    assert np.array_equal(
+        posterior.tail_score(0.0),
+        integrated,
+    )
 
 
 def test_a_score_does_not_depend_on_its_batch():

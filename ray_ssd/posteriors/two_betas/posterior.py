@@ -4,6 +4,7 @@ A ratio is handled on the log scale throughout, where it is more nearly normal.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from ray_ssd.arrays import Floats, Ints
 from ray_ssd.posteriors.base import ScoreBounds
 from ray_ssd.posteriors.intervals import ByQuantiles
 from ray_ssd.posteriors.repeats import Memory
+from ray_ssd.posteriors.two_betas.hermite import hermite_scores
 from ray_ssd.posteriors.two_betas.no_effect import no_effect_scores
 from ray_ssd.posteriors.two_betas.screen import score_bounds
 from ray_ssd.posteriors.two_betas.tails import DIFFERENCE, RATIO, series_scores, upper_tails
@@ -52,24 +54,40 @@ class TwoBetas(ByQuantiles):
         return len(self.parameters)
 
     def tail_score(self, x: float) -> Floats:
-        """By the cheapest route that serves each trial. Only integrals are dear enough to remember."""
         x = self._to_scale(x)
-        scores = no_effect_scores(self.parameters) if x == 0 else np.full(self.count, np.nan)
+        xs = np.full(self.count, x)
+        if x == 0:
+            scores = no_effect_scores(self.parameters)
+        else:
+            scores = hermite_scores(self.parameters, self.contrast, xs)
+        return self._completed(scores, xs, TwoBetas._recalled)
+
+    def _scores(self, xs: Floats) -> Floats:
+        """For the search for a quantile, whose points will not come again."""
+        scores = hermite_scores(self.parameters, self.contrast, xs)
+        return self._completed(scores, xs, TwoBetas._integrated)
+
+    def _completed(
+        self, scores: Floats, xs: Floats, integrate: Callable[["TwoBetas", Floats], Floats]
+    ) -> Floats:
+        """Scores that are NaN go to the series of large counts, and failing that to the integral."""
         if (left := np.flatnonzero(~(np.abs(scores) < FAR))).size:
-            by_series, normal_score = series_scores(self._rows(left), self.contrast, x)
-            scores[left] = _held(np.where(np.isnan(by_series), scores[left], by_series), normal_score)
-            if (left := left[np.isnan(scores[left])]).size:
-                scores[left] = self._recalled(x, left)
+            rest, xs = self.take(left), xs[left]
+            by_series, normal_score = series_scores(rest.parameters, self.contrast, xs)
+            found = np.where(np.isnan(by_series), scores[left], by_series)
+            if (hard := np.flatnonzero(np.isnan(found))).size:
+                found[hard] = integrate(rest.take(hard), xs[hard])
+            scores[left] = _held(found, normal_score)
         return scores
 
-    def _recalled(self, x: float, trials: Ints) -> Floats:
-        arguments = np.empty((6, trials.size))
-        arguments[:4], arguments[4], arguments[5] = self._rows(trials).T, self.contrast, x
-        return _SCORES.recall(arguments, lambda new: self._scores(arguments[5, new], trials[new]))
+    def _integrated(self, xs: Floats) -> Floats:
+        return special.ndtri(np.clip(upper_tails(self.parameters, self.contrast, xs), 0, 1))
 
-    def _rows(self, trials: Ints) -> Floats:
-        """Several times as quick as indexing."""
-        return self.parameters.take(trials, axis=0)
+    def _recalled(self, xs: Floats) -> Floats:
+        """Only integrals are dear enough to remember."""
+        arguments = np.empty((6, self.count))
+        arguments[:4], arguments[4], arguments[5] = self.parameters.T, self.contrast, xs
+        return _SCORES.recall(arguments, lambda new: self.take(new)._integrated(xs[new]))
 
     @property
     def has_bounds(self) -> bool:
@@ -80,19 +98,14 @@ class TwoBetas(ByQuantiles):
         return ScoreBounds(low, high) if side > 0 else ScoreBounds(-high, -low)
 
     def take(self, trials: Ints) -> "TwoBetas":
-        return TwoBetas(self.parameters[trials], self.contrast)
+        # Several times as quick as indexing.
+        return TwoBetas(self.parameters.take(trials, axis=0), self.contrast)
 
     def scores_at(self, x: Floats) -> Floats:
-        return self._scores(
-            x if self.contrast == DIFFERENCE else np.log(np.maximum(x, 1e-300)), np.arange(self.count)
-        )
+        return self._scores(x if self.contrast == DIFFERENCE else np.log(np.maximum(x, 1e-300)))
 
     def _to_scale(self, x: float) -> float:
         return x if self.contrast == DIFFERENCE else math.log(max(x, 1e-300))
-
-    def _scores(self, x: Floats, trials: Ints) -> Floats:
-        upper, normal_score = upper_tails(self._rows(trials), self.contrast, x)
-        return _held(special.ndtri(np.minimum(np.maximum(upper, 0), 1)), normal_score)
 
     def _delta_method(self, trials: Ints) -> _Normal:
         """Half an event is added to each count, so that none is 0."""
@@ -119,7 +132,7 @@ class TwoBetas(ByQuantiles):
         last_x, last_gap = np.full((2, p.size), np.nan)
         found = np.empty(p.size)
         for step in range(_MAX_STEPS):
-            gap = self._scores(x, trials[live]) - wanted[live]
+            gap = self.take(trials[live])._scores(x) - wanted[live]
             low = np.where(gap > 0, x, low)
             high = np.where(gap > 0, high, x)
             with np.errstate(all="ignore"):

@@ -34,34 +34,34 @@ MAX_LOG_MULTIPLE = 150
 
 
 @kernel
-def upper_tails(parameters: Floats, contrast: int, xs: Floats) -> tuple[Floats, Floats]:
-    """Pr(θ > x), and x's distance from θ's mean in standard deviations. A ratio's x is a logarithm."""
-    upper, distance = np.empty(xs.size), np.empty(xs.size)
+def upper_tails(parameters: Floats, contrast: int, xs: Floats) -> Floats:
+    """Pr(θ > x), by the integral. A ratio's x is a logarithm."""
+    upper = np.empty(xs.size)
     for i in range(xs.size):
-        control = Shapes(parameters[i, 0], parameters[i, 1])
-        treated = Shapes(parameters[i, 2], parameters[i, 3])
-        if xs[i] < 0:
-            lower, distance[i] = _upper_tail(treated, control, contrast, abs(xs[i]))
-            upper[i] = 1 - lower
-        else:
-            upper[i], distance[i] = _upper_tail(control, treated, contrast, abs(xs[i]))
-    return upper, distance
+        control, treated = _groups(parameters, i, xs[i])
+        tail = _upper_tail(control, treated, contrast, abs(xs[i]))
+        upper[i] = 1 - tail if xs[i] < 0 else tail
+    return upper
 
 
 @kernel
-def series_scores(parameters: Floats, contrast: int, x: float) -> tuple[Floats, Floats]:
-    """The same with Φ⁻¹(Pr(θ > x)) in place of the tail, but NaN unless the series gives it."""
-    scores, distance = np.full(len(parameters), np.nan), np.empty(len(parameters))
-    for i in range(len(parameters)):
-        control = Shapes(parameters[i, 0], parameters[i, 1])
-        treated = Shapes(parameters[i, 2], parameters[i, 3])
-        if x < 0:
-            control, treated = treated, control
+def series_scores(parameters: Floats, contrast: int, xs: Floats) -> tuple[Floats, Floats]:
+    """Φ⁻¹(Pr(θ > x)), which is NaN unless the series gives it; and x's distance from θ's mean in SDs."""
+    scores, distance = np.full(xs.size, np.nan), np.empty(xs.size)
+    for i, x in enumerate(xs):
+        control, treated = _groups(parameters, i, x)
         standardised = _standardised(control, treated, contrast, abs(x))
         distance[i] = standardised.z
         if is_large(control, treated) and not (contrast == DIFFERENCE and abs(x) >= 1):
             scores[i] = corrected_score(standardised) * (1 if x < 0 else -1)
     return scores, distance
+
+
+@inline
+def _groups(parameters: Floats, trial: int, x: float) -> tuple[Shapes, Shapes]:
+    control = Shapes(parameters[trial, 0], parameters[trial, 1])
+    treated = Shapes(parameters[trial, 2], parameters[trial, 3])
+    return (treated, control) if x < 0 else (control, treated)
 
 
 @inline
@@ -89,15 +89,10 @@ def _standardised(control: Shapes, treated: Shapes, contrast: int, x: float) -> 
 
 
 @kernel
-def _upper_tail(control: Shapes, treated: Shapes, contrast: int, x: float) -> tuple[float, float]:
-    multiple, offset = _multiple_and_offset(contrast, x)
-    standardised = _standardised(control, treated, contrast, x)
+def _upper_tail(control: Shapes, treated: Shapes, contrast: int, x: float) -> float:
+    if contrast == ODDS_RATIO:
+        return probability_of(Event(alpha=1.0, beta=0.0, shift=x), control, treated)
     if contrast == DIFFERENCE and x >= 1:
-        tail = 0.0
-    elif is_large(control, treated):
-        tail = math.erfc(corrected_score(standardised) / math.sqrt(2)) / 2
-    elif contrast == ODDS_RATIO:
-        tail = probability_of(Event(alpha=1.0, beta=0.0, shift=x), control, treated)
-    else:
-        tail = probability_of(Event(alpha=(1 - offset) / multiple, beta=offset, shift=0.0), control, treated)
-    return tail, standardised.z
+        return 0.0
+    multiple, offset = _multiple_and_offset(contrast, x)
+    return probability_of(Event(alpha=(1 - offset) / multiple, beta=offset, shift=0.0), control, treated)
