@@ -7,6 +7,7 @@ import sys
 
 from experiments.speed import (
     calls,
+    count_trials,
     counts,
     evaluation,
     looks,
@@ -30,6 +31,7 @@ PARTS = {
     "scaling": scaling.on_ray,
     "vectors": vectors.in_hot_loops,
     "families": trials.in_each_family,
+    "count-trials": count_trials.beyond_the_starters,
     "starters": starters.against_imports,
     "counts": counts.against_imports,
     "looks": looks.beside_rpact,
