@@ -24,6 +24,7 @@ _MANTISSA, _ONE, _HALF = 52, 0x3FF << 52, 0x3FE << 52
 # A piece runs from −1 to 1, and interpolates at Chebyshev's nodes. It errs most at its ends and its middle.
 _TERMS = 10
 _NODES = np.polynomial.chebyshev.chebpts1(_TERMS)
+_TO_COEFFICIENTS = np.linalg.inv(np.vander(_NODES, increasing=True)).T
 _CHECKS = np.array([-1.0, 0.0, 1.0])
 
 
@@ -56,8 +57,7 @@ def _fitted(quantile: Callable[[Floats], Floats], digits: int) -> tuple[Floats, 
 
     # Measured from the middle value, a narrow prior far from 0 loses no digits.
     middle = at_checks[..., 1:2]
-    rises = (at_nodes - middle).reshape(-1, _TERMS)
-    coefficients = np.polynomial.polynomial.polyfit(_NODES, rises.T, _TERMS - 1).T.reshape(at_nodes.shape)
+    coefficients = (at_nodes - middle) @ _TO_COEFFICIENTS
     errors = np.polynomial.polynomial.polyval(_CHECKS, np.moveaxis(coefficients, -1, 0)) - (
         at_checks - middle
     )
