@@ -7,7 +7,7 @@ import numpy as np
 
 import ray_ssd
 from experiments import markdown
-from experiments.speed.trials import _at_new_sizes, best_time, seven_normals
+from experiments.speed.trials import at_new_sizes, best_time, seven_normals
 from ray_ssd.methods.auto.method import Auto
 
 _TRIALS = 50_000
@@ -64,5 +64,5 @@ def beyond_the_starters() -> None:
         problem, unit = ray_ssd.load(tables).problem, seven_normals()
         sampler = Auto().sampler(problem, 1, range(1))
         cost = best_time(partial(sampler.successes, np.array([0]), np.array([float(n)]), _TRIALS)) / _TRIALS
-        moving = _at_new_sizes(Auto().sampler(problem, 1, range(min(_TRIALS, sampler.chunk))), n)
+        moving = at_new_sizes(Auto().sampler(problem, 1, range(min(_TRIALS, sampler.chunk))), n)
         markdown.row(title, n, f"{cost / unit:.2f}", f"{moving / unit:.2f}")

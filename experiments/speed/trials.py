@@ -64,7 +64,7 @@ def against_others() -> None:
         markdown.row(title, f"{draws:,.0f}", error, f"{seconds:.2g}", f"{seconds / rows[-1][-1]:,.0f}")
 
 
-def _at_new_sizes(sampler: Sampler, n: int) -> float:
+def at_new_sizes(sampler: Sampler, n: int) -> float:
     """The seconds of a trial when each has a real size of its own, so that no outcome is met twice."""
     sizes = iter(np.random.default_rng(1).uniform(0.7 * n, 1.3 * n, (_REPEATS, sampler.size)))
     return best_time(lambda: sampler.step(slice(None), next(sizes))) / sampler.size
@@ -80,7 +80,7 @@ def in_each_family() -> None:
         sampler = Auto().sampler(problem, 1, range(1))
         count = 2000 if problem.model.cost.seeded else 100_000
         cost = best_time(partial(sampler.successes, np.array([0]), np.array([float(n)]), count)) / count
-        moving = _at_new_sizes(Auto().sampler(problem, 1, range(min(count, sampler.chunk))), n)
+        moving = at_new_sizes(Auto().sampler(problem, 1, range(min(count, sampler.chunk))), n)
         markdown.row(family, n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", f"{moving / unit:,.2f}")
         if isinstance(problem.model, Custom):
             trial = partial(problem.model.function(), n, np.random.default_rng(1), **problem.model.design)

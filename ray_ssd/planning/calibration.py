@@ -18,6 +18,7 @@ from ray_ssd.errors import InputError
 from ray_ssd.families.base.model import Model
 from ray_ssd.phrases import rounded_threshold
 from ray_ssd.planning import spending
+from ray_ssd.planning.upper_tail import above_all_but
 from ray_ssd.trials.exact import curve_of, exact_spending, exact_sum, exact_threshold
 from ray_ssd.trials.measurement import MANY, Gauge, Ledger, Probability, error_of_mean, share_of
 from ray_ssd.trials.problem import Problem
@@ -173,7 +174,6 @@ class Calibration:
         pooled = z.reshape(len(z), -1)
         error = math.sqrt(alpha * (1 - alpha) / count)
         if self.problem.budget.nets and alpha * count >= 2 * _BATCHES:
-            # These come first, since the pooled cut mixes the batches up.
             by_batch = np.array([midway(z[:, batch], alpha) for batch in range(_BATCHES)])
             return Cut(midway(pooled, alpha), by_batch)
         return Cut(midway(pooled, alpha), span=(midway(pooled, alpha + error), midway(pooled, alpha - error)))
@@ -244,17 +244,9 @@ class CalibratedGauge(Gauge):
 
 
 def _midway(z: Floats, alpha: float) -> float:
-    """Between the highest score that must fail and the next one up, from scores (nulls, trials).
-
-    It reorders each null's scores.
-    """
-    trials = z.shape[1]
-    may_succeed = math.floor((alpha + 1e-12) * trials)
-    rank = trials - 1 - may_succeed
-    z.partition(rank, axis=1)
-    failing, top = float(z[:, rank].max()), z[:, rank:]
-    higher = top[top > failing + _TIE]
-    return (failing + float(higher.min())) / 2 if higher.size else failing + 0.01
+    """Between the highest score that must fail and the next one up, from scores (nulls, trials)."""
+    failing, higher = above_all_but(z, math.floor((alpha + 1e-12) * z.shape[1]), _TIE)
+    return failing + 0.01 if higher is None else (failing + higher) / 2
 
 
 def calibration_of(problem: Problem, nulls: Sequence[Model], seed: int) -> Calibration | None:

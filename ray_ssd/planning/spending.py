@@ -12,6 +12,7 @@ from scipy import special
 
 from ray_ssd.arrays import Bools, Floats, Singles
 from ray_ssd.criteria.looks.fold import DECIDED, HIGHEST_Z, TIE
+from ray_ssd.planning.upper_tail import above_all_but
 
 # The most trials under each null, and the most scores that are held at once.
 _MOST_TRIALS, _MOST_SCORES, _FEWEST_TRIALS = 2**20, 2**24, 2**12
@@ -41,10 +42,10 @@ def spent_thresholds(evidence: list[Singles], allotted: Floats, held: Bools, alp
         for z, still in zip(evidence, running, strict=True):
             left = error * trials - np.count_nonzero(~still)
             if error * trials >= measurable:
-                cuts.append(_above_all_but(z[look][still], left))
+                cuts.append(_stopping_at_most(z[look][still], left))
             else:
                 # The few trials that there are can still show that the extension is too low.
-                cuts.append(_above_all_but(z[look][still], left + 4 * math.sqrt(error * trials) + 3))
+                cuts.append(_stopping_at_most(z[look][still], left + 4 * math.sqrt(error * trials) + 3))
                 cuts.append(_extended(z[look], error - spent, measurable))
         thresholds[look], spent = max(cuts), error
         for z, still in zip(evidence, running, strict=True):
@@ -53,15 +54,13 @@ def spent_thresholds(evidence: list[Singles], allotted: Floats, held: Bools, alp
     return thresholds
 
 
-def _above_all_but(z: Singles, allowed: float) -> float:
+def _stopping_at_most(z: Singles, allowed: float) -> float:
     """Midway between the highest score that must not stop its trial, and the next one up."""
-    rank = z.size - 1 - max(math.floor(allowed + 1e-9), 0)
-    if rank < 0:
+    stopping = max(math.floor(allowed + 1e-9), 0)
+    if stopping >= z.size:
         return -DECIDED
-    ordered = np.partition(z, rank)
-    failing, top = float(ordered[rank]), ordered[rank:]
-    higher = top[top > failing + 4 * TIE]
-    return (failing + float(higher.min())) / 2 if higher.size else math.inf
+    failing, higher = above_all_but(z[None], stopping, 4 * TIE)
+    return math.inf if higher is None else (failing + higher) / 2
 
 
 def _extended(z: Singles, error: float, measurable: float) -> float:

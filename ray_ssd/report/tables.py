@@ -18,7 +18,7 @@ def figure(value: float | None) -> str:
     """A number for a table; a dash where there is none. Small ones get a third decimal."""
     if value is None or pd.isna(value):
         return "-"
-    return f"{value:.2f}" if value == 0 or abs(value) >= 0.1 else f"{value:.3f}"
+    return f"{value:.2f}" if value == 0 or abs(value) >= 0.1 else f"{value:z.3f}"
 
 
 def ranked(summary: pd.DataFrame) -> pd.DataFrame:

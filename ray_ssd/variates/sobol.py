@@ -12,21 +12,28 @@ from ray_ssd.arrays import Words
 from ray_ssd.jit import kernel
 from ray_ssd.variates.streams import stream_words
 
+# Sobol' points visit cells at strides of a power of two, which crowd into a few sets of the processor's
+# cache. So a table of cells has a gap of one cache line after each page.
+_PAGE, _GAP = 1024, 16
+
 
 @lru_cache(maxsize=32)
-def _cells(dimension: int, count: int) -> Words:
-    """For each of the first `count` points, the cell of width 1/count that it occupies on each axis."""
+def _entries(dimension: int, count: int) -> Words:
+    """For each of the first `count` points and each axis, the entry there of its cell of width 1/count."""
     from scipy.stats import qmc  # Late: it takes as long to load as all the rest.
 
     points = qmc.Sobol(dimension, scramble=False).random(count)
-    return np.ascontiguousarray(points.T * count, np.uint32)
+    cells = np.ascontiguousarray(points.T * count, np.uint32)
+    return cells + cells // _PAGE * _GAP
 
 
 def scramble(words: Words, nets: int = 1) -> Words:
-    """Scrambled nets side by side, from random words (dimension, points). Each has a power of two of them."""
-    out, count = np.empty_like(words), words.shape[1] // nets
-    _scramble(_cells(len(words), count), words, out)
-    return out
+    """Turns random words (dimension, points) into scrambled nets side by side, in place.
+
+    Each net has a power of two of points.
+    """
+    _scramble(_entries(len(words), words.shape[1] // nets), words)
+    return words
 
 
 def even_words(dimension: int, count: int) -> Words:
@@ -36,24 +43,24 @@ def even_words(dimension: int, count: int) -> Words:
 
 
 @kernel
-def _scramble(cells: Words, words: Words, out: Words) -> None:
+def _scramble(entries: Words, words: Words) -> None:
     """Word i's lowest bit flips the digit at node i of the tree of cells; its top bits place point i."""
-    count = cells.shape[1]
+    count = entries.shape[1]
     digits = round(np.log2(count))
-    # Where each cell of one level of the tree goes, as the top bits of a word.
-    images, halves = np.empty(count, np.uint32), np.empty(count, np.uint32)
-    for axis in range(cells.shape[0]):
+    # Where each node's cell goes, as the top bits of a word. A node's two children are written as one.
+    images, table = np.zeros(2 * count, np.uint32), np.empty(count + count // _PAGE * _GAP, np.uint32)
+    children = images.view(np.uint64)
+    for axis in range(entries.shape[0]):
         for first in range(0, words.shape[1], count):
-            own, placed = words[axis, first : first + count], out[axis, first : first + count]
-            images[0] = 0
+            own = words[axis, first : first + count]
             for level in range(digits):
-                nodes, digit = own[1 << level : 2 << level], np.uint32(1 << 31 - level)
-                for i in range(nodes.size):
-                    lower = np.uint32(images[i] | digit if nodes[i] & 1 else images[i])
-                    halves[2 * i], halves[2 * i + 1] = lower, lower ^ digit
-                images, halves = halves, images
-            # The look-up cannot vectorise, so it has a loop to itself.
+                digit = np.uint32(1 << 31 - level)
+                for node in range(np.uint64(1 << level), np.uint64(2 << level)):
+                    lower = np.uint64(images[node] | np.uint32((own[node] & np.uint32(1)) * digit))
+                    children[node] = lower | (lower ^ digit) << np.uint64(32)
+            for cell in range(0, count, _PAGE):
+                leaf, entry = np.uint64(count + cell), np.uint64(cell + cell // _PAGE * _GAP)
+                for i in range(np.uint64(min(_PAGE, count))):
+                    table[entry + i] = images[leaf + i]
             for i in range(count):
-                placed[i] = images[cells[axis, i]]
-            for i in range(count):
-                placed[i] |= np.uint32(own[i] >> np.uint32(digits))
+                own[i] = table[entries[axis, i]] | np.uint32(own[i] >> np.uint32(digits))

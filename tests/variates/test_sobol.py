@@ -1,5 +1,7 @@
 import numpy as np
+import pytest
 from scipy import stats
+from scipy.stats import qmc
 
 from ray_ssd.variates.sobol import scramble
 from tests.designs import words
@@ -22,3 +24,16 @@ def test_each_point_is_uniform_and_its_axes_are_independent():
 def test_the_error_in_one_dimension_has_owens_variance_and_normal_tails():
     errors = np.array([scramble(words(1, 64, key=(key, 0))).mean() / 2**32 - 0.5 for key in range(4000)])
     assert stats.kstest(errors * np.sqrt(12 * 64**3), "norm").pvalue > 1e-4
+
+
+@pytest.mark.parametrize(("count", "nets"), [(1, 3), (8, 2), (4096, 2)])
+def test_each_digit_of_a_point_is_flipped_by_the_word_of_its_node(count, nets):
+    random, digits = words(3, count * nets).astype(np.int64), count.bit_length() - 1
+    cells = (qmc.Sobol(3, scramble=False).random(count).T * count).astype(np.int64)
+    scrambled = np.split(scramble(random.astype(np.uint32), nets), nets, axis=1)
+    for own, found in zip(np.split(random, nets, axis=1), scrambled, strict=True):
+        expected = cells << 32 - digits | own >> digits
+        for level in range(digits):
+            nodes = 2**level + (cells >> digits - level)
+            expected ^= (np.take_along_axis(own, nodes, axis=1) & 1) << 31 - level
+        assert np.array_equal(found, expected)
