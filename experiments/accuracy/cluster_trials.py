@@ -1,9 +1,8 @@
-"""The cluster family's type I error, the error of its posterior, and its cost.
+"""The cluster family's type I error, and the error of its posterior.
 
 Run it with: python -m experiments.accuracy.cluster_trials
 """
 
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +34,8 @@ class Setting(NamedTuple):
         return f"{outcome}, {sizes}, ICC {self.icc:g}" + f", {self.allocation:g}:1" * (self.allocation != 1)
 
 
-def scores(setting: Setting) -> tuple[Floats, float]:
-    """Of Pr(θ > 0) in many trials, and the CPU seconds that one takes."""
+def scores(setting: Setting) -> Floats:
+    """Of Pr(θ > 0) in many trials."""
     model = {"family": "cluster", "size": setting.size, "allocation": setting.allocation}
     design = {"icc": setting.icc, "size_cv": setting.cv}
     if setting.rates:
@@ -48,15 +47,9 @@ def scores(setting: Setting) -> tuple[Floats, float]:
     )
     criterion = {"type": "power", "lower": 0, "threshold": 0.975, "target": 0.8}
     problem = ray_ssd.load({"model": model, "design": design, "criterion": criterion}).problem
-    places = np.arange(_TRIALS, dtype=np.uint32)
-    words, n = (
-        stream_words((1, 2), 0 * places, places, problem.dimension),
-        np.full(_TRIALS, 1.0 * setting.clusters),
-    )
-    problem.simulate(n[:2], words[:, :2].copy()).posteriors.tail_score(0.0)
-    start = time.process_time()
-    found = problem.simulate(n, words).posteriors.tail_score(0.0)
-    return found, (time.process_time() - start) / _TRIALS
+    first = np.zeros(1, np.uint32)
+    words = stream_words((1, 2), first, first, problem.dimension, _TRIALS)
+    return problem.simulate(np.full(_TRIALS, float(setting.clusters)), words).posteriors.tail_score(0.0)
 
 
 def fitted(sizes: Floats, means: Floats, within: float) -> tuple[float, list[analysis.Group]]:
@@ -137,24 +130,12 @@ POSTERIORS = [
     Setting(5, 50, 0, 0.05, (0.3, 0.5)),
     Setting(20, 20, 0, 0.05, (0.01, 0.05)),
 ]
-COSTS = [
-    Setting(0, size, cv, 0.1, rates)
-    for rates, size, cv in [
-        (None, 10, 0),
-        (None, 10, 0.6),
-        (None, 10_000, 0.6),
-        ((0.1, 0.2), 10, 0),
-        ((0.1, 0.2), 100, 0),
-        ((0.1, 0.2), 10, 0.6),
-        ((0.1, 0.2), 10_000, 0.6),
-    ]
-]
 
 
 def main() -> None:
     markdown.header("Design", *(f"n = {n}" for n in (3, 6, 12, 30)))
     for setting in NULLS:
-        each = (scores(setting._replace(clusters=n))[0] for n in (3, 6, 12, 30))
+        each = (scores(setting._replace(clusters=n)) for n in (3, 6, 12, 30))
         z = special.ndtri(0.975)
         markdown.row(setting, *(f"{max(np.mean(found >= z), np.mean(found <= -z)):.1%}" for found in each))
     print()
@@ -163,10 +144,6 @@ def main() -> None:
     for setting in POSTERIORS:
         low, middle, high = np.percentile([true_tails(rng, setting) for _ in range(_DATA_SETS)], [10, 50, 90])
         markdown.row(setting, setting.clusters, f"{middle:.1%}", f"{low:.1%} to {high:.1%}")
-    print()
-    markdown.header("Design", "n = 15", "n = 60")
-    for setting in COSTS:
-        markdown.row(setting, *(f"{1e6 * scores(setting._replace(clusters=n))[1]:.2g} µs" for n in (15, 60)))
 
 
 if __name__ == "__main__":

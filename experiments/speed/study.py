@@ -35,7 +35,8 @@ _SETTINGS = {
         "bolstered (800, 2/3, 180)",
     ),
 }
-_WARM_UP, _SMALL, _LARGE, _ROUNDS = 200, 10_000, 40_000, 3
+# On two cores, both studies then have only whole blocks of chains, so that their overheads are in proportion.
+_WARM_UP, _SMALL, _LARGE, _ROUNDS = 200, 20_000, 60_000, 3
 # A sample takes about 3 ms, so sampling uses a twentieth of one core.
 _TRIALS_A_SAMPLE, _SECONDS_BETWEEN_SAMPLES = 40_000, 0.06
 

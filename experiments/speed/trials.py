@@ -2,7 +2,6 @@
 
 import math
 import time
-import timeit
 from collections.abc import Callable
 from functools import partial
 from importlib import resources
@@ -14,7 +13,6 @@ from experiments import markdown
 from experiments.replicates import SCENARIOS, measure
 from experiments.speed import baselines
 from ray_ssd.families import FAMILIES
-from ray_ssd.families.custom.family import Custom
 from ray_ssd.methods.auto.method import Auto
 from ray_ssd.trials.sampler import Sampler
 
@@ -71,10 +69,10 @@ def at_new_sizes(sampler: Sampler, n: int) -> float:
 
 
 def in_each_family() -> None:
-    """Full scores at the answer of the family's own starter, and at sizes around it that never repeat."""
-    markdown.header("Family", "n", "ns a trial", "In units of seven normals", "With a new n for each trial")
+    """Full scores at the answer of each model's starter, and at sizes around it that never repeat."""
+    markdown.header("Starter", "n", "ns a trial", "In units of seven normals", "With a new n for each trial")
     unit = seven_normals()
-    for family in FAMILIES:
+    for family in (*FAMILIES, "cluster-binary", "counts", "cox"):
         path = str(resources.files("ray_ssd") / "examples" / f"{family}.toml")
         problem, n = ray_ssd.load(path).problem, ray_ssd.solve(path).n or 0
         sampler = Auto().sampler(problem, 1, range(1))
@@ -82,7 +80,3 @@ def in_each_family() -> None:
         cost = best_time(partial(sampler.successes, np.array([0]), np.array([float(n)]), count)) / count
         moving = at_new_sizes(Auto().sampler(problem, 1, range(min(count, sampler.chunk))), n)
         markdown.row(family, n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", f"{moving / unit:,.2f}")
-        if isinstance(problem.model, Custom):
-            trial = partial(problem.model.function(), n, np.random.default_rng(1), **problem.model.design)
-            cost = min(timeit.repeat(trial, timer=time.process_time, number=count)) / count
-            markdown.row("its function alone", n, f"{cost * 1e9:,.0f}", f"{cost / unit:,.2f}", "")

@@ -28,7 +28,7 @@ SCHEMA = pa.schema(
     ]
 )
 # Chains share Python's overhead at every step, so they gain from larger blocks than other methods do.
-_TASK_SECONDS, _CHAIN_SECONDS = 1.0, 2.5
+_TASK_SECONDS, _CHAIN_SECONDS = 1.0, 3.5
 _MAX_BLOCK = 10_000
 
 
@@ -93,6 +93,6 @@ class Timing:
 
 
 def block_size(cost: float, chained: bool, share: int, stretch: float) -> int:
-    """Replicates of `cost` seconds that take a second or two, and at most `share`, to leave work for all."""
+    """Replicates of `cost` seconds that take a few seconds, and at most `share`, to leave work for all."""
     usual = min((_CHAIN_SECONDS if chained else _TASK_SECONDS) / cost, _MAX_BLOCK)
     return min(math.ceil(usual * stretch), share)

@@ -227,7 +227,7 @@ class Linear(Model):
         if looks:
             n, treated, *rows = (flat(each, shape) for each in (n, treated, *rows))
             z, chi = z.reshape(len(z), -1), chi.reshape(len(chi), -1)
-        drawn = np.reshape(rows[0] if len(rows) == 1 else rows, (-1, n.size))
+        drawn = np.asarray(rows[0] if len(rows) == 1 else rows).reshape(-1, n.size)
         known = self.model.known_sigma
         sigma = flat(values[SIGMA] if known is True else known, shape) if known else None
         found = analyse(self._priors.parts, (n, treated, z, chi, drawn, self._fixed, self._uncertain), sigma)
