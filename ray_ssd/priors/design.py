@@ -191,12 +191,6 @@ def moved(value: Value, move: Callable[[float], float], staying: Collection[floa
     return DesignPrior(value.kind, *kind.with_moments(move(mean_of(value)), kind.variance(value.a, value.b)))
 
 
-def with_mean(value: Value, mean: float) -> Value:
-    """The value shifted, as a whole, to this mean."""
-    centre = mean_of(value)
-    return moved(value, lambda own: mean + (own - centre))
-
-
 def value_in_words(name: str, value: Value) -> str:
     """A clause, such as "the mean is 0.3"."""
     return f"{name} is {_in_words(value)}"

@@ -44,16 +44,6 @@ class Mixture:
         """The parts lie along a new last axis."""
         return np.asarray(x, float)[..., None], *np.array(self.parts, float).T
 
-    def pdf(self, x: Floats | float) -> Floats:
-        x, weights, a, b = self._columns(x)
-        if self.kind == "beta":
-            logs = special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)
-        elif self.kind == "gamma":
-            logs = a * np.log(b) + special.xlogy(a - 1, x) - b * x - special.gammaln(a)
-        else:
-            logs = -(((x - a) / b) ** 2) / 2 - np.log(b * math.sqrt(2 * math.pi))
-        return np.exp(logs) @ weights
-
     def cdf(self, x: Floats | float) -> Floats:
         x, weights, a, b = self._columns(x)
         if self.kind == "normal":

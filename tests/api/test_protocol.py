@@ -13,7 +13,7 @@ from scipy import optimize, stats
 
 import ray_ssd
 from ray_ssd.planning.sensitivity import sensitivity
-from ray_ssd.priors.design import DesignPrior, mean_of, with_mean
+from ray_ssd.priors.design import DesignPrior, moved
 from ray_ssd.report.paragraph import paragraphs
 from tests.designs import T_TEST, changed, starter
 
@@ -123,7 +123,7 @@ def test_a_design_prior_is_shifted_and_keeps_its_spread(tmp_path):
 @pytest.mark.parametrize("kind", ["uniform", "normal", "beta", "gamma", "lognormal"])
 def test_every_kind_of_prior_keeps_its_sd_when_it_is_shifted(kind):
     prior, block = DesignPrior(kind, 0.4, 0.6), (np.arange(2**18, dtype=np.uint32) << 14) + 2**13
-    before, after = prior.draw(block), with_mean(prior, 1.2 * mean_of(prior)).draw(block)
+    before, after = prior.draw(block), moved(prior, lambda mean: 1.2 * mean).draw(block)
     assert [after.mean(), after.std()] == pytest.approx([1.2 * before.mean(), before.std()], rel=1e-3)
 
 

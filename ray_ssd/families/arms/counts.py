@@ -21,7 +21,8 @@ from ray_ssd.families.base.model import Cost, Model
 from ray_ssd.families.base.rate_ratio import GammaPriors
 from ray_ssd.families.binomial.family import Binomial
 from ray_ssd.families.binomial.tables import BinomialDesign, BinomialOptions, BinomialPrior
-from ray_ssd.families.poisson.family import Poisson, PoissonDesign
+from ray_ssd.families.poisson.design import PoissonDesign
+from ray_ssd.families.poisson.family import Poisson
 from ray_ssd.priors.design import DesignPrior, PositiveValue, RateValue, RealValue, count_uncertain
 
 

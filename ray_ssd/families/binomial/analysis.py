@@ -6,9 +6,7 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
-from ray_ssd.families.base.looks import (
-    SeenCounts,
-)
+from ray_ssd.families.base.looks import SeenCounts
 from ray_ssd.families.base.mixtures import mix
 from ray_ssd.families.base.rate_priors import Pair, RatePriors
 from ray_ssd.families.binomial.contrasts import Contrast

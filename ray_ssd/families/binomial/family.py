@@ -20,9 +20,7 @@ from ray_ssd.posteriors.base import Posteriors
 from ray_ssd.posteriors.beta import Repeated
 from ray_ssd.posteriors.repeats import distinct
 from ray_ssd.posteriors.two_betas import RESOLUTION
-from ray_ssd.priors.design import (
-    count_uncertain,
-)
+from ray_ssd.priors.design import count_uncertain
 from ray_ssd.priors.history import Borrowed
 from ray_ssd.priors.predictive.group import GroupCount
 from ray_ssd.priors.predictive.one_rate import OneRateLaw

@@ -16,12 +16,7 @@ from ray_ssd.families.base.variations import Variation, group_difference, multip
 from ray_ssd.families.base.wording import Wording
 from ray_ssd.families.binomial.contrasts import CONTRASTS, Contrast
 from ray_ssd.families.binomial.tables import BinomialDesign, BinomialOptions, BinomialPrior
-from ray_ssd.priors.design import (
-    MAX_TRUNCATED_MASS,
-    DesignPrior,
-    Value,
-    draw_values,
-)
+from ray_ssd.priors.design import MAX_TRUNCATED_MASS, DesignPrior, Value, draw_values
 from ray_ssd.schema import KeyProblem
 from ray_ssd.terms import Terms, Unit
 

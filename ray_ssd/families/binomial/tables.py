@@ -7,10 +7,7 @@ from ray_ssd.families.base.allocation import TwoGroups
 from ray_ssd.families.base.rate_priors import BetaPrior
 from ray_ssd.families.base.tables import Values
 from ray_ssd.families.binomial.contrasts import CONTRASTS
-from ray_ssd.priors.design import (
-    RateValue,
-    RealValue,
-)
+from ray_ssd.priors.design import RateValue, RealValue
 from ray_ssd.schema import Table, one_of
 
 

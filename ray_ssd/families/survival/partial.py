@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ray_ssd.arrays import Floats, Ints, Words
-from ray_ssd.families.base.laplace import fitter, new_fit
+from ray_ssd.families.base.laplace import fitter, new_fit, reach_of_one
 from ray_ssd.families.base.patients import GROUP_PLACES, draw_patients
 from ray_ssd.families.survival.law import law_of
 from ray_ssd.families.survival.patients import fill_patients
@@ -61,12 +61,7 @@ def _derivatives(sets: RiskSets, mode: Floats, gradient: Floats, information: Fl
     information[0, 0] = max(variance, 1) * _STEP
 
 
-@inline
-def _reach(_sets: RiskSets, step: Floats) -> float:
-    return abs(step[0])
-
-
-_fit = fitter(_derivatives, _reach)
+_fit = fitter(_derivatives, reach_of_one)
 
 
 @kernel
