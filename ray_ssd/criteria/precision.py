@@ -48,4 +48,5 @@ class Precision(Criterion):
 def _to_scores(lengths: Floats, allowed: float) -> None:
     log_allowed = log_double(allowed)
     for i in range(lengths.size):
-        lengths[i] = log_allowed - log_double(min(max(lengths[i], 1e-250), 1e250))
+        # A length that is NaN counts as the longest.
+        lengths[i] = log_allowed - log_double(max(lengths[i], 1e-250) if lengths[i] < 1e250 else 1e250)

@@ -7,20 +7,30 @@ from scipy import special
 
 from ray_ssd.arrays import Floats, Ints
 from ray_ssd.posteriors.base import Posteriors, ScoreBounds
-from ray_ssd.posteriors.beta_quantiles import quantile_odds
+from ray_ssd.posteriors.beta_quantiles import beyond, quantile_odds, scipy_quantile
 from ray_ssd.posteriors.beta_tails import lower_scores
 from ray_ssd.posteriors.intervals import ByQuantiles
 from ray_ssd.posteriors.repeats import distinct
 
 _KNOWN_SPLITS: dict[tuple[float, float, float], float] = {}
 _MOST_KNOWN = 200_000
+# Above this, x holds too few of the digits of 1 − x.
+_NEAR_ONE = 0.999
+# Odds are followed this far, so that their squares are finite.
+_MOST_ODDS = 1e100
 
 
 def _odds_by_scipy(a: Floats, b: Floats, p: Floats) -> Floats:
-    x = special.betaincinv(a, b, p)
-    rest, near_one = 1 - x, x > 0.999
-    rest[near_one] = special.betaincinv(b[near_one], a[near_one], 1 - p[near_one])
-    return x / np.maximum(rest, 1e-100)
+    x = scipy_quantile(a, b, p)
+    rest, near_one = 1 - x, x > _NEAR_ONE
+    rest[near_one] = scipy_quantile(b[near_one], a[near_one], 1 - p[near_one])
+    return x / np.maximum(rest, 1 / beyond(_MOST_ODDS, p))
+
+
+def _lower_scores_by_scipy(a: Floats, b: Floats, p: Floats, q: Floats) -> Floats:
+    tail, near_one = special.betainc(a, b, p), p > _NEAR_ONE
+    tail[near_one] = special.betaincc(b[near_one], a[near_one], q[near_one])
+    return special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
 
 
 @dataclass(frozen=True)
@@ -56,8 +66,7 @@ class Beta(ByQuantiles):
         p, q = np.where(above, q, p), np.where(above, p, q)
         scores = lower_scores(a, b, p, q)
         if (left := np.flatnonzero(np.isnan(scores))).size:
-            tail = special.betainc(a[left], b[left], p[left])
-            scores[left] = special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
+            scores[left] = _lower_scores_by_scipy(a[left], b[left], p[left], q[left])
         return np.where(above, scores, -scores)
 
     def quantile(self, p: Floats, trials: Ints) -> Floats:
@@ -66,7 +75,7 @@ class Beta(ByQuantiles):
             odds = quantile_odds(a, b, p)
             x = odds / (1 + odds)
             if (left := np.flatnonzero(np.isnan(x))).size:
-                x[left] = special.betaincinv(a[left], b[left], p[left])
+                x[left] = scipy_quantile(a[left], b[left], p[left])
             return x
         # Trials with equal counts differ only in their scale.
         (a, b, p), index = distinct(a, b, p)

@@ -30,7 +30,9 @@ def random_points(count, seed=1):
 def scipy_scores(a, b, odds):
     p, q = odds / (odds + 1), 1 / (odds + 1)
     above = p * b > q * a
-    tail = np.where(above, special.betainc(b, a, q), special.betainc(a, b, p))
+    a, b, p, q = np.where(above, [b, a, q, p], [a, b, p, q])
+    tail, near_one = special.betainc(a, b, p), q < 1e-3
+    tail[near_one] = special.betaincc(b[near_one], a[near_one], q[near_one])
     return np.where(above, 1, -1) * special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
 
 
@@ -139,3 +141,29 @@ def test_a_score_does_not_depend_on_its_batch():
         alone = [posterior.take(np.array([trial])).tail_score(x)[0] for trial in range(333)]
         assert np.array_equal(together, alone)
         assert posterior.take(np.arange(0)).tail_score(x).size == 0
+
+
+@pytest.mark.parametrize("other", [2824744.0, 1e8, 1e9])
+def test_quantiles_at_a_shape_of_1000_have_their_probabilities(other):
+    p = special.ndtr(np.linspace(-6, 6, 61))
+    a, b, trials = np.array([1000.0]), np.array([other]), np.zeros(p.size, int)
+    odds, inverse = (Beta(*pair, np.ones(1)).quantile(p, trials) for pair in ((a, b), (b, a)))
+    for rate in (Beta(a, b).quantile(p, trials), odds / (1 + odds), 1 / (1 + inverse[::-1])):
+        assert special.betainc(a, b, rate) == pytest.approx(p, rel=1e-6)
+
+
+def test_a_tail_keeps_its_digits_where_one_shape_dwarfs_the_other():
+    # Beta(a, 1) has the CDF xᵃ, and 1 − x is here far below the rounding of x.
+    a, odds = np.array([1e9, 1e12]), np.array([2e8, 2e11])
+    expected = -special.ndtri(np.exp(-a * np.log1p(1 / odds)))
+    assert Beta(a, np.ones(2), np.ones(2)).scores_at(odds) == pytest.approx(expected, abs=SCORE_ERROR)
+
+
+@pytest.mark.parametrize("hdi", [False, True])
+@pytest.mark.parametrize(("shape", "level"), [(1e-6, 0.95), (1e-4, 0.95), (1e-3, 0.5)])
+def test_a_ratio_to_a_group_with_no_events_is_never_precise(shape, level, hdi):
+    # The control rate's u quantile is about u^(1/shape), so either interval is longer than 1e100.
+    table = np.array([[shape, 15, 4, 11]])
+    counts = Beta(np.array([4.0]), np.array([shape]), np.ones(1))
+    for posterior in (counts, TwoBetas(table, 1), TwoBetas(table, 2)):
+        assert 1e80 < posterior.length(level, hdi)[0] < np.inf

@@ -13,6 +13,7 @@ from scipy import special
 
 from ray_ssd.arrays import Floats, Ints
 from ray_ssd.posteriors.base import ScoreBounds
+from ray_ssd.posteriors.beta_quantiles import beyond
 from ray_ssd.posteriors.intervals import ByQuantiles
 from ray_ssd.posteriors.repeats import Memory
 from ray_ssd.posteriors.two_betas.hermite import hermite_scores
@@ -147,4 +148,6 @@ class TwoBetas(ByQuantiles):
                 break
             live, low, high = live[~done], low[~done], high[~done]
             last_x, last_gap, x = x[~done], gap[~done], following[~done]
-        return found if self.contrast == DIFFERENCE else np.exp(found)
+        if self.contrast == DIFFERENCE:
+            return found
+        return np.where(found < limit - _NARROWEST_BRACKET, np.exp(found), beyond(math.exp(limit), p))
