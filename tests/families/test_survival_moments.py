@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, special
 
 from ray_ssd.families.survival.moments import Timing, patient_moments
+from tests.designs import changed, problem, starter
 
 
 def moments(hazard, accrual, follow_up, dropout):
@@ -30,3 +31,12 @@ def test_moments_keep_their_digits_from_rare_events_to_certain_ones(timing):
     found = np.moveaxis(patient_moments(hazards, Timing(*timing)), -1, 0)
     assert found == pytest.approx(np.array([moments(each, *timing) for each in hazards]), rel=1e-10, abs=0)
     assert np.array_equal(found, [patient_moments(each, Timing(*timing)) for each in hazards])
+
+
+@pytest.mark.parametrize("n", [5, 100])
+def test_a_trial_of_no_duration_keeps_its_prior(n):
+    # This prior gives exactly 0 for the lowest words. Equal priors on the two hazards then give ½.
+    design = changed(starter("survival"), design={"accrual": 0, "follow_up": {"gamma": [0.001, 0.001]}})
+    task = problem(design)
+    trials = task.simulate(np.array([float(n)]), np.ones((task.dimension, 1), np.uint32))
+    assert trials.posteriors.tail_score(1.0) == pytest.approx(0, abs=1e-9)

@@ -18,6 +18,8 @@ from ray_ssd.variates.streams import stream_words
 
 SUMMED_MIN_SIZE = 30
 _PATIENT_KEY = (1, 1)
+# A design prior may draw a trial of no duration, whose two times at risk must still have a ratio.
+_LEAST_TIME = 1e-200
 
 
 def draw_group(n: Floats, course: Course, event_words: Words, time_words: Words) -> Group:
@@ -32,7 +34,7 @@ def draw_group(n: Floats, course: Course, event_words: Words, time_words: Words)
             if course.is_plain
             else by_patient(n[small], own, own.dates(np.ones((1, 1))), *seeds)[:, 0]
         )
-    return Group(events, time, np.maximum(with_event.share, 1e-100))
+    return Group(events, np.maximum(time, _LEAST_TIME, out=time), np.maximum(with_event.share, 1e-100))
 
 
 def by_patient(n: Floats, course: Course, dates: Floats, first: Words, second: Words) -> Floats:
