@@ -1,11 +1,13 @@
 """One rate with looks or several rules, against a plain forward recursion over every count."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import ray_ssd
-from ray_ssd.trials.exact import exact_sum, exact_threshold
+from ray_ssd.trials.exact import exact_spending, exact_sum, exact_threshold
 from tests.designs import changed, problem
 from tests.looks import endings
 
@@ -135,6 +137,23 @@ def test_spending_is_exact_and_leaves_no_outcome_that_it_could_afford():
         count, laxer = result.looks[look]["boundary"] - 1, list(thresholds)
         laxer[look] = stats.beta.sf(0.2, 1 + count, 2 + size - count)
         assert plain(sizes, 0.2, laxer)[0][: look + 1].sum() > allotted[look]
+
+
+def test_spending_beside_a_fixed_look_needs_little_memory_at_a_large_size():
+    """A search sums sizes in the millions, however small its answer."""
+    design = changed(CALIBRATED, looks={"sizes": [6], "efficacy": "spend-pocock"})
+    loaded, n = ray_ssd.load(design), 2_000_000
+    exact_spending(loaded.problem, loaded.nulls, 50)
+    tracemalloc.start()
+    z = exact_spending(loaded.problem, loaded.nulls, n)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2e7
+    # The first look can afford no outcome, so the last is the binomial test.
+    failing = stats.binom.isf(0.05, n, 0.2) + np.arange(2)
+    below, above = stats.norm.ppf(stats.beta.sf(0.2, 1 + failing, 2 + n - failing))
+    assert z[0] == np.inf
+    assert below < z[1] < above
 
 
 def test_several_rules_are_summed_without_looks_too():

@@ -85,7 +85,7 @@ def spent_thresholds(criterion: Criterion, nulls: Sequence[Paths]) -> Floats:
             [*(z for z in _candidates(evidence, criterion.lowest_z) if z <= highest), np.inf]
         )
         errors = np.array(
-            [(z >= candidates[:, None] - TIE) @ mass for z, mass in zip(evidence, masses, strict=True)]
+            [_mass_from(candidates - TIE, *each) for each in zip(evidence, masses, strict=True)]
         )
         chosen = int(np.argmax((spent[:, None] + errors <= allotted[look] + _ROUNDING).all(axis=0)))
         thresholds[look] = candidates[chosen] if nulls[0].stages.held[look, 0] else np.inf
@@ -96,3 +96,10 @@ def spent_thresholds(criterion: Criterion, nulls: Sequence[Paths]) -> Floats:
             shares[index] = null.following(look, shares[index] * goes_on)
     thresholds[-1] = min(thresholds[-1], HIGHEST_Z)
     return thresholds
+
+
+def _mass_from(levels: Floats, z: Floats, masses: Floats) -> Floats:
+    """Of the counts whose z is at each level or above. Counts times levels would not fit in memory."""
+    order = np.argsort(-z)
+    totals = np.concatenate([[0], np.cumsum(masses[order])])
+    return totals[np.searchsorted(-z[order], -levels, side="right")]
