@@ -5,7 +5,8 @@ import tomllib
 from contextlib import suppress
 from typing import Any
 
-_QUOTED = r""""(?:[^"\\]|\\.)*"|'[^']*'"""
+# An apostrophe within a word, as in O'Brien, opens no quotation.
+_QUOTED = r""""(?:[^"\\]|\\.)*"|(?<!\w)'[^']*'"""
 
 
 def value_of(typed: str) -> Any:

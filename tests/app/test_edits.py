@@ -38,6 +38,7 @@ replicates = 7
         ("normal(7,1)", {"normal": [7, 1]}),
         ("Smith (2019), Li (UK, 2020)", ["Smith (2019)", "Li (UK, 2020)"]),
         ("0, beta(2, 3)", [0, {"beta": [2, 3]}]),
+        ("O'Brien, D'Arcy", ["O'Brien", "D'Arcy"]),
         ("[23, 107], [12, 44]", [[23, 107], [12, 44]]),
         ("{ upper = 2, threshold = 0.8 }", {"upper": 2, "threshold": 0.8}),
     ],
