@@ -17,6 +17,7 @@ from ray_ssd.files.tables import located
 from ray_ssd.limits import MAX_WORKERS
 from ray_ssd.planning.recommendation import Recommendation
 from ray_ssd.report.solve_progress import progress_of
+from ray_ssd.study import interrupts
 from ray_ssd.study.design_folder import DesignFolder
 from ray_ssd.trials import watch
 
@@ -96,7 +97,8 @@ def solve_and_tell(
         if out is not None and solved.result.n is not None:
             watch.begin_afresh("Writing the report")
             try:
-                protocol.write_protocol(out, design, solved.problem, solved.setting, solved.result)
+                with interrupts.never_swallowed():
+                    protocol.write_protocol(out, design, solved.problem, solved.setting, solved.result)
             except KeyboardInterrupt:
                 raise Interrupted(solved.result) from None
     return solved.result

@@ -91,7 +91,7 @@ class Solver:
         problem, watch, timing_draws = self.hosting(design), self._watch, 0
         watch.restart()
         try:
-            with about(design.source):
+            with interrupts.never_swallowed(), about(design.source):
                 if isinstance(setting, Auto) and problem.model.runs_users_code:
                     setting = GrowingAuto(**dict(setting))
                     if setting.draws is None and not find_obstacle(problem, design.nulls):

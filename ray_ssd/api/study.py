@@ -99,7 +99,8 @@ def run_study(
         )
         try:
             moments = _complete(folder, design, problem, workers, address, block_size, progress)
-            result = _conclude(folder, design, problem, moments)
+            with interrupts.never_swallowed():
+                result = _conclude(folder, design, problem, moments)
         except KeyboardInterrupt:
             _log.warning(f"Interrupted. {_RESUME.format(folder.path)}")
             raise

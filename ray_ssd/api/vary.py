@@ -19,6 +19,7 @@ from ray_ssd.planning.detectable import Detectable, detect, refuse_without_theta
 from ray_ssd.planning.recommendation import INTERRUPTED, Recommendation
 from ray_ssd.report.answers import Answer, as_csv, as_json, rows_of
 from ray_ssd.schema import fold_keys, whole
+from ray_ssd.study import interrupts
 from ray_ssd.trials import watch
 
 if TYPE_CHECKING:
@@ -145,7 +146,10 @@ def answers(
         return Answer(varied, result)
 
     try:
-        with solver_of("vary", design, workers, address, None, progress) as solver:
+        with (
+            solver_of("vary", design, workers, address, None, progress) as solver,
+            interrupts.never_swallowed(),
+        ):
             for row, question in enumerate(outcomes):
                 try:
                     if isinstance(question, _Question):

@@ -54,3 +54,14 @@ def main() -> None:
     except (ray_ssd.InputError, ray_ssd.RunError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, ray_ssd.InputError) else 3)
+    except SystemError as error:
+        if not _is_interrupt(error):
+            raise
+        sys.exit(130)
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    """Numba wraps one that comes while a kernel runs, if the kernel returns several arrays."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)

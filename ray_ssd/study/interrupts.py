@@ -20,7 +20,10 @@ def caught() -> Iterator[None]:
 
 @contextmanager
 def never_swallowed() -> Iterator[None]:
-    """A sampler may catch an interrupt and return half a fit. The end of the block then raises it again."""
+    """The end of the block raises an interrupt again, if it was lost on the way.
+
+    A sampler may catch one and return half a fit. A kernel that returns several arrays raises SystemError.
+    """
     _raised.clear()
     try:
         yield
