@@ -8,6 +8,7 @@ from scipy import special
 from ray_ssd.arrays import Floats
 from ray_ssd.limits import MAX_COVARIATES
 from ray_ssd.pilot.patients import Pilot
+from ray_ssd.posteriors.scipy_beta import scipy_quantile
 from ray_ssd.schema import show
 
 # A t distribution has a variance from three degrees of freedom on.
@@ -129,5 +130,5 @@ def chance_above(first: tuple[float, float], second: tuple[float, float]) -> flo
     """Pr(X > Y) for two beta distributions, by the midpoint rule on the quantiles of the narrower."""
     if sum(first) < sum(second):
         return 1 - chance_above(second, first)
-    quantiles = special.betaincinv(*first, (np.arange(4000) + 0.5) / 4000)
+    quantiles = scipy_quantile(*first, (np.arange(4000) + 0.5) / 4000)
     return float(special.betainc(*second, quantiles).mean())

@@ -7,10 +7,11 @@ from scipy import special
 
 from ray_ssd.arrays import Floats, Ints
 from ray_ssd.posteriors.base import Posteriors, ScoreBounds
-from ray_ssd.posteriors.beta_quantiles import beyond, quantile_odds, scipy_quantile
+from ray_ssd.posteriors.beta_quantiles import beyond, quantile_odds
 from ray_ssd.posteriors.beta_tails import lower_scores
 from ray_ssd.posteriors.intervals import ByQuantiles
 from ray_ssd.posteriors.repeats import distinct
+from ray_ssd.posteriors.scipy_beta import scipy_quantile
 
 _KNOWN_SPLITS: dict[tuple[float, float, float], float] = {}
 _MOST_KNOWN = 200_000

@@ -7,7 +7,6 @@ step mostly ends the search. A quantile that is not found so is NaN, for the cal
 import math
 
 import numpy as np
-from scipy import special
 
 from ray_ssd.arrays import Floats
 from ray_ssd.jit import exp_double, kernel, log_double
@@ -19,14 +18,6 @@ QUANTILE_ERROR = 1e-9
 _LAST_STEP, _MOST_STEPS = 4e-3, 4
 # Below this shape, u is too far from normal.
 _LEAST_SHAPE = 1.0
-# SciPy 1.17's quantile errs at exactly this shape, and by many SDs if the other is in the millions.
-_FAULTY_SHAPE = 1000.0
-
-
-def scipy_quantile(a: Floats | float, b: Floats | float, p: Floats | float) -> Floats:
-    """The p quantile of Beta(a, b), for any shapes."""
-    a, b = (np.where(shape == _FAULTY_SHAPE, np.nextafter(shape, 0), shape) for shape in (a, b))
-    return special.betaincinv(a, b, p)
 
 
 def beyond(reach: float, p: Floats) -> Floats:

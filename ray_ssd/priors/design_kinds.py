@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
+from ray_ssd.posteriors.scipy_beta import scipy_quantile
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ KINDS = {
         ("a", "b"),
         (True, True),
         lambda x, a, b: special.betainc(a, b, np.clip(x, 0, 1)),
-        lambda u, a, b: special.betaincinv(a, b, u),
+        lambda u, a, b: scipy_quantile(a, b, u),
         lambda a, b: a / (a + b),
         lambda a, b: a * b / ((a + b) ** 2 * (a + b + 1)),
         lambda m, v: (m * (m * (1 - m) / v - 1), (1 - m) * (m * (1 - m) / v - 1)),

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ray_ssd.arrays import Floats
+from ray_ssd.posteriors.scipy_beta import scipy_quantile
 
 MAX_PARTS = 25
 # Weights that were rounded to two decimals may each be this far out.
@@ -56,11 +57,7 @@ class Mixture:
         if self.kind == "normal":
             each = a + b * special.ndtri(levels)
         else:
-            each = (
-                special.betaincinv(a, b, levels)
-                if self.kind == "beta"
-                else special.gammaincinv(a, levels) / b
-            )
+            each = scipy_quantile(a, b, levels) if self.kind == "beta" else special.gammaincinv(a, levels) / b
         low, high = each.min(axis=-1), each.max(axis=-1)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2

@@ -167,3 +167,14 @@ def test_a_ratio_to_a_group_with_no_events_is_never_precise(shape, level, hdi):
     counts = Beta(np.array([4.0]), np.array([shape]), np.ones(1))
     for posterior in (counts, TwoBetas(table, 1), TwoBetas(table, 2)):
         assert 1e80 < posterior.length(level, hdi)[0] < np.inf
+
+
+@pytest.mark.parametrize("allocation", [1, 1000])
+@pytest.mark.parametrize("x", [1.0, 0.7])
+def test_rare_events_in_huge_groups_have_the_poisson_limit(x, allocation):
+    n = 1e9
+    a0, a1 = np.mgrid[0:40:3, 0:40:3].reshape(2, -1) * [[1], [allocation]] + 0.5
+    b0, b1 = n - a0, allocation * n - a1
+    expected = special.betainc(a0, a1, 1 / (1 + x * b1 / b0))
+    found = special.ndtr(TwoBetas(np.column_stack([a0, b0, a1, b1]), 2).tail_score(x))
+    assert found == pytest.approx(expected, rel=0, abs=1e-7)

@@ -59,3 +59,8 @@ def test_a_piece_with_a_jump_is_left_to_the_function():
         return p + (p > 0.3)
 
     assert QuantileTable(quantile)(P) == pytest.approx(quantile(P), abs=TABLE_ERROR)
+
+
+def test_a_beta_prior_with_a_shape_of_1000_has_its_own_quantiles():
+    drawn = DesignPrior("beta", 1000.0, 1e9, 0, 1).draw(WORDS)
+    assert stats.beta.cdf(drawn, 1000, 1e9) == pytest.approx((WORDS + 0.5) / 2**32, abs=1e-9)

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from ray_ssd.jit import kernel
-from ray_ssd.posteriors.two_betas.incomplete_beta import log_beta, lower_tail
+from ray_ssd.posteriors.two_betas.incomplete_beta import log_beta, log_complement, lower_tail
 
 _FIRST_STEP, _MAX_LEVELS, _MAX_T = 0.4, 10, 25
 # A falling density is followed down to this weight.
@@ -107,8 +107,8 @@ def probability_of(event: Event, control: Shapes, treated: Shapes) -> float:
                 w1 = _from_logit(u + event.shift) if event.shift else w0
                 log_p0 = log_alpha + w0.p
                 log_q1 = log_rest + w1.q
-                log_q0 = math.log1p(-math.exp(log_p0)) if event.alpha < 1 else w0.q
-                log_p1 = math.log1p(-math.exp(log_q1)) if event.beta > 0 else w1.p
+                log_q0 = log_complement(log_p0) if event.alpha < 1 else w0.q
+                log_p1 = log_complement(log_q1) if event.beta > 0 else w1.p
 
                 # A density in u is the beta density times dp₀/du = p₀·(1 − w₀), or dp₁/du = q₁·w₁.
                 if grid.over_control:

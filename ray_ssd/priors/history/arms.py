@@ -15,6 +15,7 @@ from scipy import special
 
 from ray_ssd.arrays import Floats
 from ray_ssd.limits import MAX_N
+from ray_ssd.posteriors.scipy_beta import scipy_quantile
 from ray_ssd.priors.history.counts import Counts
 from ray_ssd.priors.mixture import Mixture, Part
 from ray_ssd.schema import KeyProblem
@@ -175,8 +176,8 @@ class BinaryArms(_CountedArms):
 
     def estimates(self) -> tuple[Floats, Floats, Floats]:
         events, others = self.counts.events, self.counts.size - self.counts.events
-        low = np.where(events > 0, special.betaincinv(np.maximum(events, 1), others + 1, TAIL), 0)
-        high = np.where(others > 0, special.betaincinv(events + 1, np.maximum(others, 1), 1 - TAIL), 1)
+        low = np.where(events > 0, scipy_quantile(np.maximum(events, 1), others + 1, TAIL), 0)
+        high = np.where(others > 0, scipy_quantile(events + 1, np.maximum(others, 1), 1 - TAIL), 1)
         return events / self.counts.size, low, high
 
     def weak_mean(self) -> Normal:
