@@ -8,10 +8,10 @@ import numpy as np
 import ray_ssd
 from experiments import markdown
 from experiments.replicates import SCENARIOS
+from experiments.speed.local_ray import local_ray
 from ray_ssd.methods.base.runs import run_once
 from ray_ssd.methods.guided import Guided
 from ray_ssd.methods.linear.method import LinearProxies
-from ray_ssd.study import runtime
 from ray_ssd.study.spread import spread
 
 
@@ -26,7 +26,7 @@ def in_one_solve() -> None:
     dear = {"model": {"family": "custom", "simulate": _dear_trial}, "criterion": rule}
     designs: list[tuple[str, Any, int]] = [("cheap", SCENARIOS["power"], 10_000), ("dear", dear, 1_000)]
     markdown.header("Model", "Method", "Trials", "One process, s", "Two workers, s", "Speed-up")
-    with runtime.connected(2, None):
+    with local_ray(2):
         for title, design, draws in designs:
             problem = ray_ssd.load(design).problem
             methods = {

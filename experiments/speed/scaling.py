@@ -16,6 +16,7 @@ from unittest import mock
 
 import ray_ssd
 from experiments import markdown
+from experiments.speed.local_ray import local_ray
 
 STARTER = tomllib.loads((resources.files("ray_ssd") / "examples" / "study.toml").read_text())
 STARTER["study"]["true_n"] = 63.77  # Stated, so that no timing includes the search for it.
@@ -79,9 +80,8 @@ def fill(design: Any, workers: int, block_size: int | None = None) -> Filled:
 
 
 def _bare() -> None:
-    from ray_ssd.study import runtime
 
-    with runtime.connected(2, None):
+    with local_ray(2):
         pass
 
 
@@ -100,7 +100,6 @@ def _without_ray(method: dict) -> None:
 
 def _spans() -> dict[str, list[float]]:
     """The best seconds of one worker and of two, by turns; and the same for plain processes."""
-    from ray_ssd.study import runtime
 
     def plain(pool: ProcessPoolExecutor, method: dict) -> float:
         start = time.monotonic()
@@ -109,7 +108,7 @@ def _spans() -> dict[str, list[float]]:
 
     spans = {}
     with (
-        runtime.connected(2, None),
+        local_ray(2),
         ProcessPoolExecutor(1, _SPAWN) as one,
         ProcessPoolExecutor(2, _SPAWN) as two,
     ):
@@ -133,7 +132,7 @@ def _overheads() -> dict[str, float]:
     """Seconds of the driver's CPU for a task, an actor's call and a row; and of an actor's, for a block."""
     from ray_ssd.study import runtime
 
-    with runtime.connected(2, None):
+    with local_ray(2):
         actor = fill(study_of(2000, FEW_STEPS), 1, 1)
         row = fill(study_of(1_000_000, FEW_DRAWS), 2).storing / 1_000_000
         with mock.patch.object(runtime.Capacity, "cpus", return_value=CORES):

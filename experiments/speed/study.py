@@ -18,8 +18,8 @@ import psutil
 import ray_ssd
 from experiments import markdown
 from experiments.replicates import SCENARIOS
+from experiments.speed.local_ray import local_ray
 from experiments.speed.trials import seven_normals
-from ray_ssd.study import runtime
 
 _SETTINGS = {
     "power": (
@@ -93,7 +93,7 @@ def for_each_method() -> None:
     best_unit = seven_normals()
     print(f"At best, on an idle machine, seven normals take {best_unit * 1e9:.0f} ns.\n")
     markdown.header("Scenario", "Setting", "ns a trial", "Seven normals, ns", "Ratio", "Range of the rounds")
-    with runtime.connected(None, None):
+    with local_ray(None):
         for scenario, labels in _SETTINGS.items():
             for label in (*labels, "bisection (500)", "incremental"):
                 _study_cost(scenario, label, _WARM_UP)
