@@ -1,4 +1,4 @@
-"""What a second worker buys one solve: by estimation and by exploration, for a cheap and a dear model."""
+"""What a second worker buys one solve: by estimation and by exploration, for a cheap and an expensive model."""
 
 import time
 from typing import Any
@@ -24,7 +24,7 @@ def in_one_solve() -> None:
     """Wall seconds, with Ray already started."""
     rule = {"type": "power", "lower": 0, "threshold": 0.95, "target": 0.8}
     dear = {"model": {"family": "custom", "simulate": _dear_trial}, "criterion": rule}
-    designs: list[tuple[str, Any, int]] = [("cheap", SCENARIOS["power"], 10_000), ("dear", dear, 1_000)]
+    designs: list[tuple[str, Any, int]] = [("cheap", SCENARIOS["power"], 10_000), ("expensive", dear, 1_000)]
     markdown.header("Model", "Method", "Trials", "One process, s", "Two workers, s", "Speed-up")
     with local_ray(2):
         for title, design, draws in designs:
@@ -37,7 +37,7 @@ def in_one_solve() -> None:
                 for kind, method in methods.items():
                     seconds = []
                     for task in (problem, shared):
-                        run_once(method.model_copy(update={"draws": 200}), task, 0)
+                        run_once(method.model_copy(update={"draws": draws // 10}), task, 0)
                         start = time.perf_counter()
                         run_once(method, task, 1)
                         seconds.append(time.perf_counter() - start)

@@ -10,7 +10,7 @@ import ray
 
 from ray_ssd.arrays import Floats, Words
 from ray_ssd.study import interrupts, runtime
-from ray_ssd.study.hosted import Hosted, Receiver
+from ray_ssd.study.hosted import Here, Hosted, Receiver
 from ray_ssd.study.journal import Journal
 from ray_ssd.study.shipping import pack, unpack
 from ray_ssd.study.tasks import run_tasks
@@ -53,6 +53,9 @@ class _OnRay:
         self._packed: tuple[Problem | None, bytes] = None, b""
 
     def run(self, problem: Problem, n: Floats, words: Words, with_strata: bool, receive: Receiver) -> None:
+        if n.size == 1:  # A chain's trials cannot be divided, and each would only wait for Ray.
+            Here().run(problem, n, words, with_strata, receive)
+            return
         if self._packed[0] is not problem:
             self._packed = problem, pack(problem)
         largest = math.ceil(n.size / (_PIECES_EACH * self._capacity.cpus()))

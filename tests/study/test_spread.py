@@ -1,3 +1,4 @@
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -35,3 +36,15 @@ def test_a_null_is_spread_as_itself_and_not_as_its_design():
     with spread(local, 2, None) as remote:
         found = replace(remote, model=null).score(*batch)
     assert (found.scores == replace(local, model=null).score(*batch).scores).all()
+
+
+def test_one_trial_is_run_here_and_several_on_ray():
+    here = os.getpid()
+
+    def simulate(n, rng):
+        return rng.normal(9 if os.getpid() == here else -9, 1, 1000)
+
+    local = problem({"model": {"family": "custom", "simulate": simulate}, "criterion": POWER["criterion"]})
+    with spread(local, 2, None) as remote:
+        one, two = (remote.score(np.full(k, 50.0), words(local.model.dimension, k)).scores for k in (1, 2))
+    assert one[0] > 0 > two.max()
