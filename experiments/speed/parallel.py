@@ -1,4 +1,4 @@
-"""What a second worker buys one solve: by estimation and by exploration, for a cheap and an expensive model."""
+"""What a second worker buys one solve, by estimation and by exploration, for a cheap and a costly model."""
 
 import time
 from typing import Any
