@@ -80,7 +80,6 @@ def fill(design: Any, workers: int, block_size: int | None = None) -> Filled:
 
 
 def _bare() -> None:
-
     with local_ray(2):
         pass
 
