@@ -17,6 +17,8 @@ _KNOWN_SPLITS: dict[tuple[float, float, float], float] = {}
 _MOST_KNOWN = 200_000
 # Above this, x holds too few of the digits of 1 − x.
 _NEAR_ONE = 0.999
+# In a score, this much rounding is harmless.
+_ROUNDING = 1e-10
 # Odds are followed this far, so that their squares are finite.
 _MOST_ODDS = 1e100
 
@@ -29,7 +31,8 @@ def _odds_by_scipy(a: Floats, b: Floats, p: Floats) -> Floats:
 
 
 def _lower_scores_by_scipy(a: Floats, b: Floats, p: Floats, q: Floats) -> Floats:
-    tail, near_one = special.betainc(a, b, p), p > _NEAR_ONE
+    # Rounding p moves the score by about 1e-16·√b / q. The complement avoids that, but takes longer.
+    tail, near_one = special.betainc(a, b, p), (p > _NEAR_ONE) & (1e-16 * np.sqrt(b + 1) > _ROUNDING * q)
     tail[near_one] = special.betaincc(b[near_one], a[near_one], q[near_one])
     return special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
 

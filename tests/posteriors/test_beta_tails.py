@@ -39,7 +39,8 @@ def scipy_scores(a, b, odds):
 def test_scores_agree_with_scipy():
     a, b, odds = random_points(100_000)
     found, expected = Beta(a, b, np.ones(a.size)).scores_at(odds), scipy_scores(a, b, odds)
-    assert np.abs(found - expected).max() < SCORE_ERROR
+    # Beyond this, a tail is about to underflow, and SciPy's two functions differ.
+    assert np.abs(np.clip(found, -35, 35) - np.clip(expected, -35, 35)).max() < SCORE_ERROR
 
 
 def test_a_tails_score_is_its_normal_quantile():
