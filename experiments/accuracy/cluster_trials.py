@@ -15,7 +15,7 @@ from ray_ssd.arrays import Floats
 from ray_ssd.families.base.estimate import posteriors_of
 from ray_ssd.families.base.laplace import Fit
 from ray_ssd.families.cluster import analysis, mixed_model
-from ray_ssd.variates.streams import stream_words
+from ray_ssd.variates.streams import words_of
 
 _TRIALS, _DATA_SETS = 100_000, 30
 
@@ -47,8 +47,7 @@ def scores(setting: Setting) -> Floats:
     )
     criterion = {"type": "power", "lower": 0, "threshold": 0.975, "target": 0.8}
     problem = ray_ssd.load({"model": model, "design": design, "criterion": criterion}).problem
-    first = np.zeros(1, np.uint32)
-    words = stream_words((1, 2), first, first, problem.dimension, _TRIALS)
+    words = words_of((1, 2), range(_TRIALS), problem.dimension)
     return problem.simulate(np.full(_TRIALS, float(setting.clusters)), words).posteriors.tail_score(0.0)
 
 

@@ -23,7 +23,7 @@ from ray_ssd.trials.exact import exact_sum
 from ray_ssd.trials.expectations import depths, design_thetas
 from ray_ssd.trials.measurement import BEYOND_DOUBT, Gauge, Ledger, Probability, Reading, Side
 from ray_ssd.trials.problem import Problem
-from ray_ssd.variates.streams import derive_key, stream_words
+from ray_ssd.variates.streams import derive_key, words_of
 
 # The walk, in posterior SDs: even steps, then growing ones, then strides for a prior that swamps the data.
 _NEAR = [*np.arange(0, 8, 0.5), *(8 * 1.3 ** np.arange(8))]
@@ -144,11 +144,10 @@ class EffectSearch:
 
     def _posterior_sd(self) -> float:
         """Under the design, as a distance."""
-        trials = np.arange(_TRIALS_FOR_SD, dtype=np.uint32)
-        words = stream_words(derive_key(self.seed, "spread"), trials * 0, trials, self.problem.dimension)
-        posteriors = self.problem.simulate(np.full(trials.size, float(self.n)), words).posteriors
-        self.ledger.draws += trials.size
-        low, high = (end[-trials.size :].tolist() for end in posteriors.interval(0.68, False))
+        words = words_of(derive_key(self.seed, "spread"), range(_TRIALS_FOR_SD), self.problem.dimension)
+        posteriors = self.problem.simulate(np.full(_TRIALS_FOR_SD, float(self.n)), words).posteriors
+        self.ledger.draws += _TRIALS_FOR_SD
+        low, high = (end[-_TRIALS_FOR_SD:].tolist() for end in posteriors.interval(0.68, False))
         widths = [abs(self.path.distance(b) - self.path.distance(a)) for a, b in zip(low, high, strict=True)]
         sd = float(np.median(widths)) / 2
         return sd if 0 < sd < math.inf else 1.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from ray_ssd.arrays import Words
 from ray_ssd.jit import kernel
-from ray_ssd.variates.streams import stream_words
+from ray_ssd.variates.streams import words_of
 
 # Sobol' points visit cells at strides of a power of two, which crowd into a few sets of the processor's
 # cache. So a table of cells has a gap of one cache line after each page.
@@ -38,8 +38,7 @@ def scramble(words: Words, nets: int = 1) -> Words:
 
 def even_words(dimension: int, count: int) -> Words:
     """A fixed net, over which a function of the words is averaged."""
-    positions = np.arange(count, dtype=np.uint32)
-    return scramble(stream_words((0, 0), positions * 0, positions, dimension))
+    return scramble(words_of((0, 0), range(count), dimension))
 
 
 @kernel

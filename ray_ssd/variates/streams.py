@@ -31,6 +31,12 @@ def stream_words(key: Key, replicates: Words, positions: Words, dimension: int, 
     return words[:dimension]
 
 
+def words_of(key: Key, trials: range, dimension: int) -> Words:
+    """Those of consecutive trials, where there is only one replicate."""
+    replicate, position = np.zeros(1, np.uint32), np.array([trials.start], np.uint32)
+    return stream_words(key, replicate, position, dimension, len(trials))
+
+
 @inline
 def _round(state: tuple, k0: np.uint32, k1: np.uint32) -> tuple:
     left = np.uint64(state[0]) * np.uint64(0xD2511F53)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ray_ssd.variates.streams import derive_key, philox, stream_words
+from ray_ssd.variates.streams import derive_key, philox, stream_words, words_of
 from tests.designs import words
 
 
@@ -37,6 +37,12 @@ def test_a_run_has_the_words_of_its_trials_one_by_one(run):
     positions = np.add.outer(firsts, np.arange(run, dtype=np.uint32)).reshape(-1)
     alone = stream_words((5, 6), replicates.repeat(run), positions, 7)
     assert np.array_equal(stream_words((5, 6), replicates, firsts, 7, run), alone)
+
+
+@pytest.mark.parametrize("trials", [range(1), range(40, 77)])
+def test_consecutive_trials_are_those_of_the_first_replicate(trials):
+    positions = np.array(trials, np.uint32)
+    assert np.array_equal(words_of((5, 6), trials, 7), stream_words((5, 6), 0 * positions, positions, 7))
 
 
 def test_a_key_follows_content_and_not_order():

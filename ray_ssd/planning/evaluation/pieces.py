@@ -31,7 +31,7 @@ from ray_ssd.trials.exact import curve_of
 from ray_ssd.trials.expectations import Placement, depths, placement
 from ray_ssd.trials.problem import Problem
 from ray_ssd.trials.sampler import chunk_of
-from ray_ssd.variates.streams import derive_key, stream_words
+from ray_ssd.variates.streams import derive_key, words_of
 
 Result = dict[str, Any]
 """What one piece found, as plain objects: `fault` alone, or else counts and sums that add up over pieces."""
@@ -170,8 +170,7 @@ class Piece:
         problem, tally = self.case.problem, _Tally(self.case)
         key, chunk = derive_key(self.case.seed, {"evaluation": values_of(problem.model)}), chunk_of(problem)
         for start in self.trials[::chunk]:
-            positions = np.arange(start, min(start + chunk, self.trials.stop), dtype=np.uint32)
-            tally.add(stream_words(key, np.zeros_like(positions), positions, problem.dimension))
+            tally.add(words_of(key, range(start, min(start + chunk, self.trials.stop)), problem.dimension))
         return tally.result()
 
 
